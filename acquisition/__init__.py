@@ -1,0 +1,1 @@
+"""Sessions, streams, clocks, transports and files."""

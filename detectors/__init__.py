@@ -1,0 +1,1 @@
+"""Causal drowsiness detectors: arrays in, decisions out, no devices."""

@@ -1,0 +1,1 @@
+"""Protocols, live sessions, replay, training, evaluation and reports."""

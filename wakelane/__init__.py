@@ -1,0 +1,1 @@
+"""Wakelane: a testbed for driver-drowsiness research."""
