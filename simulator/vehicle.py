@@ -1,10 +1,27 @@
-"""The car."""
+"""The car: a kinematic bicycle at a fixed speed, whose yaw rate lags the wheel."""
 
+import math
 from dataclasses import dataclass
 
 from simulator import road
 
 STEP_S = 0.01
+
+FULL_LOCK_YAW_RAD_S = 0.2
+"""Speed × road-wheel angle / wheelbase, with the steering wheel at 90° and a saloon's understeer."""
+
+YAW_LAG_S = 0.15
+SPEED_UNITS_S = road.SPEED_M_S / road.METRES_PER_UNIT
+
+MAX_HEADING_RAD = 0.3
+"""The car cannot be turned across the road, so a novice at full lock can always steer back."""
+
+KERB_S = 0.25
+"""A kerb turns the car so that it is never less than this long from leaving the road."""
+
+_LEFTMOST = road.CAR_WIDTH / 2
+_RIGHTMOST = road.WIDTH - road.CAR_WIDTH / 2
+_YAW_BLEND = 1 - math.exp(-STEP_S / YAW_LAG_S)
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,3 +36,36 @@ class VehicleState:
     @property
     def deviation(self) -> float:
         return self.position - road.LANE_CENTRE
+
+
+class Vehicle:
+    """Starts in the middle of lane three, pointing down the road."""
+
+    def __init__(self, distance_m: float = 0.0) -> None:
+        self.state = VehicleState(distance_m=distance_m)
+        self._yaw_rad_s = 0.0
+
+    def step(self, steering: float, push_rad_s: float = 0.0) -> VehicleState:
+        """Advance by `STEP_S`. `push_rad_s` is a yaw rate from outside, added to the one steered."""
+        steering = limit_steering(steering)
+        state = self.state
+        self._yaw_rad_s += _YAW_BLEND * (FULL_LOCK_YAW_RAD_S * steering + push_rad_s - self._yaw_rad_s)
+        heading = state.heading_rad + self._yaw_rad_s * STEP_S
+        room = _RIGHTMOST - state.position if heading > 0 else state.position - _LEFTMOST
+        limit = min(MAX_HEADING_RAD, room / (KERB_S * SPEED_UNITS_S))
+        if abs(heading) > limit:
+            heading = math.copysign(limit, heading)
+        self.state = VehicleState(
+            state.distance_m + road.SPEED_M_S * STEP_S * math.cos(heading),
+            state.position + SPEED_UNITS_S * STEP_S * math.sin(heading),
+            heading,
+            steering,
+        )
+        return self.state
+
+
+def limit_steering(steering: float) -> float:
+    """Keep `steering` within full lock. NaN counts as centred: one bad reading must not end a drive."""
+    if -1.0 <= steering <= 1.0:
+        return steering
+    return 0.0 if math.isnan(steering) else math.copysign(1.0, steering)

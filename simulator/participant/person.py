@@ -1,0 +1,119 @@
+"""The virtual participant: one mind behind both the steering and the signals."""
+
+import math
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.streams import EEG, GROUND_TRUTH, GYRO, Chunk, StreamInfo
+from simulator.participant import montage
+from simulator.participant.blocks import BLOCK_S, Outbox
+from simulator.participant.body import Body
+from simulator.participant.driver import Driver
+from simulator.participant.head import GYRO_CHANNELS, GYRO_RATE_HZ
+from simulator.participant.mind import TICK_S, Activity, Mind, MindState
+from simulator.participant.seeds import Seeds
+from simulator.participant.traits import draw_traits
+from simulator.vehicle import STEP_S, VehicleState
+
+LOWEST_RATE_HZ = 64.0
+HIGHEST_RATE_HZ = 10_000.0
+RATING_NOISE_POINTS = 0.6
+
+_STEPS_PER_TICK = round(TICK_S / STEP_S)
+_STEPS_PER_BLOCK = round(BLOCK_S / STEP_S)
+
+
+class VirtualParticipant:
+    """A synthetic driver. Each call of `steer` or `rest` is one `STEP_S` of its life.
+
+    `subject` fixes the traits and, with `seed`, the day. `start_s` joins the day's drowsiness course
+    part-way; sample times still start at 0.
+    """
+
+    def __init__(
+        self,
+        subject: str,
+        seed: int,
+        *,
+        rate_hz: float = 250.0,
+        responds_to_alerts: bool = True,
+        start_s: float = 0.0,
+    ) -> None:
+        if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
+            raise InputError(
+                f"The virtual participant cannot give EEG at {rate_hz:g} Hz. "
+                f"Choose a rate from {LOWEST_RATE_HZ:g} to {HIGHEST_RATE_HZ:g} Hz."
+            )
+        if not 0 <= start_s < math.inf:
+            raise InputError(f"The virtual participant cannot start at {start_s:g} s. Choose 0 s or later.")
+        person, day = Seeds(f"person {subject!a}"), Seeds(f"day {seed} of {subject!a}")
+        self._traits = draw_traits(person, day)
+        self._responds_to_alerts = responds_to_alerts
+        self._mind = Mind(self._traits, day, start_s)
+        self._driver = Driver(self._traits, day)
+        self._body = Body(self._traits, rate_hz, person, day)
+        self._ratings = day.scalars("ratings")
+        self._truth = Outbox(1 / TICK_S, 2)
+        self._unsent_ticks: list[tuple[float, float]] = []
+        self._unrendered_blocks: list[MindState] = []
+        self._steps = 0
+        self.streams = {
+            EEG: _describe("Virtual EEG", EEG, rate_hz, montage.CHANNELS, "microvolts"),
+            GYRO: _describe("Virtual Gyro", GYRO, GYRO_RATE_HZ, GYRO_CHANNELS, "deg/s"),
+            GROUND_TRUTH: _describe(
+                "Virtual ground truth", GROUND_TRUTH, 1 / TICK_S, ("drowsiness", "microsleep"), "normalized"
+            ),
+        }
+
+    def steer(self, state: VehicleState) -> float:
+        """Drive for one step, and return the wheel's position."""
+        if self._steps % _STEPS_PER_TICK == 0:
+            self._tick(self._driver.activity)
+        self._steps += 1
+        return self._driver.steer(state, self._mind.state)
+
+    def rest(self) -> None:
+        """Spend one step not driving. The signals go on."""
+        if self._steps % _STEPS_PER_TICK == 0:
+            self._tick(Activity.RESTING)
+        self._steps += 1
+        self._driver.let_go()
+
+    def alert(self) -> None:
+        """A real alert reached the driver."""
+        if self._responds_to_alerts:
+            self._mind.rouse()
+            self._driver.startle()
+
+    def rating(self) -> int:
+        """Sleepiness from 1 to 9: a noisy, personally biased reading of the hidden level."""
+        felt = 2.0 + 7.5 * self._mind.state.drowsiness + self._traits.rating_bias_points
+        return min(9, max(1, round(self._ratings.gauss(felt, RATING_NOISE_POINTS))))
+
+    def signals(self) -> dict[str, Chunk]:
+        """The samples since the last call that lie before the end of the last step, by stream type."""
+        for mind in self._unrendered_blocks:
+            self._body.render(mind)
+        self._unrendered_blocks.clear()
+        if self._unsent_ticks:
+            self._truth.put(np.array(self._unsent_ticks))
+            self._unsent_ticks.clear()
+        now_s = self._steps * STEP_S
+        return {
+            EEG: self._body.eeg.take(now_s),
+            GYRO: self._body.gyro.take(now_s),
+            GROUND_TRUTH: self._truth.take(now_s),
+        }
+
+    def _tick(self, activity: Activity) -> None:
+        mind = self._mind.tick(activity)
+        self._unsent_ticks.append((mind.drowsiness, float(mind.microsleep)))
+        if self._steps % _STEPS_PER_BLOCK == 0:
+            self._unrendered_blocks.append(mind)
+
+
+def _describe(
+    name: str, stream_type: str, rate_hz: float, channels: tuple[str, ...], unit: str
+) -> StreamInfo:
+    return StreamInfo(name, stream_type, rate_hz, channels, (unit,) * len(channels), synthetic=True)

@@ -1,0 +1,176 @@
+"""The driving tasks: what pushes the car off centre, and what counts as the driver's answer."""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from random import Random
+from typing import Protocol
+
+from acquisition.streams import Event
+from simulator import road
+from simulator.vehicle import (
+    FULL_LOCK_YAW_RAD_S,
+    SPEED_UNITS_S,
+    STEP_S,
+    Vehicle,
+    VehicleState,
+    limit_steering,
+)
+
+EVENT_CODES = {
+    "deviation_onset_left": 251,
+    "deviation_onset_right": 252,
+    "response_onset": 253,
+    "response_offset": 254,
+}
+
+RESPONSE_STEERING = 0.04
+"""The smallest turn of the wheel (3.6°) that is an answer rather than tremor or sensor noise."""
+
+
+class Task(Protocol):
+    state: VehicleState
+    unanswered_s: float
+    """How long the current drift has gone unanswered; 0 if there is none."""
+
+    def step(self, steering: float) -> Sequence[Event]:
+        """Advance by `STEP_S` and return this step's events. The caller stamps their `onset_s`."""
+
+
+class _Neglect:
+    """Times how long the car has been outside its lane while the driver does nothing about it.
+
+    A hand asleep on a turned wheel is no answer, so steering counts only while the wheel is turning
+    towards the lane or the car is heading back.
+    """
+
+    WHEEL_MEMORY_S = 0.5
+    RETURNING_RAD = 0.005
+
+    def __init__(self) -> None:
+        self._steps = 0
+        self._recent_steering = 0.0
+
+    def update(self, state: VehicleState) -> float:
+        self._recent_steering += (state.steering - self._recent_steering) * STEP_S / self.WHEEL_MEMORY_S
+        deviation = state.deviation
+        inward = -1.0 if deviation > 0 else 1.0
+        neglected = (
+            abs(deviation) > road.DEPARTURE_DEVIATION
+            and inward * (state.steering - self._recent_steering) < RESPONSE_STEERING
+            and inward * state.heading_rad < self.RETURNING_RAD
+        )
+        self._steps = self._steps + 1 if neglected else 0
+        return self._steps * STEP_S
+
+
+class LaneKeeping:
+    """Constant random drift (Lin and others, 2005): an Ornstein–Uhlenbeck yaw rate pushes the car."""
+
+    PUSH_SD_RAD_S = 0.006
+    PUSH_MEMORY_S = 1.5
+
+    def __init__(self, seed: int, *, distance_m: float = 0.0) -> None:
+        self._random = Random(f"lane-keeping {seed}")
+        self._vehicle = Vehicle(distance_m)
+        self._neglect = _Neglect()
+        self._push_rad_s = 0.0
+        self._keep = math.exp(-STEP_S / self.PUSH_MEMORY_S)
+        self._kick_rad_s = self.PUSH_SD_RAD_S * math.sqrt(1 - self._keep**2)
+        self.state = self._vehicle.state
+        self.unanswered_s = 0.0
+
+    def step(self, steering: float) -> Sequence[Event]:
+        self._push_rad_s = self._keep * self._push_rad_s + self._random.gauss(0.0, self._kick_rad_s)
+        self.state = self._vehicle.step(steering, self._push_rad_s)
+        self.unanswered_s = self._neglect.update(self.state)
+        return ()
+
+
+class _Phase(Enum):
+    CRUISING = auto()
+    DRIFTING = auto()
+    CORRECTING = auto()
+
+
+class LaneDeparture:
+    """Event-related trials (Cao and others, 2019): cruise, drift, response, return to the lane's centre.
+
+    Between trials the car centres itself and ignores the wheel, so every trial starts alike wherever the
+    wheel rests. A response is a turn against the drift, measured from the wheel's own position.
+    """
+
+    PAUSE_S = (5.0, 10.0)
+    DRIFT_HEADING_RAD = 0.03
+    VEER_S = 0.1
+    CENTRED_UNITS = 4.0
+    STRAIGHT_RAD = 0.025
+    LENIENCE_S = 6.0
+    """After this long, what counts as centred and straight widens, so that a clumsy driver finishes too."""
+
+    def __init__(self, seed: int, *, distance_m: float = 0.0) -> None:
+        self._random = Random(f"lane-departure {seed}")
+        self._vehicle = Vehicle(distance_m)
+        self._neglect = _Neglect()
+        self._phase = _Phase.CRUISING
+        self._phase_steps = 0
+        self._pause_s = self._random.uniform(*self.PAUSE_S)
+        self._side = 0.0
+        self._wheel_at_onset = 0.0
+        self._wheel_furthest = 0.0
+        self.state = self._vehicle.state
+        self.unanswered_s = 0.0
+
+    def step(self, steering: float) -> Sequence[Event]:
+        steering = limit_steering(steering)
+        self._phase_steps += 1
+        elapsed_s = self._phase_steps * STEP_S
+        if self._phase is _Phase.CRUISING:
+            return self._cruise(steering, elapsed_s)
+        if self._phase is _Phase.DRIFTING:
+            return self._drift(steering, elapsed_s)
+        return self._correct(steering, elapsed_s)
+
+    def _cruise(self, steering: float, elapsed_s: float) -> Sequence[Event]:
+        centring_rad_s = -2.5 * self.state.heading_rad - 2.0 * self.state.deviation / SPEED_UNITS_S
+        self._override(steering, centring_rad_s)
+        if elapsed_s < self._pause_s:
+            return ()
+        self._side = self._random.choice((-1.0, 1.0))
+        self._wheel_at_onset = self._wheel_furthest = self._side * steering
+        name = "deviation_onset_right" if self._side > 0 else "deviation_onset_left"
+        return self._enter(_Phase.DRIFTING, name)
+
+    def _drift(self, steering: float, elapsed_s: float) -> Sequence[Event]:
+        wheel = self._side * steering
+        self._wheel_furthest = max(self._wheel_furthest, wheel)
+        veer_rad_s = self.DRIFT_HEADING_RAD / self.VEER_S if elapsed_s < self.VEER_S + STEP_S / 2 else 0.0
+        wrong_way = max(0.0, wheel - self._wheel_at_onset - RESPONSE_STEERING)
+        self._override(steering, self._side * (veer_rad_s + FULL_LOCK_YAW_RAD_S * wrong_way))
+        self.unanswered_s = elapsed_s
+        if self._wheel_furthest - wheel < RESPONSE_STEERING:
+            return ()
+        return self._enter(_Phase.CORRECTING, "response_onset")
+
+    def _correct(self, steering: float, elapsed_s: float) -> Sequence[Event]:
+        state = self.state = self._vehicle.step(steering)
+        self.unanswered_s = self._neglect.update(state)
+        lenience = min(max(1.0, elapsed_s / self.LENIENCE_S), road.DEPARTURE_DEVIATION / self.CENTRED_UNITS)
+        if (
+            abs(state.deviation) > lenience * self.CENTRED_UNITS
+            or abs(state.heading_rad) > lenience * self.STRAIGHT_RAD
+        ):
+            return ()
+        self._pause_s = self._random.uniform(*self.PAUSE_S)
+        return self._enter(_Phase.CRUISING, "response_offset")
+
+    def _override(self, steering: float, yaw_rad_s: float) -> None:
+        """Turn the car at `yaw_rad_s` whatever the wheel does; the state still records the wheel."""
+        self.state = self._vehicle.step(steering, yaw_rad_s - FULL_LOCK_YAW_RAD_S * steering)
+
+    def _enter(self, phase: _Phase, event_name: str) -> Sequence[Event]:
+        self._phase = phase
+        self._phase_steps = 0
+        self._neglect = _Neglect()
+        self.unanswered_s = 0.0
+        return (Event(0.0, event_name, details={"code": EVENT_CODES[event_name]}),)
