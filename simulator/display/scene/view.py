@@ -1,0 +1,34 @@
+"""The layers, from far to near."""
+
+import pygame
+
+from simulator.display.scene.backdrop import Backdrop
+from simulator.display.scene.camera import Camera
+from simulator.display.scene.cockpit import Cockpit
+from simulator.display.scene.ground import Ground
+from simulator.display.scene.roadside import Roadside
+from simulator.display.scene.warning import WarningSign
+from simulator.vehicle import VehicleState
+
+PIXEL_MASKS = (0xFF0000, 0x00FF00, 0x0000FF)
+
+
+class View:
+    """Draws on 32-bit surfaces of one size with `PIXEL_MASKS`. A frame depends on its arguments alone."""
+
+    def __init__(self, size: tuple[int, int], *, night: bool) -> None:
+        self.size = size
+        self._camera = camera = Camera(*size)
+        self._backdrop = Backdrop(camera, night=night)
+        self._ground = Ground(camera, night=night)
+        self._roadside = Roadside(camera, night=night)
+        self._cockpit = Cockpit(camera, night=night)
+        self._warning = WarningSign(camera)
+
+    def draw(self, surface: pygame.Surface, state: VehicleState, *, warning: bool = False) -> None:
+        self._backdrop.draw(surface, self._camera.vanishing_x(state))
+        self._ground.draw(surface, state)
+        self._roadside.draw(surface, state)
+        self._cockpit.draw(surface, state.steering)
+        if warning:
+            self._warning.draw(surface)

@@ -1,0 +1,1 @@
+"""Keyboard, mouse and wheel, and the calibration of a wheel."""

@@ -1,0 +1,1 @@
+"""Text in any language: fonts, line layout and the screens made of text."""

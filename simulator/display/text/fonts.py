@@ -1,0 +1,83 @@
+"""Finding an installed font that really has a character."""
+
+import unicodedata
+import warnings
+from functools import cache, lru_cache
+from pathlib import Path
+
+import pygame
+import pygame.freetype
+
+# The plain faces of Linux, Windows and macOS, and then their faces for East Asian scripts.
+_PREFERRED = (
+    "notosans",
+    "segoeui",
+    "helveticaneue",
+    "dejavusans",
+    "arial",
+    "liberationsans",
+    "notosanscjksc",
+    "notosanscjktc",
+    "notosanscjkjp",
+    "microsoftyahei",
+    "microsoftjhenghei",
+    "yugothic",
+    "malgungothic",
+    "pingfangsc",
+    "hiraginosans",
+    "applesdgothicneo",
+    "droidsansfallback",
+)
+
+
+def is_invisible(character: str) -> bool:
+    return (
+        character.isspace()
+        or unicodedata.category(character) in ("Cc", "Cf")
+        or "\ufe00" <= character <= "\ufe0f"
+    )
+
+
+def missing_glyphs(text: str) -> str:
+    """The characters of `text` that no installed font can draw, once each."""
+    characters = dict.fromkeys(unicodedata.normalize("NFC", text))
+    return "".join(c for c in characters if not is_invisible(c) and font_with(c) is None)
+
+
+@cache
+def font_with(characters: str) -> str | None:
+    """The file of the most preferred font that has all of `characters`."""
+    return next((path for path in font_files() if has_glyphs(path, characters)), None)
+
+
+@cache
+def font_files() -> tuple[str, ...]:
+    with warnings.catch_warnings():
+        # pygame warns on a system without a font list; its own font is then the only one.
+        warnings.simplefilter("ignore")
+        installed = set(pygame.font.get_fonts())
+        others = sorted(installed.difference(_PREFERRED), key=lambda name: ("sans" not in name, name))
+        names = [name for name in _PREFERRED if name in installed] + others
+        # Apple's font of last resort claims every character, and draws a box for each.
+        paths = [pygame.font.match_font(name) for name in names if "lastresort" not in name]
+    own = str(Path(pygame.__file__).with_name(pygame.font.get_default_font()))
+    preferred = len(installed.intersection(_PREFERRED[:6]))
+    return tuple(dict.fromkeys(path for path in [*paths[:preferred], own, *paths[preferred:]] if path))
+
+
+@lru_cache(maxsize=8192)
+def has_glyphs(path: str, characters: str) -> bool:
+    # SDL_ttf reports the size of the empty box for a missing glyph; FreeType says that it is missing.
+    pygame.freetype.init()
+    visible = "".join(c for c in characters if not is_invisible(c))
+    try:
+        face = pygame.freetype.Font(path, 12, ucs4=True)
+        return face.scalable and None not in face.get_metrics(visible)
+    except (OSError, pygame.error):
+        return False
+
+
+@lru_cache(maxsize=48)
+def load(path: str, size_px: int) -> pygame.font.Font:
+    pygame.font.init()
+    return pygame.font.Font(path, size_px)

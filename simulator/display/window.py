@@ -1,0 +1,150 @@
+"""The subject's window."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import pygame
+
+from acquisition.errors import InputError
+from simulator.display.inputs import Input, translate
+from simulator.display.scene.view import PIXEL_MASKS, View
+from simulator.display.text import fonts, screens
+from simulator.vehicle import VehicleState
+
+_INVISIBLE_DRIVERS = ("dummy", "offscreen", "evdev")
+_SMALLEST = (160, 120)
+# Painting the layers takes many frames' time, so not at every size that a dragged corner passes through.
+_SETTLE_FRAMES = 15
+
+
+def display_available() -> bool:
+    """Whether a window would be seen. Without a display, SDL quietly falls back to drawing nowhere."""
+    started = pygame.display.get_init()
+    try:
+        pygame.display.init()
+        return pygame.display.get_driver() not in _INVISIBLE_DRIVERS
+    except pygame.error:
+        return False
+    finally:
+        if not started:
+            pygame.display.quit()
+
+
+class Window:
+    """Draw with one of the `draw_` methods, then `flip`. Nothing here waits: the caller paces the frames."""
+
+    def __init__(
+        self,
+        *,
+        size: tuple[int, int] = (1280, 720),
+        full_screen: bool = False,
+        night: bool = False,
+        title: str = "Wakelane",
+    ) -> None:
+        if size[0] < _SMALLEST[0] or size[1] < _SMALLEST[1]:
+            raise InputError(
+                f"A window of {size[0]}×{size[1]} is too small. Use at least {_SMALLEST[0]}×{_SMALLEST[1]}."
+            )
+        try:
+            _open(size, full_screen, title)
+        except pygame.error as error:
+            pygame.display.quit()
+            raise InputError(
+                f"No display could be opened ({error}). "
+                "Start Wakelane on a desktop (on Linux, check DISPLAY), or use --headless."
+            ) from error
+        pygame.font.init()
+        pygame.joystick.init()
+        fonts.missing_glyphs("a")  # Listing the system's fonts is slow; better now than during a drive.
+        self._night = night
+        self._view = View(_drawable(_screen().get_size()), night=night)
+        self._spare = pygame.Surface(self._view.size, 0, 32)
+        self._last_size = self._view.size
+        self._steady_frames = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def poll(self) -> list[Input]:
+        inputs = (translate(event, _screen().get_size()) for event in pygame.event.get())
+        return [item for item in inputs if item is not None]
+
+    def draw_drive(
+        self, state: VehicleState, *, warning: bool = False, caption: str = "", progress: float | None = None
+    ) -> None:
+        screen = _screen()
+        size = screen.get_size()
+        self._follow_resize(_drawable(size))
+        if size == self._view.size and screen.get_bitsize() == 32 and screen.get_masks()[:3] == PIXEL_MASKS:
+            self._view.draw(screen, state, warning=warning)
+        else:
+            self._view.draw(self._spare, state, warning=warning)
+            screen.blit(pygame.transform.scale(self._spare, size), (0, 0))
+        screens.draw_caption(screen, caption)
+        screens.draw_progress(screen, progress)
+
+    def draw_text(self, text: str, *, footer: str = "") -> None:
+        screens.draw_text(_screen(), text, footer)
+
+    def draw_rating(
+        self,
+        question: str,
+        anchors: Sequence[str],
+        selected: int,
+        *,
+        footer: str = "",
+        progress: float | None = None,
+    ) -> None:
+        """`selected` runs from 1 to 9. `progress` shows how long the wheel has been held on it."""
+        screens.draw_rating(_screen(), question, anchors, selected, footer, progress)
+
+    def draw_gauge(self, text: str, steering: float, *, footer: str = "") -> None:
+        """A text screen with a pointer that shows `steering`."""
+        screens.draw_gauge(_screen(), text, steering, footer)
+
+    def flip(self) -> None:
+        pygame.display.flip()
+
+    def screenshot(self, path: Path) -> None:
+        pygame.image.save(_screen(), path)
+
+    def close(self) -> None:
+        pygame.display.quit()
+
+    def _follow_resize(self, size: tuple[int, int]) -> None:
+        self._steady_frames = self._steady_frames + 1 if size == self._last_size else 0
+        self._last_size = size
+        if size != self._view.size and self._steady_frames >= _SETTLE_FRAMES:
+            self._view = View(size, night=self._night)
+            self._spare = pygame.Surface(size, 0, 32)
+
+
+def _open(size: tuple[int, int], full_screen: bool, title: str) -> None:
+    pygame.display.init()
+    driver = pygame.display.get_driver()
+    if driver in _INVISIBLE_DRIVERS and driver not in os.environ.get("SDL_VIDEODRIVER", "").lower():
+        raise pygame.error("no screen was found")
+    pygame.display.set_caption(title)
+    if full_screen:
+        pygame.display.set_mode((0, 0), pygame.FULLSCREEN)
+    else:
+        pygame.display.set_mode(size, pygame.RESIZABLE)
+    pygame.mouse.set_visible(not full_screen)
+    # An input method for Chinese or Japanese would otherwise take the digits and arrows for itself.
+    pygame.key.stop_text_input()
+
+
+def _screen() -> pygame.Surface:
+    screen = pygame.display.get_surface()
+    if screen is None:
+        raise RuntimeError("The window is closed.")
+    return screen
+
+
+def _drawable(size: tuple[int, int]) -> tuple[int, int]:
+    return max(size[0], _SMALLEST[0]), max(size[1], _SMALLEST[1])
