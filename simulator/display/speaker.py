@@ -32,7 +32,9 @@ class Speaker:
                 f"No sound device could be opened ({error}). "
                 "Connect speakers or headphones, or use alerts without a tone."
             ) from error
-        rate_hz = pygame.mixer.get_init()[0]
+        granted = pygame.mixer.get_init()
+        assert granted is not None
+        rate_hz = granted[0]
         # As a WAV file, SDL converts it to whatever sample format and channels the device granted.
         file = io.BytesIO()
         with wave.open(file, "wb") as writer:

@@ -129,6 +129,9 @@ def _open(size: tuple[int, int], full_screen: bool, title: str) -> None:
     driver = pygame.display.get_driver()
     if driver in _INVISIBLE_DRIVERS and driver not in os.environ.get("SDL_VIDEODRIVER", "").lower():
         raise pygame.error("no screen was found")
+    if driver == "x11":
+        # SDL would present through OpenGL, which takes longer than a frame where OpenGL is emulated.
+        os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
     pygame.display.set_caption(title)
     if full_screen:
         pygame.display.set_mode((0, 0), pygame.FULLSCREEN)

@@ -50,7 +50,7 @@ def _day_sky(rng: np.random.Generator, altitude: Floats, columns: int, unit: flo
     clear = paint.gradient(altitude, (0, 0.11, 0.36, 1.0), colours)
     field = paint.noise(rng, (256, 512), slope=1.75, lowest=5)
     # Rows crowd together towards the horizon, as a flat layer of cloud does.
-    row = (110 * np.log(altitude[:, 0] + 0.05)) % 255
+    row = (110 * np.log(altitude[:, 0] + 0.05) + 260 * np.maximum(altitude[:, 0] - 0.3, 0)) % 255
     above = row.astype(int)
     rows = field[above] + (field[above + 1] - field[above]) * (row - above)[:, None]
     density = np.array([_tiled(values, columns) for values in rows], dtype=np.float32)

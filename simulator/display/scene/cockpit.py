@@ -41,13 +41,16 @@ class Cockpit:
             body.blit(dial, dial.get_rect(center=centre))
         # Copying is much cheaper than blending, and only the upper rows have anything to see through.
         split = camera.ground_end - self._top
-        self._outline = body.subsurface(0, 0, camera.width, split)
+        self._outline = body.subsurface(0, 0, camera.width, split).copy()
         self._solid = pygame.Surface((camera.width, camera.height - camera.ground_end), 0, 32)
         self._solid.blit(body, (0, -split))
         near = np.abs(x[0]) < _RIM_RADIUS + 2 * _RIM_HALF_WIDTH
         self._wheel_left = int(np.argmax(near))
         image, alpha = _rim_and_hub(x[:, near], y - _HUB_Y, camera.unit)
         self._wheel = paint.to_surface(image * self._light, alpha)
+        # Run-length encoding skips what is clear and copies what is solid, which is nearly all of these two.
+        for layer in (self._outline, self._wheel):
+            layer.set_alpha(255, pygame.RLEACCEL)
         self._stripe = (150, 120, 60) if night else (226, 180, 70)
 
     def draw(self, surface: pygame.Surface, steering: float) -> None:
@@ -55,11 +58,10 @@ class Cockpit:
         surface.blit(self._solid, (0, self._camera.ground_end))
         turn = max(-1.0, min(1.0, steering)) * FULL_LOCK_RAD
         # Rim and hub look the same at any angle, so only the spokes and the stripe are turned.
-        for spoke_turn in (turn, turn + math.pi / 2):
-            for side in (1, -1) if spoke_turn == turn else (1,):
-                for shape, colour in ((_SPOKE, (44, 46, 51)), (_SPOKE_TRIM, (84, 88, 96))):
-                    points = [(side * x, y) for x, y in shape]
-                    self._polygon(surface, points, spoke_turn, (self._light * colour).astype(int).tolist())
+        for spoke_turn, side in ((turn, -1), (turn, 1), (turn + math.pi / 2, 1)):
+            for shape, colour in ((_SPOKE, (44, 46, 51)), (_SPOKE_TRIM, (84, 88, 96))):
+                points = [(side * x, y) for x, y in shape]
+                self._polygon(surface, points, spoke_turn, (self._light * colour).astype(int).tolist())
         surface.blit(self._wheel, (self._wheel_left, self._top))
         inner, outer = _RIM_RADIUS - 0.92 * _RIM_HALF_WIDTH, _RIM_RADIUS + 0.92 * _RIM_HALF_WIDTH
         stripe = [(-0.005, inner), (-0.005, outer), (0.005, outer), (0.005, inner)]
@@ -87,17 +89,17 @@ def _rounded_box(x: Floats, y: Floats, half_width: float, half_height: float, ra
 
 def _body(camera: Camera, x: Floats, y: Floats, night: bool) -> tuple[Floats, Floats]:
     unit = camera.unit
-    bonnet = 0.296 - 0.055 * x**2 - 0.075 * np.abs(x / 0.66) ** 6 - y
+    bonnet = 0.296 - 0.055 * x**2 - 0.075 * np.abs(x / 0.47) ** 6 - y
     image = paint.gradient(
         bonnet, (0, 0.004, 0.022, 0.08), ((170, 196, 224), (104, 142, 188), (54, 92, 146), (28, 54, 98))
     )
-    image = paint.mix(image, (18, 34, 66), 0.75 * (x / 0.7) ** 2)
+    image = paint.mix(image, (18, 34, 66), 0.75 * (x / 0.55) ** 2)
     # The outer creases lie over the tracks of the car's sides: a line that reaches one is being crossed.
     half_car = road.CAR_WIDTH / 2 * road.METRES_PER_UNIT / EYE_HEIGHT_M
     crease = np.abs(x) - half_car * ((camera.height - camera.horizon) / unit - y)
     image = paint.mix(image, (16, 32, 62), 0.4 * np.exp(-np.abs(crease) / 0.04) * paint.cover(crease * unit))
     for line in (crease, x):
-        image = paint.mix(image, (190, 212, 236), 0.4 * np.exp(-((line / 0.0022) ** 2)))
+        image = paint.mix(image, (190, 212, 236), (0.9 if night else 0.4) * np.exp(-((line / 0.0022) ** 2)))
     if night:
         image *= 0.6
 
@@ -105,7 +107,7 @@ def _body(camera: Camera, x: Floats, y: Floats, night: bool) -> tuple[Floats, Fl
     dash = 0.232 - 0.036 * span**2 - y
     stops = (0, 0.008, 0.011, 0.03, 0.085, 0.089, 0.092, 0.24)
     shades = (12, 14, 62, 52, 38, 16, 36, 20)
-    plastic = np.interp(dash, stops, shades)[..., None] * np.array([1, 1.03, 1.12], dtype=np.float32)
+    plastic: Floats = np.interp(dash, stops, shades)[..., None] * np.array([1, 1.03, 1.12], dtype=np.float32)
     trim = paint.gradient(dash, (0.178, 0.181, 0.188), ((150, 154, 162), (96, 100, 108), (52, 55, 60)))
     plastic = paint.mix(plastic, trim, paint.cover((0.005 - np.abs(dash - 0.183)) * unit))
     for centre in (0.42, 0.6):

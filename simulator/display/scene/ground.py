@@ -21,8 +21,10 @@ from simulator.vehicle import VehicleState
 DASH_PERIOD_M = 12.0
 DASH_LENGTH_M = 4.5
 
-_RAMP_BITS = 3
-_RAMP = 1 << _RAMP_BITS
+_WHITE = (240, 240, 234)
+_YELLOW = (240, 196, 62)
+_RAMP = 8
+_BATCH_ROWS = 48
 _SHADES = 64
 _CELL_M = 0.25
 _CELLS = round(200 * DASH_PERIOD_M / _CELL_M)
@@ -45,11 +47,11 @@ class _Strip:
 def _strips(night: bool) -> list[_Strip]:
     asphalt = ((70, 69, 68), (80, 79, 77)) if night else ((83, 85, 90), (90, 92, 97))
     worn = ((65, 64, 63), (74, 73, 72)) if night else ((78, 80, 85), (84, 86, 91))
-    white, yellow = (240, 240, 234), (240, 196, 62)
+    between_dashes = (75, 74, 72) if night else (86, 88, 93)
     lanes = [(left * road.METRES_PER_UNIT, right * road.METRES_PER_UNIT) for left, right in road.LANE_EDGES]
     # From the road outwards: how far each strip starts from the edge of lane one or four.
     verge = [
-        _Strip(0.0, white, white),
+        _Strip(0.0, _WHITE, _WHITE),
         _Strip(0.2, *asphalt),
         _Strip(1.5, (134, 128, 112), (156, 148, 128), "gravel", 0.08),
         _Strip(2.1, (104, 128, 66), (128, 142, 78), "grass", 0.45),
@@ -60,7 +62,8 @@ def _strips(night: bool) -> list[_Strip]:
     strips = [_Strip(-s.right_m, s.low, s.high, s.pattern, s.softness_m) for s in reversed(verge)]
     for number, (left, right) in enumerate(lanes, start=1):
         middle = (left + right) / 2
-        for track in (middle - 0.85, middle + 0.85):
+        # Tyre tracks on the far side would be too oblique to see.
+        for track in (middle - 0.85, middle + 0.85) if number > 2 else ():
             strips += [
                 _Strip(track - 0.3, *asphalt, softness_m=0.5),
                 _Strip(track + 0.3, *worn, softness_m=0.5),
@@ -69,13 +72,13 @@ def _strips(night: bool) -> list[_Strip]:
         if number == 2:
             far_side = lanes[2][0]
             strips += [
-                _Strip(right + 0.15, yellow, yellow),
-                _Strip(far_side - 0.15, (62, 63, 66), (104, 102, 96), "gravel"),
-                _Strip(far_side, yellow, yellow),
+                _Strip(right + 0.15, _YELLOW, _YELLOW),
+                _Strip(far_side - 0.15, (72, 73, 76), (98, 97, 94), "gravel"),
+                _Strip(far_side, _YELLOW, _YELLOW),
             ]
         elif number < 4:
-            strips.append(_Strip(lanes[number][0], asphalt[0], white, "dashes"))
-    for strip, outer in zip(verge, [*verge[1:], _Strip(np.inf, white, white)], strict=True):
+            strips.append(_Strip(lanes[number][0], between_dashes, _WHITE, "dashes"))
+    for strip, outer in zip(verge, [*verge[1:], _Strip(np.inf, _WHITE, _WHITE)], strict=True):
         pattern = f"{strip.pattern}, right" if "fields" in strip.pattern else strip.pattern
         strips.append(_Strip(ROAD_WIDTH_M + outer.right_m, strip.low, strip.high, pattern, outer.softness_m))
     return strips
@@ -111,24 +114,38 @@ class Ground:
         self._sums = np.cumsum(self._values, axis=0) - self._values
         self._totals = self._values.sum(axis=0)
         self._pattern_of_strip = np.array([list(patterns).index(strip.pattern) for strip in strips])
-        self._palette = _palette(strips, depth_m, below, night).ravel()
+        self._px_per_m = (below / EYE_HEIGHT_M).astype(np.float32)
+        self._edges_m, strengths = _widen_lines(strips, self._px_per_m)
+        self._palette = _palette(strips, strengths, depth_m, night).ravel()
         self._palette_start = np.arange(rows * len(strips)).reshape(len(strips), rows) * _SHADES
 
-        self._edges_m = np.array([strip.right_m for strip in strips[:-1]], dtype=np.float32)[:, None]
-        self._px_per_m = (below / EYE_HEIGHT_M).astype(np.float32)
         softness_m = np.array([strip.softness_m for strip in strips[:-1]], dtype=np.float32)[:, None]
         self._softness_px = softness_m * self._px_per_m
-        gaps_m = np.pad(np.diff(self._edges_m[:, 0]), 1, mode="edge")
-        self._room_px = np.minimum(gaps_m[:-1], gaps_m[1:])[:, None] * self._px_per_m
-        self._steps = ((np.arange(_RAMP, dtype=np.float32) + 0.5) / _RAMP - 0.5)[:, None]
-        self._weights = np.arange(1, _RAMP + 1, dtype=np.uint32)[:, None]
+        gaps_m = np.pad(np.diff(self._edges_m, axis=0), ((1, 1), (0, 0)), mode="edge")
+        # A little short of the next edge, so that rounding cannot make two ramps overlap.
+        self._room_px = 0.99 * np.minimum(gaps_m[:-1], gaps_m[1:]) * self._px_per_m
         self._headlights = _headlights(camera, depth_m) if night else None
+
+        # Arrays of this size are reused: fresh ones cost more in page faults than in arithmetic.
+        runs = 1 + _RAMP * len(self._edges_m)
+        self._colours = np.empty((runs, rows), dtype=np.uint32)
+        self._ends = np.zeros((runs + 1, rows), dtype=np.int32)
+        self._ends[-1] = camera.width
 
     def draw(self, surface: pygame.Surface, state: VehicleState) -> None:
         camera = self._camera
-        pixels = np.repeat(self._run_colours(state).T.ravel(), self._run_lengths(state).T.ravel())
-        target = pygame.surfarray.pixels2d(surface).T
-        target[camera.horizon : camera.ground_end] = pixels.reshape(-1, camera.width)
+        self._colour_runs(state)
+        self._place_runs(state)
+        target = pygame.surfarray.pixels2d(surface).T[camera.horizon : camera.ground_end]
+        tops = np.arange(0, len(target), _BATCH_ROWS)
+        # Near the car most strips are off the screen, and their runs are left out.
+        firsts = np.minimum.reduceat((self._ends > 0).argmax(axis=0), tops) - 1
+        lasts = np.maximum.reduceat((self._ends == camera.width).argmax(axis=0), tops)
+        for top, first, last in zip(tops.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
+            rows = slice(top, top + _BATCH_ROWS)
+            lengths = self._ends[first + 1 : last + 1, rows] - self._ends[first:last, rows]
+            pixels = self._colours[first:last, rows].T.ravel().repeat(lengths.T.ravel())
+            target[rows] = pixels.reshape(-1, camera.width)
         del target  # The view locks the surface.
         if self._headlights is not None:
             surface.blit(self._headlights, (0, camera.horizon), special_flags=pygame.BLEND_RGB_MULT)
@@ -136,46 +153,73 @@ class Ground:
     def _integral(self, cells: Floats) -> Floats:
         whole = np.floor(cells)
         laps, index = np.divmod(whole.astype(np.int64), _CELLS)
-        partial = self._values[index] * (cells - whole)[:, None]
-        return np.asarray(laps[:, None] * self._totals + self._sums[index] + partial)
+        partial = self._values.take(index, axis=0) * (cells - whole)[:, None]
+        return np.asarray(laps[:, None] * self._totals + self._sums.take(index, axis=0) + partial)
 
-    def _run_colours(self, state: VehicleState) -> NDArray[np.uint32]:
-        """(runs, rows) of packed pixels."""
+    def _colour_runs(self, state: VehicleState) -> None:
         here = state.distance_m / _CELL_M % _CELLS
         covered = self._integral(here + self._far) - self._integral(here + self._near)
         shades = (covered.T * ((_SHADES - 1) / (self._far - self._near)) + 0.5).astype(np.int64)
         colours = self._palette[self._palette_start + shades[self._pattern_of_strip]]
-        ramps = np.uint32(0xFF000000)
-        # Red and blue are far enough apart in a pixel to be blended by one multiplication.
-        for mask in (np.uint32(0xFF00FF), np.uint32(0x00FF00)):
-            part = (colours & mask)[:, None]
-            blend = part[:-1] * (_RAMP - self._weights) + part[1:] * self._weights
-            ramps = ramps | (blend >> _RAMP_BITS) & mask
-        return np.concatenate([colours[:1], ramps.reshape(-1, colours.shape[1])])
+        self._colours[0] = colours[0]
+        ramps = self._colours[1:].reshape(-1, _RAMP, colours.shape[1])
+        ramps[:, -1] = colours[1:]
+        half = _RAMP // 2
+        while half:
+            for step in range(half, _RAMP, 2 * half):
+                left = ramps[:, step - half - 1] if step > half else colours[:-1]
+                right = ramps[:, step + half - 1]
+                # The mean of each byte, without unpacking the pixels.
+                ramps[:, step - 1] = (left & right) + ((left ^ right) >> 1 & 0x7F7F7F7F)
+            half //= 2
 
-    def _run_lengths(self, state: VehicleState) -> NDArray[np.int32]:
-        """(runs, rows); each row adds up to the screen's width."""
-        width = self._camera.width
-        beside_m = self._edges_m - state.position * road.METRES_PER_UNIT
-        centres = self._camera.vanishing_x(state) + beside_m * self._px_per_m
-        # A slanting edge crosses several pixels within one row, and its ramp is that much longer.
-        slant_px = 1.3 * np.hypot(1, beside_m / EYE_HEIGHT_M)
-        ramp_px = np.minimum(np.maximum(slant_px, self._softness_px), self._room_px)
-        ends = (centres + 0.5)[:, None] + ramp_px[:, None] * self._steps
-        whole = np.clip(ends, 0, width).astype(np.int32).reshape(-1, len(self._px_per_m))
-        return np.diff(whole, axis=0, prepend=np.int32(0), append=np.int32(width))
+    def _place_runs(self, state: VehicleState) -> None:
+        beside_m = self._edges_m - float(state.position * road.METRES_PER_UNIT)
+        ramp_px = np.minimum(np.maximum(_slant_px(beside_m), self._softness_px), self._room_px)
+        step_px = ramp_px / _RAMP
+        end = beside_m * self._px_per_m + (step_px - ramp_px) / 2 + (self._camera.vanishing_x(state) + 0.5)
+        for step in range(_RAMP):
+            self._ends[1 + step : -1 : _RAMP] = end
+            end += step_px
+        np.clip(self._ends, 0, self._camera.width, out=self._ends)
+        # Far off the road, float32 could still swap two ends that are a hair apart.
+        if (self._ends[1:] < self._ends[:-1]).any():
+            np.maximum.accumulate(self._ends, axis=0, out=self._ends)
 
 
-def _palette(strips: list[_Strip], depth_m: Floats, below: Floats, night: bool) -> NDArray[np.uint32]:
+def _slant_px(beside_m: Floats) -> Floats:
+    """The length of an edge's ramp: a slanting edge crosses several pixels within one row."""
+    return np.asarray(1.2 * np.sqrt(1 + (beside_m / EYE_HEIGHT_M) ** 2))
+
+
+def _widen_lines(strips: list[_Strip], px_per_m: Floats) -> tuple[Floats, Floats]:
+    """Edges by (edge, row), and the strength of each strip's colour by (strip, row).
+
+    A far line is thinner than its ramps and would break into crawling dots. It is drawn wider and
+    fainter instead, and fades away where even that is not enough.
+    """
+    edges_m = np.repeat([[strip.right_m] for strip in strips[:-1]], len(px_per_m), axis=1)
+    strengths = np.ones((len(strips), len(px_per_m)))
+    for index, strip in enumerate(strips[1:-1], start=1):
+        width_m = strip.right_m - strips[index - 1].right_m
+        if width_m < 0.3:
+            beside_m = np.array(strip.right_m - road.LANE_CENTRE * road.METRES_PER_UNIT)
+            needed_m = np.maximum(width_m, _slant_px(beside_m) / px_per_m)
+            drawn_m = np.minimum(needed_m, 0.6 if strip.high == _WHITE else width_m)
+            edges_m[index - 1] -= (drawn_m - width_m) / 2
+            edges_m[index] += (drawn_m - width_m) / 2
+            strengths[index] = width_m / needed_m
+    return edges_m.astype(np.float32), strengths
+
+
+def _palette(strips: list[_Strip], strengths: Floats, depth_m: Floats, night: bool) -> NDArray[np.uint32]:
     """Packed pixels by (strip, row, shade), haze included."""
     asphalt = next(strip.low for strip in strips if strip.pattern == "dashes")
+    haze = (150, 160, 175) if night else paint.DAY_HAZE
     packed = []
-    for strip, left_m in zip(strips, [-np.inf] + [strip.right_m for strip in strips], strict=False):
-        colours = paint.mix(strip.low, strip.high, np.linspace(0, 1, _SHADES))[None]
-        if strip.right_m - left_m < 0.3:
-            # A line that gets thinner than its ramps fades away, or it would break into crawling dots.
-            colours = paint.mix(asphalt, colours, (below / 22)[:, None])
-        haze = (150, 160, 175) if night else paint.DAY_HAZE
+    for strip, strength in zip(strips, strengths, strict=True):
+        shades = paint.mix(strip.low, strip.high, np.linspace(0, 1, _SHADES))
+        colours = paint.mix(asphalt, shades, strength[:, None])
         hazy = paint.mix(colours, haze, 0.7 * paint.haze_share(1.6 * depth_m)[:, None])
         red, green, blue = np.moveaxis(np.rint(hazy).astype(np.uint32), -1, 0)
         packed.append(0xFF000000 | red << 16 | green << 8 | blue)

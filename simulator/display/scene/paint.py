@@ -14,7 +14,7 @@ NIGHT_HAZE = (20, 27, 44)
 
 
 def haze_share(depth_m: ArrayLike) -> Floats:
-    return 1 - np.exp(-np.asarray(depth_m, dtype=float) / 900)
+    return np.asarray(1 - np.exp(-np.asarray(depth_m, dtype=float) / 900))
 
 
 def mix(under: ArrayLike, over: ArrayLike, share: ArrayLike) -> Floats:
@@ -29,7 +29,7 @@ def gradient(at: Floats, stops: Sequence[float], colours: Sequence[Colour]) -> F
 
 def cover(inside_px: Floats) -> Floats:
     """How much of a pixel a shape covers, given how far inside the shape the pixel's centre is."""
-    return np.clip(inside_px + 0.5, 0, 1)
+    return np.asarray(np.clip(inside_px + 0.5, 0, 1))
 
 
 def noise(rng: np.random.Generator, shape: tuple[int, ...], *, slope: float, lowest: float = 1) -> Floats:

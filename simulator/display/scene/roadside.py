@@ -42,7 +42,7 @@ _KINDS = (*_TREES, _BUSH, _POST, _SIGN)
 
 
 def _plant() -> paint.Floats:
-    """Rows of (distance, lateral position, kind), by distance. The seed is fixed: all subjects see one road."""
+    """Rows of (distance, lateral position, kind), by distance. The seed is fixed: everyone sees one road."""
     rng = np.random.default_rng(7)
     things = [(along, ROAD_WIDTH_M + 3.2, _KINDS.index(_SIGN)) for along in np.arange(110, _LAP_M, 2000)]
     for edge_m, outwards in ((0.0, -1), (ROAD_WIDTH_M, 1)):
@@ -93,12 +93,16 @@ class Roadside:
             np.abs(x - camera.width / 2) < (camera.width + widths) / 2
         )
         table = np.rint([self._kinds[ahead], x - widths / 2, tops, widths, heights]).astype(int)
+        placed = []
         for kind, left, top, width, height in table.T[seen][::-1].tolist():
             pictures = self._pictures[kind]
-            picture = pictures[min(_level(height), len(pictures) - 1)]
-            if picture.get_height() != height:
-                picture = pygame.transform.scale(picture, (width, height))
-            surface.blit(picture, (left, top))
+            if height <= _EXACT_PX and height < len(pictures):
+                picture = pictures[height]
+            else:
+                nearest = pictures[min(_level(height), len(pictures) - 1)]
+                picture = pygame.transform.scale(nearest, (width, height))
+            placed.append((picture, (left, top)))
+        surface.fblits(placed)
 
     def _filter(self, kind: _Kind) -> list[pygame.Surface]:
         """A picture for each level. Size tells distance, so haze and headlights are painted in."""

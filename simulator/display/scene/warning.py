@@ -13,11 +13,15 @@ class WarningSign:
     def __init__(self, camera: Camera) -> None:
         width, height = camera.width, camera.height
         edge = max(2, round(0.028 * camera.unit))
+        # Copied, because SDL fills narrow rectangles several times more slowly.
+        across, down = pygame.Surface((width, edge), 0, 32), pygame.Surface((edge, height), 0, 32)
+        across.fill(_RED)
+        down.fill(_RED)
         self._border = [
-            (0, 0, width, edge),
-            (0, height - edge, width, edge),
-            (0, 0, edge, height),
-            (width - edge, 0, edge, height),
+            (across, (0, 0)),
+            (across, (0, height - edge)),
+            (down, (0, 0)),
+            (down, (width - edge, 0)),
         ]
         size = round(0.27 * camera.unit)
         y, x = (np.mgrid[:size, :size] + 0.5) / size
@@ -32,6 +36,5 @@ class WarningSign:
         self._place = self._sign.get_rect(midbottom=(width // 2, camera.row(0.635)))
 
     def draw(self, surface: pygame.Surface) -> None:
-        for side in self._border:
-            surface.fill(_RED, side)
+        surface.fblits(self._border)
         surface.blit(self._sign, self._place)

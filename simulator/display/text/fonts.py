@@ -9,13 +9,9 @@ import pygame
 import pygame.freetype
 
 # The plain faces of Linux, Windows and macOS, and then their faces for East Asian scripts.
+_PLAIN = ("notosans", "segoeui", "helveticaneue", "dejavusans", "arial", "liberationsans")
 _PREFERRED = (
-    "notosans",
-    "segoeui",
-    "helveticaneue",
-    "dejavusans",
-    "arial",
-    "liberationsans",
+    *_PLAIN,
     "notosanscjksc",
     "notosanscjktc",
     "notosanscjkjp",
@@ -61,7 +57,7 @@ def font_files() -> tuple[str, ...]:
         # Apple's font of last resort claims every character, and draws a box for each.
         paths = [pygame.font.match_font(name) for name in names if "lastresort" not in name]
     own = str(Path(pygame.__file__).with_name(pygame.font.get_default_font()))
-    preferred = len(installed.intersection(_PREFERRED[:6]))
+    preferred = len(installed.intersection(_PLAIN))
     return tuple(dict.fromkeys(path for path in [*paths[:preferred], own, *paths[preferred:]] if path))
 
 

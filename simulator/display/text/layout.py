@@ -57,16 +57,20 @@ def fit(text: str, width: float, height: float, largest_px: float) -> Block:
     words = {word.strip() for paragraph in paragraphs for word in _words(paragraph) if len(word) < 20}
     size_px = max(_SMALLEST_PX, round(largest_px))
     while True:
-        lines = tuple(
-            (line, reads_right_to_left(paragraph))
-            for paragraph in paragraphs
-            for line in wrap(paragraph, lambda line: _width(line, size_px) <= width)  # noqa: B023
-        )
-        block = Block(lines, size_px)
+        block = _set(paragraphs, width, size_px)
         whole = size_px < 0.55 * largest_px or all(_width(word, size_px) <= width for word in words)
         if size_px == _SMALLEST_PX or (block.height <= height and whole):
             return block
         size_px = max(_SMALLEST_PX, int(size_px * 0.9))
+
+
+def _set(paragraphs: list[str], width: float, size_px: int) -> Block:
+    lines = [
+        (line, reads_right_to_left(paragraph))
+        for paragraph in paragraphs
+        for line in wrap(paragraph, lambda line: _width(line, size_px) <= width)
+    ]
+    return Block(tuple(lines), size_px)
 
 
 def wrap(paragraph: str, fits: Callable[[str], bool]) -> list[str]:

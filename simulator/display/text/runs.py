@@ -80,10 +80,13 @@ def split_runs(line: str, *, right_to_left: bool) -> list[Run]:
             zip(styles, parts, strict=True), lambda pair: pair[0]
         )
     ]
-    for lowest in (2, 1):
-        groups = [(turn, list(group)) for turn, group in groupby(runs, lambda run, n=lowest: run[0] >= n)]  # type: ignore[misc]
-        runs = [run for turn, group in groups for run in (group[::-1] if turn else group)]
-    return [run for _, run in runs]
+    return [run for _, run in _reverse_from(1, _reverse_from(2, runs))]
+
+
+def _reverse_from(lowest: int, runs: list[tuple[int, Run]]) -> list[tuple[int, Run]]:
+    """Reverses each stretch of runs whose level is at least `lowest`."""
+    stretches = groupby(runs, lambda run: run[0] >= lowest)
+    return [run for turn, stretch in stretches for run in list(stretch)[:: -1 if turn else 1]]
 
 
 def _script(character: str) -> str:

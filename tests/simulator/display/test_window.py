@@ -1,0 +1,81 @@
+import os
+import subprocess
+import sys
+
+import pygame
+import pytest
+
+from acquisition.errors import InputError
+from simulator.display import Input, Window, display_available
+from simulator.vehicle import VehicleState
+
+
+def test_importing_and_opening_are_silent_and_leave_signals_alone():
+    script = (
+        "import signal\n"
+        "from simulator.display import Window\n"
+        "Window(size=(160, 120))\n"
+        "signal.raise_signal(signal.SIGTERM)\n"
+        "print('survived')"
+    )
+    clean = {key: value for key, value in os.environ.items() if not key.startswith(("PYGAME_", "SDL_NO_"))}
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=clean)
+    assert (result.stdout, result.stderr) == ("", "")
+    assert result.returncode != 0
+
+
+def test_the_dummy_driver_is_no_display_and_asking_closes_nothing(window):
+    assert not display_available()
+    assert pygame.display.get_surface() is not None
+
+
+def test_a_display_that_cannot_open_names_the_remedy(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "absent")
+    assert not display_available()
+    with pytest.raises(InputError, match="--headless"):
+        Window()
+
+
+def test_a_silent_fallback_to_an_invisible_driver_is_refused(monkeypatch):
+    monkeypatch.setattr(pygame.display, "get_driver", lambda: "offscreen")
+    with pytest.raises(InputError, match="no screen"):
+        Window()
+
+
+def test_a_tiny_window_is_refused():
+    with pytest.raises(InputError, match="at least 160×120"):
+        Window(size=(0, 50))
+
+
+def test_events_become_inputs(window):
+    for kind, fields in [
+        (pygame.KEYDOWN, {"key": pygame.K_SPACE}),
+        (pygame.KEYDOWN, {"key": pygame.K_KP7}),
+        (pygame.KEYDOWN, {"key": pygame.K_AMPERSAND, "scancode": pygame.KSCAN_1}),
+        (pygame.MOUSEBUTTONDOWN, {"button": pygame.BUTTON_WHEELUP, "pos": (1, 1)}),
+        (pygame.MOUSEBUTTONDOWN, {"button": pygame.BUTTON_LEFT, "pos": (40, 60)}),
+        (pygame.QUIT, {}),
+    ]:
+        pygame.event.post(pygame.event.Event(kind, fields))
+    keys = [Input("key", name) for name in ("space", "7", "1")]
+    assert window.poll() == [*keys, Input("click", x=0.25, y=0.5), Input("quit")]
+
+
+def test_a_resized_window_ends_up_like_one_opened_at_that_size(window, tmp_path):
+    pygame.display.set_mode((300, 200), pygame.RESIZABLE)
+    for _ in range(20):
+        window.draw_drive(VehicleState(), caption="Paused", progress=0.5)
+    window.screenshot(tmp_path / "resized.png")
+    with Window(size=(300, 200)) as fresh:
+        fresh.draw_drive(VehicleState(), caption="Paused", progress=0.5)
+        fresh.screenshot(tmp_path / "fresh.png")
+    assert (tmp_path / "resized.png").read_bytes() == (tmp_path / "fresh.png").read_bytes()
+
+
+def test_every_screen_survives_a_window_dragged_to_almost_nothing(window):
+    screen = pygame.display.set_mode((3, 2), pygame.RESIZABLE)
+    window.draw_drive(VehicleState(), warning=True, caption="Paused", progress=2)
+    window.draw_rating("Sleepy?", ["a"] * 9, 9, progress=0.5)
+    window.draw_gauge("Turn", 1)
+    window.draw_text("Break", footer="Space")
+    assert screen.get_at((0, 0))[:3] != (0, 0, 0)
