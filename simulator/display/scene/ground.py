@@ -62,8 +62,8 @@ def _strips(night: bool) -> list[_Strip]:
     strips = [_Strip(-s.right_m, s.low, s.high, s.pattern, s.softness_m) for s in reversed(verge)]
     for number, (left, right) in enumerate(lanes, start=1):
         middle = (left + right) / 2
-        # Tyre tracks on the far side would be too oblique to see.
-        for track in (middle - 0.85, middle + 0.85) if number > 2 else ():
+        # Tyre tracks in the other lanes would be too oblique to see.
+        for track in (middle - 0.85, middle + 0.85) if number == 3 else ():
             strips += [
                 _Strip(track - 0.3, *asphalt, softness_m=0.5),
                 _Strip(track + 0.3, *worn, softness_m=0.5),
@@ -116,8 +116,13 @@ class Ground:
         self._pattern_of_strip = np.array([list(patterns).index(strip.pattern) for strip in strips])
         self._px_per_m = (below / EYE_HEIGHT_M).astype(np.float32)
         self._edges_m, strengths = _widen_lines(strips, self._px_per_m)
-        self._palette = _palette(strips, strengths, depth_m, night).ravel()
-        self._palette_start = np.arange(rows * len(strips)).reshape(len(strips), rows) * _SHADES
+        # Many strips look alike, and a small palette stays in the processor's cache.
+        palettes = [palette.tobytes() for palette in _palette(strips, strengths, depth_m, night)]
+        distinct = list(dict.fromkeys(palettes))
+        self._palette = np.frombuffer(b"".join(distinct), dtype=np.uint32)
+        self._palette_start = np.add.outer(
+            [distinct.index(p) * _SHADES * rows for p in palettes], range(rows)
+        )
 
         softness_m = np.array([strip.softness_m for strip in strips[:-1]], dtype=np.float32)[:, None]
         self._softness_px = softness_m * self._px_per_m
@@ -129,7 +134,7 @@ class Ground:
         # Arrays of this size are reused: fresh ones cost more in page faults than in arithmetic.
         runs = 1 + _RAMP * len(self._edges_m)
         self._colours = np.empty((runs, rows), dtype=np.uint32)
-        self._ends = np.zeros((runs + 1, rows), dtype=np.int32)
+        self._ends = np.zeros((runs + 1, rows), dtype=np.int16)
         self._ends[-1] = camera.width
 
     def draw(self, surface: pygame.Surface, state: VehicleState) -> None:
@@ -139,8 +144,8 @@ class Ground:
         target = pygame.surfarray.pixels2d(surface).T[camera.horizon : camera.ground_end]
         tops = np.arange(0, len(target), _BATCH_ROWS)
         # Near the car most strips are off the screen, and their runs are left out.
-        firsts = np.minimum.reduceat((self._ends > 0).argmax(axis=0), tops) - 1
-        lasts = np.maximum.reduceat((self._ends == camera.width).argmax(axis=0), tops)
+        firsts = np.minimum.reduceat((self._ends == 0).sum(axis=0, dtype=np.int16), tops) - 1
+        lasts = np.maximum.reduceat((self._ends < camera.width).sum(axis=0, dtype=np.int16), tops)
         for top, first, last in zip(tops.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
             rows = slice(top, top + _BATCH_ROWS)
             lengths = self._ends[first + 1 : last + 1, rows] - self._ends[first:last, rows]
@@ -160,7 +165,7 @@ class Ground:
         here = state.distance_m / _CELL_M % _CELLS
         covered = self._integral(here + self._far) - self._integral(here + self._near)
         shades = (covered.T * ((_SHADES - 1) / (self._far - self._near)) + 0.5).astype(np.int64)
-        colours = self._palette[self._palette_start + shades[self._pattern_of_strip]]
+        colours = self._palette.take(self._palette_start + (shades * shades.shape[1])[self._pattern_of_strip])
         self._colours[0] = colours[0]
         ramps = self._colours[1:].reshape(-1, _RAMP, colours.shape[1])
         ramps[:, -1] = colours[1:]
@@ -179,9 +184,8 @@ class Ground:
         step_px = ramp_px / _RAMP
         end = beside_m * self._px_per_m + (step_px - ramp_px) / 2 + (self._camera.vanishing_x(state) + 0.5)
         for step in range(_RAMP):
-            self._ends[1 + step : -1 : _RAMP] = end
+            self._ends[1 + step : -1 : _RAMP] = end.clip(0, self._camera.width)
             end += step_px
-        np.clip(self._ends, 0, self._camera.width, out=self._ends)
         # Far off the road, float32 could still swap two ends that are a hair apart.
         if (self._ends[1:] < self._ends[:-1]).any():
             np.maximum.accumulate(self._ends, axis=0, out=self._ends)
@@ -213,7 +217,7 @@ def _widen_lines(strips: list[_Strip], px_per_m: Floats) -> tuple[Floats, Floats
 
 
 def _palette(strips: list[_Strip], strengths: Floats, depth_m: Floats, night: bool) -> NDArray[np.uint32]:
-    """Packed pixels by (strip, row, shade), haze included."""
+    """Packed pixels by (strip, shade, row), haze included."""
     asphalt = next(strip.low for strip in strips if strip.pattern == "dashes")
     haze = (150, 160, 175) if night else paint.DAY_HAZE
     packed = []
@@ -222,7 +226,7 @@ def _palette(strips: list[_Strip], strengths: Floats, depth_m: Floats, night: bo
         colours = paint.mix(asphalt, shades, strength[:, None])
         hazy = paint.mix(colours, haze, 0.7 * paint.haze_share(1.6 * depth_m)[:, None])
         red, green, blue = np.moveaxis(np.rint(hazy).astype(np.uint32), -1, 0)
-        packed.append(0xFF000000 | red << 16 | green << 8 | blue)
+        packed.append((0xFF000000 | red << 16 | green << 8 | blue).T)
     return np.array(packed, dtype=np.uint32)
 
 

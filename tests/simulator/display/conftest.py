@@ -20,12 +20,33 @@ def window(isolated):
         yield opened
 
 
+Rumble = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_uint16, ctypes.c_uint16)
+
+
+class Description(ctypes.Structure):
+    """SDL_VirtualJoystickDesc."""
+
+    _fields_ = (
+        *((name, ctypes.c_uint16) for name in ("version", "type", "axes", "buttons")),
+        ("hats_and_ids", ctypes.c_uint16 * 4),
+        ("masks", ctypes.c_uint32 * 2),
+        ("name", ctypes.c_char_p),
+        ("earlier_callbacks", ctypes.c_void_p * 3),
+        ("rumble", Rumble),
+        ("later_callbacks", ctypes.c_void_p * 3),
+    )
+
+
 class VirtualWheel:
     """A device inside SDL itself, so that events and readings take the path that a real one's take."""
 
-    def __init__(self, sdl, axes):
+    def __init__(self, sdl, name, motor):
         self._sdl = sdl
-        index = sdl.SDL_JoystickAttachVirtual(0, axes, 2, 0)
+        self.strengths = []
+        self._description = Description(version=1, axes=3, buttons=2, name=name.encode())
+        if motor:
+            self._description.rumble = Rumble(lambda _, low, high: self.strengths.append(low) or 0)
+        index = sdl.SDL_JoystickAttachVirtualEx(ctypes.byref(self._description))
         self._handle = ctypes.c_void_p(sdl.SDL_JoystickOpen(index))
         self.plugged = True
 
@@ -56,8 +77,8 @@ def plug_in(window):
         pytest.skip("a real joystick is attached")
     wheels = []
 
-    def plug(axes=3):
-        wheels.append(VirtualWheel(sdl, axes))
+    def plug(name="Test wheel", motor=False):
+        wheels.append(VirtualWheel(sdl, name, motor))
         return wheels[-1]
 
     yield plug

@@ -74,7 +74,7 @@ def test_a_wheel_plugged_in_later_takes_over_when_turned(window, plug_in):
     wheel = plug_in()
     assert turn(window, controls, wheel, -0.4) == pytest.approx(-0.4, abs=0.01)
     assert controls.uses_wheel
-    assert len(wheel_names()) == 1
+    assert wheel_names() == ["Test wheel"]
 
 
 def test_an_unplugged_wheel_is_reported_and_steers_again_when_back(window, plug_in):
@@ -101,6 +101,24 @@ def test_wheel_buttons_arrive_as_inputs(window, plug_in):
 def test_a_wheel_without_a_motor_cannot_rumble(plug_in):
     plug_in()
     assert not Controls("wheel").can_rumble()
+
+
+def test_a_wheel_with_a_motor_rumbles_only_when_asked(plug_in):
+    wheel, controls = plug_in(motor=True), Controls("wheel")
+    assert controls.can_rumble()
+    assert max(wheel.strengths) < 100
+    assert controls.rumble(0.3)
+    assert wheel.strengths[-1] == 0xFFFF
+
+
+def test_pedals_never_stand_in_for_the_wheel(window, plug_in):
+    pedals, wheel = plug_in("Test pedals"), plug_in()
+    controls = Controls("wheel")
+    pedals.move(0, -1)
+    assert turn(window, controls, wheel, 0.3) == pytest.approx(0.3, abs=0.01)
+    wheel.unplug()
+    assert step(window, controls) == 0
+    assert controls.wheel_missing
 
 
 def test_asking_for_an_absent_wheel_names_the_remedy(plug_in):
