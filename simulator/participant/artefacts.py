@@ -62,7 +62,8 @@ class Artefacts:
             self._muscle(count) * (tone + moved[:, 3:]),
             moved[:, :3],
         ]
-        return np.hstack(sources) @ self._weights
+        picked_up: Floats = np.hstack(sources) @ self._weights
+        return picked_up
 
     def _start_blink(self, mind: MindState) -> None:
         if self._next_blink_s < BLOCK_S:
@@ -83,7 +84,7 @@ class Artefacts:
         """Differenced white noise: its power rises with frequency, as that of scalp muscle does."""
         white = np.vstack([self._last_white, self._random.standard_normal((count, len(_MUSCLES)))])
         self._last_white = white[-1:]
-        return (white[1:] - white[:-1]) / math.sqrt(2)
+        return np.diff(white, axis=0) / math.sqrt(2)
 
     def _resample(self, movement: Movement, offsets_s: Floats) -> Floats:
         """Rotation and strain at the EEG's samples, one gyro sample late so as to need no later block."""

@@ -71,10 +71,11 @@ class ColouredNoise:
 
     def take(self, count: int) -> Floats:
         """The next samples, (count, sources)."""
-        white = self._random.standard_normal((self._memory.shape[1], count))
-        coloured: Floats
-        coloured, self._memory = signal.sosfilt(self._sections, white, zi=self._memory)
-        return coloured.T
+        noise: Floats = self._random.standard_normal((self._memory.shape[1], count))
+        # On blocks this short, sosfilt spends longer checking its arguments than filtering.
+        for section, memory in zip(self._sections, self._memory, strict=True):
+            noise, memory[:] = signal.lfilter(section[:3], section[3:], noise, zi=memory)
+        return noise.T
 
 
 class Glide:

@@ -20,7 +20,7 @@ BETA_SOURCES = np.array([(-0.4, 0.1, 1.0), (0.4, 0.1, 1.0)])
 
 BURST_S = 1.2
 BURST_DEPTH = 0.35
-WANDER = 0.15
+WANDER = 0.1
 """The standard deviation of each rhythm's slow change in log amplitude that is not drowsiness."""
 
 
@@ -70,14 +70,14 @@ class Brain:
     def render(self, mind: MindState, count: int) -> Floats:
         """The next block, (count, channels) in µV."""
         traits, level, time_s = self._traits, mind.drowsiness, mind.time_s
-        alpha_uv = traits.alpha_uv * math.exp(0.8 * traits.alpha_reactivity * level)
-        theta_uv = traits.theta_uv * math.exp(0.8 * traits.theta_reactivity * level)
+        alpha_uv = traits.alpha_uv * math.exp(traits.alpha_reactivity * level)
+        theta_uv = traits.theta_uv * math.exp(traits.theta_reactivity * level)
         if mind.microsleep:
             # Alpha rises in a drowsy driver, but gives way to theta at sleep onset.
             alpha_uv *= 0.7
             theta_uv *= 1.6
         background = 1 + 0.03 * self._background_wander.at(time_s)
-        eeg = self._background.take(count) @ (background * self._mixing)
+        eeg: Floats = self._background.take(count) @ (background * self._mixing)
         eeg += self._alpha.render(time_s, alpha_uv, count)
         eeg += self._theta.render(time_s, theta_uv, count)
         eeg += self._beta.render(time_s, 2.5 * (1 - 0.2 * level), count)

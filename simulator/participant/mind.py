@@ -30,8 +30,8 @@ class Activity(Enum):
     RESTING = auto()
 
 
-_MICROSLEEPS = {Activity.STEERING: (0.03, 2.5), Activity.WAITING: (0.09, 7.0)}
-"""Onsets a second at level 1, and the median length in seconds. Having nothing to do invites sleep."""
+_MICROSLEEPS = {Activity.STEERING: (0.03, 1.7, 0.35), Activity.WAITING: (0.27, 9.0, 0.8)}
+"""Onsets a second at level 1, median seconds and their log SD. Having nothing to do invites sleep."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +69,7 @@ class Mind:
             self._asleep_s -= TICK_S
             if self._asleep_s <= 0:
                 self._stimulus = max(self._stimulus, WAKING_AROUSAL)
-        elif activity is not Activity.RESTING:
+        elif activity is not Activity.RESTING and not self._being_roused:
             self._maybe_fall_asleep(drowsiness, activity)
         self.state = MindState(time_s, drowsiness, self._asleep_s > 0)
         return self.state
@@ -77,6 +77,11 @@ class Mind:
     def rouse(self) -> None:
         self._stimulus = ALERT_AROUSAL
         self._asleep_s = min(self._asleep_s, 2 * TICK_S)
+
+    @property
+    def _being_roused(self) -> bool:
+        """The level takes seconds to follow an alert, and nobody drops off again meanwhile."""
+        return self._stimulus - self._arousal > WAKING_AROUSAL
 
     def _course(self, time_s: float) -> float:
         """The level that the day would have with no alerts, breaks or microsleeps."""
@@ -89,7 +94,7 @@ class Mind:
 
     def _maybe_fall_asleep(self, drowsiness: float, activity: Activity) -> None:
         pressure = max(0.0, drowsiness - MICROSLEEP_THRESHOLD) / (1 - MICROSLEEP_THRESHOLD)
-        onsets_per_s, median_s = _MICROSLEEPS[activity]
+        onsets_per_s, median_s, log_sd = _MICROSLEEPS[activity]
         if self._random.random() < onsets_per_s * pressure**2 * TICK_S:
-            length_s = median_s * (0.4 + pressure) * self._random.lognormvariate(0.0, 0.75)
+            length_s = median_s * (0.4 + pressure) * self._random.lognormvariate(0.0, log_sd)
             self._asleep_s = min(max(length_s, 0.5), LONGEST_MICROSLEEP_S)

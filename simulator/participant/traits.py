@@ -36,7 +36,7 @@ def draw_traits(person: Seeds, day: Seeds) -> Traits:
 
     return Traits(
         sleepiness=vary(1.0, 0.15, 0.08),
-        reaction_s=vary(0.46, 0.2, 0.06),
+        reaction_s=vary(0.58, 0.2, 0.06),
         briskness=vary(1.0, 0.2, 0.05),
         rating_bias_points=lasting.uniform(-0.7, 0.7),
         background_uv=vary(13.0, 0.15, 0.06),
