@@ -1,8 +1,8 @@
 """The plain values that every part of Wakelane shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +52,14 @@ class Chunk:
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Chunk":
         return Chunk(self.times[rows], self.values[rows])
 
+    @classmethod
+    def join(cls, chunks: Sequence["Chunk"]) -> "Chunk":
+        filled = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
+        until_s = max(chunk.until_s for chunk in chunks)
+        if len(filled) == 1:
+            return cls(filled[0].times, filled[0].values, until_s)
+        return cls(np.concatenate([c.times for c in filled]), np.concatenate([c.values for c in filled]), until_s)
+
 
 @dataclass(frozen=True)
 class Event:
@@ -61,3 +69,18 @@ class Event:
     name: str
     duration_s: float = 0.0
     details: Mapping[str, Any] = field(default_factory=dict)
+
+
+State = Literal["awake", "drowsy", "unknown"]
+STATES: tuple[State, ...] = get_args(State)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A detector's view at the time of its window's last sample. Higher is drowsier; NaN while unknown."""
+
+    time_s: float
+    detector: str
+    score: float
+    state: State
+    uncertainty: float = np.nan

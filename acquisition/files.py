@@ -1,0 +1,51 @@
+"""Opening files so that nothing is overwritten and every failure names its cause."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from acquisition.errors import InputError
+
+
+def require_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+
+
+def require_new(path: Path) -> None:
+    """Fail before any long work if `path` could not be created."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists, and Wakelane never overwrites. Choose another name, or move it.")
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"Cannot create {path}: {parent} is not a folder that you may write to.")
+
+
+def create(path: Path, buffering: int = -1) -> BinaryIO:
+    require_new(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path.open("xb", buffering)
+    except OSError as error:
+        raise InputError(f"Cannot create {path}: {error.strerror}.") from error
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """A new file that is removed again if writing it fails, so that half a result is never taken for one."""
+    file = create(path)
+    try:
+        with file:
+            yield file
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def write_text(path: Path, text: str) -> None:
+    with whole_file(path) as file:
+        file.write(text.encode())

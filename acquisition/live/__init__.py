@@ -1,0 +1,1 @@
+"""Live streams: LSL and ZeroMQ in and out, and the recorder."""

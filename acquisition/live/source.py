@@ -1,0 +1,99 @@
+"""What any transport reports. Each source runs in a thread of its own, so a slow one holds up no other."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from acquisition.streams import Floats
+from acquisition.xdf.header import Header
+
+SEARCH_S = 6.0
+OFFSET_EVERY_S = 2.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """`address` is an LSL name, source id or uid (empty for the only EEG stream), or a ZeroMQ address.
+
+    `role` is the type that the stream is to have. `own` streams are Wakelane's, with stamps beyond doubt.
+    `uid` is the LSL outlet that an earlier recorder of this session had.
+    """
+
+    address: str
+    role: str | None = None
+    delay_s: float = 0.0
+    own: bool = False
+    uid: str | None = None
+
+
+@dataclass(frozen=True)
+class Opened:
+    """The first report, and again after every reconnection."""
+
+    headers: tuple[Header, ...]
+    same_machine: bool
+    uid: str | None = None
+
+
+@dataclass(frozen=True)
+class Offset:
+    """Ours minus the sender's clock. One comes before the first samples of each connection."""
+
+    sender_s: float
+    offset_s: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    stream: str
+    stamps: Floats
+    values: NDArray[Any]
+    arrival_s: float
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """`kind` becomes a marker. `count` is how many messages or samples it cost."""
+
+    kind: str
+    text: str
+    count: int = 0
+
+
+@dataclass(frozen=True)
+class Failed:
+    error: Exception
+
+
+Report = Opened | Offset | Samples | Trouble | Failed
+
+
+class Source(ABC):
+    """A `patient` source searches for ever; any other fails if its stream is not found at first."""
+
+    def __init__(self, request: Request, report: Callable[[Report], None], *, patient: bool = False) -> None:
+        self.request, self._report, self._patient = request, report, patient
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._guarded, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def join(self) -> None:
+        self._thread.join(3.0)
+
+    def _guarded(self) -> None:
+        try:
+            self._run()
+        except Exception as error:
+            self._report(Failed(error))
+
+    @abstractmethod
+    def _run(self) -> None: ...

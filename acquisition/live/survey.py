@@ -1,0 +1,56 @@
+"""Listen to what is on air for a few seconds, and say how each stream is doing."""
+
+import queue
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.live.intake import Intake
+from acquisition.live.lsl import on_air
+from acquisition.live.network import clock
+from acquisition.live.source import SEARCH_S, Report, Request
+
+
+def survey(addresses: Sequence[str] = (), seconds: float = 3.0) -> list[dict[str, Any]]:
+    """The streams of the given ZeroMQ senders or LSL names; with none given, every LSL stream."""
+    outlets = [] if addresses else on_air()
+    requests = [Request(address) for address in addresses] + [Request(o.uid(), uid=o.uid()) for o in outlets]
+    reports: queue.SimpleQueue[tuple[int, Report]] = queue.SimpleQueue()
+    intake = Intake(requests, lambda *report: reports.put(report), patient=not addresses)
+    try:
+        deadline_s, opened = clock() + 2 * SEARCH_S * bool(addresses) + seconds + 1, False
+        while requests and clock() < deadline_s:
+            try:
+                intake.take(*reports.get(timeout=0.05), clock())
+            except queue.Empty:
+                continue
+            if intake.all_open and not opened:
+                deadline_s, opened = clock() + seconds + 0.7, True
+    finally:
+        intake.stop()
+    if addresses and not intake.all_open:
+        raise InputError(f"Not every one of {', '.join(addresses)} could be opened. Check that its sender runs.")
+    found = []
+    for number, request in enumerate(intake.requests):
+        for track in intake.tracks_of(number):
+            health = track.study()
+            warnings = [trouble.text for trouble in track.troubles] + health.problems
+            if track.declared.rate_hz and not health.samples and track.info.format != "string":
+                warnings.append("it sends nothing")
+            found.append(
+                {
+                    "name": health.name,
+                    "type": health.type,
+                    "rate": health.rate_hz,
+                    "true_rate": health.true_rate_hz,
+                }
+                | {
+                    "channels": list(track.info.channels),
+                    "source_id": track.info.source_id,
+                    "address": request.address,
+                }
+                | {"synthetic": track.info.synthetic, "samples": health.samples, "gaps": health.gaps}
+                | {"quality": [asdict(channel) for channel in health.channels], "warnings": warnings}
+            )
+    return sorted(found, key=lambda stream: stream["name"])

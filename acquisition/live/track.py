@@ -1,0 +1,207 @@
+"""One incoming stream on its way to the file and to the detectors. It has no clock or socket of its own."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from acquisition.channels import rename
+from acquisition.live.health import Health, channel_health, true_rate_hz
+from acquisition.live.source import Offset, Samples, Trouble
+from acquisition.streams import SIGNAL_TYPES, Chunk, Floats, StreamInfo
+from acquisition.timing.fitting import Line
+from acquisition.timing.offsets import in_seconds
+from acquisition.timing.rate import SLOWEST_EVEN_HZ, Pace, measure_pace, working_rate
+from acquisition.timing.sender_clock import JUMP_S, SenderClock
+from acquisition.timing.timeline import Piece, Timeline
+from acquisition.units import Conversion, convert
+from acquisition.xdf.header import Header, Timing
+from acquisition.xdf.session_writer import SessionWriter
+
+WARM_UP_S = 2.0
+SILENCE_S = 2.0
+_RECENT_S = 5.0
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What the user said about a stream. `columns` takes a part of it, such as the gyro inside an EEG stream."""
+
+    delay_s: float = 0.0
+    own: bool = False
+    unit: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    columns: list[int] | None = None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Samples for the detectors. `after_s`, the time of the one before, shows a listener if it missed some."""
+
+    type: str
+    chunk: Chunk
+    after_s: float
+
+
+class Track:
+    """Keeps everything until `begin`, and meanwhile learns the stream's rate and unit from it."""
+
+    def __init__(self, header: Header, treatment: Treatment, clock: SenderClock) -> None:
+        self.declared = header.info
+        self.info = rename(header.info, treatment.names)
+        self.clock = clock
+        self.troubles: list[Trouble] = []
+        self._description = "" if treatment.columns else header.description
+        self._treatment = treatment
+        self._early: list[Samples | Offset] = []
+        self._conversion = Conversion(self.info, np.ones(1))
+        self._pace = Pace(self.info.rate_hz)
+        self._writer: SessionWriter | None = None
+        self._timeline: Timeline | None = None
+        self._feeds = False
+        self._unplaced: deque[Chunk] = deque()
+        self._recent: deque[tuple[float, Chunk]] = deque()
+        self._number = self._count = self._gaps = 0
+        self._silent_s = 0.0
+        self._last_s = self._until_s = -np.inf
+
+    @property
+    def begun(self) -> bool:
+        return self._writer is not None
+
+    @property
+    def heard(self) -> list[Samples]:
+        return [item for item in self._early if isinstance(item, Samples)]
+
+    def warm(self, now_s: float) -> bool:
+        """Whether enough has come to know the stream. Only signals need any."""
+        if self.info.type not in SIGNAL_TYPES:
+            return True
+        heard, own = self.heard, self._treatment.own
+        return bool(heard) and (own or now_s - heard[0].arrival_s > WARM_UP_S + (not self.declared.rate_hz))
+
+    def study(self) -> Health:
+        """Settle the rate and the unit from what has come."""
+        if not (heard := self.heard):
+            return self.health()
+        early = Chunk.join([Chunk(in_seconds(samples.stamps), samples.values) for samples in heard])
+        pace = None if self._treatment.own else measure_pace(early.times)
+        rate_hz, warning = working_rate(self.declared, pace)
+        self._pace = Pace(rate_hz, pace.jitter_s if pace else 0.0)
+        self._conversion = convert(replace(self.info, rate_hz=rate_hz), early.values, self._treatment.unit)
+        self.info = self._conversion.info
+        self.troubles += [Trouble("stream_warning", text) for text in (warning, *self._conversion.warnings) if text]
+        gaps = 0
+        if rate_hz >= SLOWEST_EVEN_HZ:
+            trial = Timeline(rate_hz, self._pace.jitter_s)
+            trial.push(early.times)
+            gaps = sum(found.kind == "gap" for found in trial.breaks)
+        channels = channel_health(self.info, Chunk(early.times, self._conversion.apply(early.values)))
+        return Health(self.info.name, self.info.type, rate_hz, true_rate_hz(early), len(early), gaps, 0.0, channels)
+
+    def begin(
+        self, writer: SessionWriter, now_s: float, *, feeds: bool, stored: int | None, fed_until_s: float
+    ) -> list[Delivery]:
+        """Start writing, as a new stream or onto the one numbered `stored`. `feeds` says if detectors get it."""
+        timing = Timing(self._treatment.own, self._treatment.delay_s, self.info.rate_hz if feeds else None)
+        if stored is None:
+            header = Header(replace(self.info, rate_hz=self.declared.rate_hz), timing, self._description)
+            stored = writer.xdf.add_stream(header)
+        elif feeds:
+            self.info = replace(self.info, rate_hz=(writer.xdf.headers[stored].timing or timing).rate_hz or 0.0)
+        self._writer, self._number, self._count = writer, stored, writer.xdf.count(stored)
+        self._feeds, self._last_s = feeds and self.info.rate_hz > 0, fed_until_s
+        if self._feeds and self.info.rate_hz >= SLOWEST_EVEN_HZ:
+            self._timeline = Timeline(self.info.rate_hz, self._pace.jitter_s, first=self._count)
+        early, self._early = self._early, []
+        return [delivery for item in early for delivery in self.take(item, now_s)]
+
+    def take(self, item: Samples | Offset, now_s: float) -> list[Delivery]:
+        if isinstance(item, Samples) and self._treatment.columns and item.values.shape[1] != len(self.info.channels):
+            item = replace(item, values=item.values[:, self._treatment.columns])
+        if self._writer is None:
+            self._early.append(item)
+            return []
+        if isinstance(item, Offset):
+            self.clock.measured(item.sender_s, item.offset_s)
+            return []
+        if self._silent_s > self._patience_s:
+            self.troubles.append(Trouble("stream_resumed", f"{self.info.name} is sending again."))
+        self._silent_s, deliveries = 0.0, []
+        values, seconds = self._conversion.apply(item.values), in_seconds(item.stamps)
+        jumps = (np.flatnonzero(np.abs(np.diff(seconds)) > JUMP_S) + 1).tolist() if len(seconds) > 1 else []
+        for start, stop in zip([0, *jumps], [*jumps, len(seconds)], strict=True):
+            corrected = self.clock.correct(item.stamps[start:stop], item.arrival_s, now_s)
+            if corrected.news:
+                self.troubles.append(Trouble("clock_break", f"{self.info.name}: {corrected.news}."))
+            for offset in corrected.offsets:
+                self._writer.xdf.add_offset(self._number, *offset)
+            self._writer.xdf.add_samples(self._number, item.stamps[start:stop], values[start:stop])
+            chunk = Chunk(corrected.times - self._treatment.delay_s, values[start:stop])
+            self._recent.append((now_s, chunk))
+            self._count += len(chunk)
+            if self._feeds:
+                self._unplaced.append(chunk)
+                deliveries += self._deliver(self._place(chunk.times))
+        while self._recent[0][0] < now_s - _RECENT_S:
+            self._recent.popleft()
+        return deliveries
+
+    def tick(self, passed_s: float) -> list[Delivery]:
+        """Let time pass. Once a signal has been silent for a while, the detectors are told not to wait for it."""
+        was_heard, self._silent_s = self._silent_s <= self._patience_s, self._silent_s + passed_s
+        if not self._feeds or self._silent_s <= self._patience_s:
+            return []
+        if was_heard:
+            self.troubles.append(Trouble("stream_silent", f"{self.info.name} has stopped sending. Check the device."))
+        deliveries = self.settle()
+        self._until_s = max(self._until_s, self._last_s + self._silent_s - self._patience_s)
+        nothing = Chunk(np.empty(0), np.empty((0, len(self.info.channels))), self._until_s)
+        return [*deliveries, Delivery(self.info.type, nothing, self._last_s)]
+
+    def settle(self) -> list[Delivery]:
+        return self._deliver(self._place(np.empty(0), settle=True)) if self._unplaced else []
+
+    def health(self) -> Health:
+        recent = Chunk.join([chunk for _, chunk in self._recent] or [Chunk(np.empty(0), np.empty((0, 0)))])
+        true_hz = round(1 / self._timeline.period_s, 3) if self._timeline else true_rate_hz(recent)
+        channels = channel_health(self.info, recent) if self._silent_s <= self._patience_s else []
+        info = self.info
+        return Health(info.name, info.type, info.rate_hz, true_hz, self._count, self._gaps, self._silent_s, channels)
+
+    @property
+    def _patience_s(self) -> float:
+        return SILENCE_S + 1 / self.info.rate_hz if self._feeds else np.inf
+
+    def _place(self, times: Floats, *, settle: bool = False) -> list[Piece]:
+        if self._timeline is None:
+            numbered = enumerate(times.tolist(), self._count - len(times))
+            return [Piece(number, 1, Line(number, time_s, 0.0)) for number, time_s in numbered]
+        pieces = self._timeline.push(times, settle=settle)
+        while self._timeline.breaks:
+            found = self._timeline.breaks.pop(0)
+            self._gaps += found.kind == "gap"
+            what = "are missing" if found.kind == "gap" else "of stamps repeat or step back"
+            self.troubles.append(Trouble(found.kind, f"{self.info.name}: {found.size_s:.3f} s {what}."))
+        return pieces
+
+    def _deliver(self, pieces: list[Piece]) -> list[Delivery]:
+        if not pieces:
+            return []
+        assert self._writer is not None
+        waiting, parts, after_s = Chunk.join(list(self._unplaced)), [], self._last_s
+        for piece in pieces:
+            times, values, waiting = piece.times, waiting.values[: piece.count], waiting[piece.count :]
+            # What comes after the detectors were told not to wait for it is recorded, but not fed.
+            late = int(np.searchsorted(times, max(self._until_s, self._last_s), "right"))
+            if late < piece.count:
+                self._writer.add_live_times(self._number, Piece(piece.first + late, piece.count - late, piece.line))
+                parts.append(Chunk(times[late:], values[late:]))
+                self._last_s = float(times[-1])
+        self._unplaced = deque([waiting] if len(waiting) else [])
+        return [Delivery(self.info.type, Chunk.join(parts), after_s)] if parts else []
+
+
+def same_layout(a: StreamInfo, b: StreamInfo) -> bool:
+    return (a.channels, a.rate_hz, a.format) == (b.channels, b.rate_hz, b.format)

@@ -1,0 +1,149 @@
+"""A recording on one clock. Samples stay on disk until they are asked for."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.errors import InputError
+from acquisition.streams import EEG, SIGNAL_TYPES, Chunk, Event, Floats, StreamInfo
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+
+_BLOCK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """`times` are corrected seconds, and `read(start, stop)` gives those rows of (samples, channels).
+
+    `live_times` are the times that the detectors were given during recording, NaN for samples they never got.
+    """
+
+    info: StreamInfo
+    times: Floats
+    read: Callable[[int, int], NDArray[Any]]
+    declared_rate_hz: float | None = None
+    live_times: Floats | None = None
+
+    @classmethod
+    def from_array(cls, info: StreamInfo, times: Floats, values: NDArray[Any]) -> "Stream":
+        return cls(info, times, lambda start, stop: values[start:stop])
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """Every sample, as (samples, channels)."""
+        return self.read(0, len(self))
+
+    def blocks(self) -> Iterator[Chunk]:
+        """Every sample, a few megabytes at a time."""
+        size = max(1, _BLOCK_VALUES // max(1, len(self.info.channels)))
+        for start in range(0, len(self), size):
+            stop = min(start + size, len(self))
+            yield Chunk(self.times[start:stop], self.read(start, stop))
+
+    def column(self, label: str) -> Floats:
+        column = self.info.channels.index(label)
+        return np.concatenate([np.empty(0), *(block.values[:, column].astype(float) for block in self.blocks())])
+
+    @property
+    def gaps(self) -> list[tuple[int, float]]:
+        """For each dropout, the first sample after it and the seconds that are missing."""
+        if not self.info.rate_hz:
+            return []
+        steps = np.diff(self.times)
+        after = np.flatnonzero(steps > 1.5 / self.info.rate_hz)
+        return [(int(i) + 1, float(steps[i]) - 1 / self.info.rate_hz) for i in after]
+
+    @property
+    def true_rate_hz(self) -> float | None:
+        """Samples a second on the session's clock, gaps aside."""
+        gaps = self.gaps
+        if not self.info.rate_hz or len(self) - len(gaps) < 2:
+            return None
+        span_s = self.times[-1] - self.times[0] - sum(missing + 1 / self.info.rate_hz for _, missing in gaps)
+        return float((len(self) - 1 - len(gaps)) / span_s) if span_s > 0 else None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A column a channel, indexed by `time`."""
+        import pandas as pd
+
+        return pd.DataFrame(self.values, pd.Index(self.times, name="time"), list(self.info.channels))
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """Streams and events, in seconds from the first EEG sample. `origin_s` is that moment on the recorder's clock."""
+
+    path: Path
+    streams: tuple[Stream, ...]
+    events: tuple[Event, ...] = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    origin_s: float = 0.0
+
+    @property
+    def subject(self) -> str:
+        return str(self.metadata.get("subject", ""))
+
+    @property
+    def synthetic(self) -> bool:
+        return bool(self.metadata.get("synthetic")) or any(stream.info.synthetic for stream in self.streams)
+
+    @property
+    def signals(self) -> dict[str, Stream]:
+        """The first stream with samples of each type that detectors may see."""
+        usable = [s for s in self.streams if len(s) and s.info.rate_hz and s.info.format != "string"]
+        return {s.info.type: s for s in reversed(usable) if s.info.type in SIGNAL_TYPES}
+
+    @property
+    def duration_s(self) -> float:
+        timed = list(self.signals.values()) or [stream for stream in self.streams if len(stream)]
+        ends = [float(stream.times[-1]) for stream in timed]
+        return max(ends or [event.onset_s + event.duration_s for event in self.events], default=0.0)
+
+    def stream(self, name_or_type: str = EEG) -> Stream:
+        """The stream of that name, or else the first of that type."""
+        named = [stream for stream in self.streams if stream.info.name == name_or_type]
+        typed = [stream for stream in self.streams if stream.info.type.casefold() == name_or_type.casefold()]
+        if found := [stream for stream in named + typed if len(stream)] or named + typed:
+            return found[0]
+        present = ", ".join(f"{s.info.name} ({s.info.type})" for s in self.streams) or "no streams"
+        raise InputError(f"{self.path.name} has no {name_or_type} stream. It holds {present}.")
+
+    def to_frame(self, name_or_type: str = EEG) -> "pd.DataFrame":
+        """One stream as a table: a column a channel, indexed by `time`."""
+        return self.stream(name_or_type).to_frame()
+
+    def events_frame(self) -> "pd.DataFrame":
+        """`onset`, `duration` and `trial_type` as in BIDS, then a column for each kind of detail."""
+        import pandas as pd
+
+        core = ["onset", "duration", "trial_type"]
+        rows = [{**e.details, **dict(zip(core, (e.onset_s, e.duration_s, e.name), strict=True))} for e in self.events]
+        return pd.DataFrame(rows, columns=core + sorted({key for row in rows for key in row} - set(core)))
+
+    def to_mne(self) -> "mne.io.RawArray":
+        """The EEG in volts with the events as annotations. A gap is filled with zeros under `BAD_gap`."""
+        from acquisition.to_mne import to_mne
+
+        return to_mne(self.stream(EEG), self.events, synthetic=self.synthetic)
+
+
+def from_first_sample(session: Session) -> Session:
+    """Move the zero of time to the first EEG sample, or failing that the first sample of all."""
+    filled = [stream for stream in session.streams if len(stream)]
+    eeg = [stream for stream in filled if stream.info.type == EEG][:1]
+    starts = [float(stream.times[0]) for stream in eeg or list(session.signals.values()) or filled]
+    origin_s = min(starts, default=0.0)
+    events = sorted((replace(e, onset_s=e.onset_s - origin_s) for e in session.events), key=lambda e: e.onset_s)
+    streams = [replace(s, times=s.times - origin_s) for s in session.streams] if origin_s else session.streams
+    return replace(session, streams=tuple(streams), events=tuple(events), origin_s=session.origin_s + origin_s)

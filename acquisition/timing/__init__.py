@@ -1,0 +1,1 @@
+"""From the stamps that senders give to one even, monotonic clock."""

@@ -1,0 +1,60 @@
+"""The rate at which a stream really runs, whatever it declares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.streams import MARKERS, SIGNAL_TYPES, Floats, StreamInfo
+
+_USUAL_HZ = np.array([50, 52, 60, 100, 104, 120, 125, 128, 160, 200, 208, 220, 240, 250, 256, 300, 400])
+_USUAL_HZ = np.concatenate([_USUAL_HZ, [500, 512, 600, 1000, 1024, 1200, 2000, 2048, 2500, 4000, 4096, 5000]])
+SLOWEST_EVEN_HZ = 8.0
+"""Slower streams keep their stamps: evening them out would mean holding samples back for seconds."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    rate_hz: float
+    jitter_s: float = 0.0
+
+
+def timely(stamps: Floats, period_s: float) -> NDArray[np.bool_]:
+    """Which stamps tell the time. Of a burst stamped on delivery only the last does."""
+    return np.abs(np.diff(stamps, append=np.inf)) > period_s / 4
+
+
+def measure_pace(stamps: Floats) -> Pace | None:
+    """Rate and jitter from medians over about a second, which gaps and resets hardly move."""
+    steps = np.diff(stamps[:200_000])
+    if len(steps) < 8:
+        return None
+    ordinary = steps[np.abs(steps) <= max(2.0, 5 * np.median(np.abs(steps)))]
+    if not len(ordinary) or (rough_s := float(ordinary.mean())) <= 0:
+        return None
+    index = np.flatnonzero(timely(stamps[:200_000], rough_s))
+    lag = max(1, min(len(index) // 3, round(1.1 / rough_s * len(index) / len(steps))))
+    if len(index) < 3:
+        return None
+    counts, spans = index[lag:] - index[:-lag], stamps[index[lag:]] - stamps[index[:-lag]]
+    period_s = float(np.median(spans / counts))
+    if period_s <= 0:
+        return None
+    return Pace(1 / period_s, float(np.median(np.abs(spans - counts * period_s))))
+
+
+def working_rate(info: StreamInfo, pace: Pace | None) -> tuple[float, str | None]:
+    """The rate to analyse a stream at (0 for an irregular one), with a warning if it is not the declared one."""
+    if info.format == "string" or info.type == MARKERS:
+        return 0.0, None
+    if pace is None or abs(pace.rate_hz - info.rate_hz) <= info.rate_hz * (0.05 + 2 * pace.jitter_s):
+        return info.rate_hz, None
+    if info.type not in SIGNAL_TYPES:
+        return 0.0, None
+    usual_hz = float(_USUAL_HZ[np.abs(_USUAL_HZ - pace.rate_hz).argmin()])
+    rate_hz = usual_hz if abs(usual_hz / pace.rate_hz - 1) < 0.015 else float(f"{pace.rate_hz:.3g}")
+    declared = f"{info.rate_hz:g} Hz" if info.rate_hz else "no rate"
+    return (
+        rate_hz,
+        f"{info.name} declares {declared} but runs at {pace.rate_hz:.2f} Hz; using {rate_hz:g} Hz.",
+    )

@@ -1,0 +1,44 @@
+"""A stream as an MNE object, which knows one rate and no gaps."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from acquisition.channels import eeg_channels
+from acquisition.errors import InputError
+from acquisition.session import Stream
+from acquisition.streams import Event
+from acquisition.units import microvolts_per
+
+_LONGEST_FILL_S = 3600.0
+
+
+def to_mne(stream: Stream, events: Sequence[Event], *, synthetic: bool) -> mne.io.RawArray:
+    rate_hz = stream.info.rate_hz
+    if not len(stream) or not rate_hz:
+        raise InputError(f"{stream.info.name} has too few samples to have a rate.")
+    steps = np.ones(len(stream), dtype=np.int64)
+    gaps = stream.gaps
+    for sample, missing_s in gaps:
+        steps[sample] += round(min(missing_s, _LONGEST_FILL_S) * rate_hz)
+    slots = np.cumsum(steps) - 1
+    data = np.zeros((len(stream.info.channels), slots[-1] + 1))
+    data[:, slots] = stream.values.T
+    units = stream.info.units or ("",) * len(data)
+    data *= np.array([(microvolts_per(unit) or 1e6) / 1e6 for unit in units])[:, None]
+
+    scalp = eeg_channels(stream.info)
+    kinds = ["eeg" if label in scalp else "misc" for label in stream.info.channels]
+    info = mne.create_info(list(stream.info.channels), rate_hz, kinds, verbose="error")
+    info["description"] = "SYNTHETIC: a virtual participant" if synthetic else None
+    raw = mne.io.RawArray(data, info, verbose="error")
+
+    # An event stays on the sample it fell on, also where the amplifier ran faster or slower than it declared.
+    inside = [event for event in events if stream.times[0] - 0.5 / rate_hz <= event.onset_s <= stream.times[-1]]
+    onsets = np.interp([event.onset_s for event in inside], stream.times, slots / rate_hz).tolist()
+    rows = [(onset, event.duration_s, event.name) for onset, event in zip(onsets, inside, strict=True)]
+    rows += [((slots[i - 1] + 1) / rate_hz, (steps[i] - 1) / rate_hz, "BAD_gap") for i, _ in gaps]
+    if rows:
+        raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), emit_warning=False, verbose="error")
+    return raw

@@ -1,0 +1,1 @@
+"""XDF, the session format: https://github.com/sccn/xdf/wiki/Specifications."""

@@ -1,0 +1,128 @@
+"""An XDF file, Wakelane's or another program's, as a session."""
+
+import json
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.session import Session, Stream
+from acquisition.streams import MARKERS, Event, Floats, StreamInfo
+from acquisition.timing.fitting import Line
+from acquisition.timing.timeline import Piece
+from acquisition.xdf.align import Aligned, align
+from acquisition.xdf.scanner import Contents, RawStream, scan
+from acquisition.xdf.session_writer import (
+    FORMAT_VERSION,
+    LIVE_TIMES,
+    MARKER_DETAILS,
+    MARKER_NAMES,
+    MODEL_MARKER,
+)
+
+
+def load_xdf(path: Path) -> Session:
+    """Times are on the recorder's clock. The models in use are moved from the markers to `metadata["models"]`."""
+    contents = scan(path)
+    metadata = dict(contents.metadata)
+    if (stored := metadata.get("format_version", 0)) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in session format {stored}, and this Wakelane reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+    if not contents.streams:
+        raise InputError(f"{path} holds no streams: it was cut off before the first one began.")
+    numbers = [n for n, raw in contents.streams.items() if not _is(raw, LIVE_TIMES) and not _is(raw, MARKER_DETAILS)]
+    aligned = align([contents.streams[number] for number in numbers])
+    live = live_times(contents)
+    streams = [
+        Stream(
+            replace(a.raw.header.info, rate_hz=a.rate_hz),
+            a.times,
+            a.raw.read,
+            a.raw.header.info.rate_hz,
+            live.get(n),
+        )
+        for n, a in zip(numbers, aligned, strict=True)
+    ]
+    events = [event for stream in aligned for event in _events(stream, contents)]
+    if models := [dict(event.details) for event in events if event.name == MODEL_MARKER and event.details]:
+        metadata["models"] = models
+        events = [
+            replace(e, details={"value": e.details.get("label")}) if e.name == MODEL_MARKER else e for e in events
+        ]
+    warnings = _damage_warnings(contents, aligned)
+    return Session(path, tuple(streams), tuple(events), metadata, tuple(warnings))
+
+
+def _is(raw: RawStream, info: StreamInfo) -> bool:
+    return (raw.header.info.name, raw.header.info.type) == (
+        info.name,
+        info.type,
+    ) and raw.header.timing is not None
+
+
+def _rows(contents: Contents, info: StreamInfo) -> list[tuple[float, list[object]]]:
+    found = [raw for raw in contents.streams.values() if _is(raw, info)]
+    return [
+        row for raw in found for row in zip(raw.stamps.tolist(), raw.read(0, len(raw.stamps)).tolist(), strict=True)
+    ]
+
+
+def live_times(contents: Contents) -> dict[int, Floats]:
+    """For each stream that was fed to detectors, the time that each sample was given; NaN if it was not fed."""
+    if any(stop < contents.size for _, stop in contents.damage):
+        return {}  # samples are found by their number, which damage in the middle has shifted
+    times: dict[int, Floats] = {}
+    for _, row in _rows(contents, LIVE_TIMES):
+        number, first, count, x0, y0, slope = np.array(row, float).tolist()
+        if (raw := contents.streams.get(int(number))) is not None:
+            if int(number) not in times:
+                times[int(number)] = np.full(len(raw.stamps), np.nan)
+            own = times[int(number)][int(first) : int(first + count)]
+            own[:] = Piece(int(first), len(own), Line(x0, y0, slope)).times
+    return times
+
+
+def _events(stream: Aligned, contents: Contents) -> list[Event]:
+    raw, info = stream.raw, stream.raw.header.info
+    if info.type != MARKERS and info.format != "string":
+        return []
+    rows = raw.read(0, len(raw.stamps)).tolist()
+    names = [" ".join(f"{value:.15g}" if isinstance(value, float) else str(value) for value in row) for row in rows]
+    records = defaultdict(list)
+    if _is(raw, MARKER_NAMES):
+        for stamp, (text,) in _rows(contents, MARKER_DETAILS):
+            try:
+                record = json.loads(str(text))
+                records[stamp, record["marker"]].append((record["duration_s"], record["details"]))
+            except (ValueError, KeyError, TypeError):
+                stream.warnings.append("The details of a marker are damaged and were left out.")
+    events = []
+    for stamp, time_s, name in zip(raw.stamps.tolist(), stream.times.tolist(), names, strict=True):
+        found = records.get((stamp, name))
+        events.append(Event(time_s, name, *(found.pop(0) if found else (0.0, {}))))
+    return events
+
+
+def _damage_warnings(contents: Contents, aligned: list[Aligned]) -> list[str]:
+    warnings = []
+    for start, stop in contents.damage[:10]:
+        where = "The end of the file is cut off or damaged" if stop == contents.size else "The file is damaged"
+        warnings.append(f"{where}: {stop - start} bytes from byte {start} are missing from what was loaded.")
+    if len(contents.damage) > 10:
+        warnings.append(f"The file is damaged in {len(contents.damage) - 10} more places.")
+    if not all(raw.finished for raw in contents.streams.values()):
+        warnings.append(
+            "The recording was interrupted or cut short (footers are missing); all that is whole was loaded."
+        )
+    for stream in aligned:
+        warnings += stream.warnings
+        if stream.breaks:
+            first = min(stream.breaks, key=lambda b: b.sample)
+            warnings.append(
+                f"{stream.raw.header.info.name}: the clock was reset, or stamps repeat or step back, "
+                f"{len(stream.breaks)} time(s), first at sample {first.sample}. The timeline was kept monotonic."
+            )
+    return warnings

@@ -1,0 +1,115 @@
+"""Wakelane's conventions on top of XDF: metadata, markers with details, decisions and live sample times."""
+
+import json
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from acquisition.files import whole_file
+from acquisition.progress import Progress, silent
+from acquisition.session import Session
+from acquisition.streams import DECISIONS, MARKERS, STATES, Decision, Event, StreamInfo
+from acquisition.timing.timeline import Piece
+from acquisition.xdf.header import Header, Timing
+from acquisition.xdf.writer import XdfWriter
+
+FORMAT_VERSION = 1
+MODEL_MARKER = "model_started"
+EXACT = Timing(exact=True)
+
+# EEGLAB and MNELAB want one string a marker and group by it, so what varies goes in a stream of its own.
+MARKER_NAMES = StreamInfo("Wakelane markers", MARKERS, 0, ("marker",), format="string")
+MARKER_DETAILS = StreamInfo("Wakelane marker details", "Details", 0, ("json",), format="string")
+LIVE_TIMES = StreamInfo(
+    "Wakelane live times", "Timeline", 0, ("stream", "first", "count", "x0", "y0", "slope"), format="double64"
+)
+DECISION_CHANNELS = ("score", "state", "uncertainty", "latency")
+
+
+def software_versions() -> dict[str, str]:
+    packages = ("wakelane", "numpy", "scipy", "pylsl", "pygame-ce")
+    return {"python": platform.python_version(), "system": platform.platform()} | {p: version(p) for p in packages}
+
+
+class SessionWriter:
+    def __init__(self, xdf: XdfWriter) -> None:
+        self.xdf = xdf
+        self._numbers = {(h.info.name, h.info.type): number for number, h in xdf.headers.items()}
+        self._pieces: dict[int, list[Piece]] = {}
+
+    @classmethod
+    def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> "SessionWriter":
+        own = {"format_version": FORMAT_VERSION, "software": software_versions()}
+        return cls(XdfWriter.begin(file, {**metadata, **own}))
+
+    def add_event(self, event: Event) -> None:
+        self._add(MARKER_NAMES, event.onset_s, [event.name])
+        if event.details or event.duration_s:
+            record = {"marker": event.name, "duration_s": event.duration_s, "details": dict(event.details)}
+            self._add(MARKER_DETAILS, event.onset_s, [json.dumps(record)])
+
+    def add_decision(self, decision: Decision, latency_s: float = 0.0) -> None:
+        info = StreamInfo(decision.detector, DECISIONS, 0, DECISION_CHANNELS, format="double64")
+        self._add(
+            info,
+            decision.time_s,
+            [decision.score, STATES.index(decision.state), decision.uncertainty, latency_s],
+        )
+
+    def add_live_times(self, number: int, piece: Piece) -> None:
+        pieces = self._pieces.setdefault(number, [])
+        if pieces and pieces[-1].line == piece.line and pieces[-1].first + pieces[-1].count == piece.first:
+            last = pieces.pop()
+            piece = Piece(last.first, last.count + piece.count, last.line)
+        pieces.append(piece)
+
+    def flush(self) -> None:
+        rows = [
+            (
+                piece.line.y0,
+                [number, piece.first, piece.count, piece.line.x0, piece.line.y0, piece.line.slope],
+            )
+            for number, pieces in self._pieces.items()
+            for piece in pieces
+        ]
+        self._pieces = {}
+        for stamp, row in sorted(rows):
+            self._add(LIVE_TIMES, stamp, row)
+        self.xdf.flush()
+
+    def finish(self) -> None:
+        self.flush()
+        self.xdf.finish()
+
+    def declare(self, info: StreamInfo) -> int:
+        """The number of one of Wakelane's own streams, which is added on first use."""
+        if (key := (info.name, info.type)) not in self._numbers:
+            self._numbers[key] = self.xdf.add_stream(Header(info, EXACT))
+        return self._numbers[key]
+
+    def _add(self, info: StreamInfo, stamp: float, row: list[Any]) -> None:
+        values = np.array([row], object if info.format == "string" else float)
+        self.xdf.add_samples(self.declare(info), np.array([stamp]), values)
+
+
+def write_session(session: Session, path: Path, progress: Progress = silent) -> None:
+    """Store a loaded recording, with its corrected times as the stamps."""
+    streams = [s for s in session.streams if s.info.type != MARKERS and s.info.format != "string"]
+    with whole_file(path) as file:
+        writer = SessionWriter.begin(file, session.metadata)
+        numbers = [writer.xdf.add_stream(Header(stream.info, EXACT)) for stream in streams]
+        writer.declare(MARKER_NAMES)
+        for event in session.events:
+            writer.add_event(event)
+        done, total = 0, sum(map(len, streams))
+        for number, stream in zip(numbers, streams, strict=True):
+            for block in stream.blocks():
+                writer.xdf.add_samples(number, block.times, block.values)
+                writer.flush()
+                done += len(block)
+                progress(f"Writing {path.name}", done / total)
+        writer.finish()
