@@ -19,3 +19,27 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the public recordings are absent; point WAKELANE_DATA at them")
     return folder
+
+
+@pytest.fixture(scope="session")
+def day_one(tmp_path_factory):
+    """Ten minutes of a virtual participant."""
+    from tests.support import simulated
+
+    return simulated(tmp_path_factory.mktemp("day-one") / "day-one.xdf", seed=1, minutes=10)
+
+
+@pytest.fixture(scope="session")
+def day_two(tmp_path_factory):
+    from tests.support import simulated
+
+    return simulated(tmp_path_factory.mktemp("day-two") / "day-two.xdf", seed=2, minutes=4)
+
+
+@pytest.fixture(scope="session")
+def model_file(day_one):
+    import wakelane
+
+    path = day_one.with_name("model.json")
+    wakelane.train(day_one).save(path)
+    return path

@@ -1,0 +1,1 @@
+"""The detector contract, and the one causal path that runs any detector."""

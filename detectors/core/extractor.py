@@ -1,0 +1,173 @@
+"""Chunks in, feature rows out. The rows depend neither on chunk sizes nor on how the streams interleave."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.errors import InputError
+from acquisition.quality import fault_names
+from acquisition.streams import EEG, SIGNAL_TYPES, Chunk, Floats, StreamInfo
+from detectors.core.detector import Detector, Windows
+from detectors.core.tap import Tap
+
+_SAME_TIME_S = 1e-6
+_BATCH_VALUES = 500_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`features` (rows, features) for the windows that end at `times`."""
+
+    times: Floats
+    features: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(np.concatenate([p.times for p in parts]), np.concatenate([p.features for p in parts]))
+
+
+class Extractor:
+    def __init__(self, detector: Detector, streams: Mapping[str, StreamInfo], *, keep_artifacts: bool = False) -> None:
+        streams = {kind: info for kind, info in streams.items() if kind in SIGNAL_TYPES}
+        self.inputs = detector.inputs(streams)
+        self.faults: Counter[str] = Counter()
+        """How many windows each fault has spoilt."""
+        self._detector, self._keep_artifacts = detector, keep_artifacts
+        self._taps = {kind: _open_tap(detector, kind, names, streams) for kind, names in self.inputs.items()}
+        self._lead, *self._others = self._taps.values()
+        self._rates = {kind: tap.info.rate_hz for kind, tap in self._taps.items()}
+        self._sizes = {kind: max(1, round(detector.window_s * rate)) for kind, rate in self._rates.items()}
+        self._smoother = detector.smoother()
+        self._waiting: dict[str, list[Chunk]] = {kind: [] for kind in self._taps}
+        self._waiting_samples = 0
+        self._done, self._last_row_s = 0, -np.inf
+        self._last_bad_s = np.full(1, -np.inf)
+        self._width = self._try_on_noise()
+        smoother = detector.smoother()
+        width = smoother(np.full((1, self._width), np.nan)).shape[1] if smoother else self._width
+        self._nothing = Rows(np.empty(0), np.empty((0, width)))
+        self._samples_due, self._time_due_s = 0, -np.inf
+
+    def push(self, stream_type: str, chunk: Chunk) -> Rows:
+        if stream_type not in self._waiting:
+            return self._nothing
+        self._waiting[stream_type].append(chunk)
+        if stream_type == self._lead.info.type:
+            self._waiting_samples += len(chunk)
+        # Most live chunks complete no window, and are only put aside.
+        latest_s = max(chunk.until_s, chunk.times[-1]) if len(chunk) else chunk.until_s
+        if self._waiting_samples < self._samples_due and latest_s < self._time_due_s:
+            return self._nothing
+        return self.flush()
+
+    def flush(self) -> Rows:
+        parts = [self._nothing]
+        for kind, tap in reversed(self._taps.items()):
+            if chunks := self._waiting[kind]:
+                self._waiting[kind] = []
+                for _ in tap.take(Chunk.join(chunks)):
+                    parts += self._complete_windows()
+        lead = self._lead
+        self._waiting_samples, self._samples_due = 0, int(self._ends(1)[0]) - lead.end
+        self._time_due_s = lead.known_until_s + self._samples_due / lead.info.rate_hz + 0.05
+        return Rows.join(parts)
+
+    @property
+    def settled_s(self) -> float:
+        """No further row will have this time or an earlier one."""
+        held = self._lead.times[: int(self._ends(1)[0]) - 1 - self._lead.start]
+        return float(held[-1]) if len(held) else self._last_row_s
+
+    def _ends(self, count: int) -> NDArray[np.int64]:
+        """Where the next windows end, as sample numbers of the leading stream."""
+        numbers = self._done + np.arange(count)
+        offsets = np.round(numbers * self._detector.step_s * self._lead.info.rate_hz).astype(np.int64)
+        return offsets + self._sizes[self._lead.info.type]
+
+    def _complete_windows(self) -> list[Rows]:
+        lead = self._lead
+        parts: list[Rows] = []
+        values = sum(self._sizes[kind] * tap.raw.shape[1] for kind, tap in self._taps.items())
+        while True:
+            ends = self._ends(max(1, min(256, _BATCH_VALUES // values)))
+            times = lead.times[ends[ends <= lead.end] - 1 - lead.start]
+            for tap in self._others:
+                times = times[times + 2 / tap.info.rate_hz < tap.known_until_s]
+            if not len(times):
+                return parts
+            parts.append(self._rows(ends[: len(times)], times))
+            self._done, self._last_row_s = self._done + len(times), float(times[-1])
+            lead.drop_before(int(self._ends(1)[0]) - self._sizes[lead.info.type])
+            for tap in self._others:
+                tap.drop_before(tap.start + int(np.searchsorted(tap.times, times[-1])) - self._sizes[tap.info.type])
+
+    def _rows(self, ends: NDArray[np.int64], times: Floats) -> Rows:
+        signals, bad = {}, np.zeros(len(times), bool)
+        for kind, tap in self._taps.items():
+            size = self._sizes[kind]
+            if tap is not self._lead:
+                ends = tap.start + np.searchsorted(tap.times, times + _SAME_TIME_S)
+            whole = ends - size >= tap.start
+            if not whole.any():
+                bad[:] = True
+                continue
+            windows, faults = tap.windows(np.where(whole, ends, ends[whole][0]), size, self._keep_artifacts)
+            for bits in np.bitwise_or.reduce(faults[faults.any(axis=1)], axis=1).tolist():
+                self.faults.update(fault_names(bits))
+            spoilt = self._still_ringing(faults != 0, times) if tap is self._lead else faults != 0
+            if kind == EEG and self._detector.masks_channels:
+                windows[spoilt] = np.nan
+                bad |= spoilt.all(axis=1) | ~whole
+            else:
+                bad |= spoilt.any(axis=1) | ~whole
+            signals[kind] = windows
+        features = np.full((len(times), self._width), np.nan)
+        if not bad.all():
+            features[~bad] = self._features({kind: w[~bad] if bad.any() else w for kind, w in signals.items()})
+        return Rows(times, self._smoother(features) if self._smoother else features)
+
+    def _still_ringing(self, spoilt: NDArray[np.bool_], times: Floats) -> NDArray[np.bool_]:
+        last_bad_s = np.maximum(np.maximum.accumulate(np.where(spoilt, times[:, None], -np.inf)), self._last_bad_s)
+        self._last_bad_s = last_bad_s[-1]
+        ringing: NDArray[np.bool_] = times[:, None] - last_bad_s <= self._detector.settle_s + 0.05
+        return ringing
+
+    def _features(self, signals: Mapping[str, Floats]) -> Floats:
+        count = len(next(iter(signals.values())))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            features = np.array(self._detector.features(Windows(signals, self._rates)), float)
+        if features.shape[:1] != (count,):
+            raise InputError(
+                f"{self._detector.name}: features() got {count} windows and must return a row for each, "
+                f"not shape {features.shape}."
+            )
+        features[np.isinf(features)] = np.nan
+        return features.reshape(count, -1)
+
+    def _try_on_noise(self) -> int:
+        """The number of features. This also shows a broken detector, and warms its caches, before a subject waits."""
+        noise = np.random.default_rng(0)
+        shapes = {kind: (2, len(names), self._sizes[kind]) for kind, names in self.inputs.items()}
+        return int(self._features({kind: noise.normal(0, 10, shape) for kind, shape in shapes.items()}).shape[1])
+
+
+def _open_tap(detector: Detector, kind: str, channels: tuple[str, ...], streams: Mapping[str, StreamInfo]) -> Tap:
+    if kind not in streams:
+        raise InputError(
+            f"{detector.name} needs a stream of type {kind}, and there is only {', '.join(streams) or 'none'}."
+        )
+    info = streams[kind]
+    if kind == EEG and info.rate_hz < detector.min_rate_hz:
+        raise InputError(
+            f"{detector.name} needs EEG at {detector.min_rate_hz:g} Hz or more to cover its bands, and this is "
+            f"{info.rate_hz:g} Hz. Use another detector."
+        )
+    if not channels:
+        raise InputError(f"{detector.name} found no channel to use among {', '.join(info.channels)}.")
+    try:
+        return Tap(info, channels, detector.settings.reference, detector.prefilter(kind, info.rate_hz, channels))
+    except InputError as error:
+        raise InputError(f"{detector.name} does not fit this data. {error}") from error

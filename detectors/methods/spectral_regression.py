@@ -1,0 +1,94 @@
+"""Driving error from the log spectra of two channels (Lin, Wu, Jung, Liang and Huang 2005)."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pydantic import Field
+
+from acquisition.channels import eeg_channels
+from acquisition.errors import InputError
+from acquisition.streams import EEG, Floats, StreamInfo
+from detectors.core import detector
+from detectors.core.detector import Detector, Examples, Fit, Parameters, Stage, Windows, pooled
+from detectors.signal import spectra
+from detectors.signal.correlation import correlate
+from detectors.signal.stages import SosFilter, Trailing
+
+AUTO = ("auto",)
+LOW_PASS_HZ = 50.0
+_BEST_BINS = 10
+
+
+class SpectralRegression(Detector):
+    name = "spectral-regression"
+    default_channels = ("Cz", "Pz")
+    window_s = spectra.EPOCH_S
+    step_s = spectra.STEP_S
+    min_rate_hz = spectra.MIN_RATE_HZ
+    masks_channels = True
+
+    class Settings(detector.Settings):
+        smooth_s: float = Field(90.0, ge=spectra.STEP_S, le=600)
+        components: int = Field(50, ge=1)
+
+    def __init__(self, **settings: object) -> None:
+        super().__init__(**settings)
+        self.memory_s = self.settings.smooth_s
+
+    def inputs(self, streams: Mapping[str, StreamInfo]) -> dict[str, tuple[str, ...]]:
+        if self.settings.channels == AUTO and EEG in streams:
+            return {EEG: eeg_channels(streams[EEG])}
+        return {EEG: self.settings.channels or self.default_channels}
+
+    def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage | None:
+        from scipy.signal import butter
+
+        if rate_hz <= 2.05 * LOW_PASS_HZ:
+            return None
+        return SosFilter(butter(8, LOW_PASS_HZ, fs=rate_hz, output="sos"), len(channels))
+
+    def features(self, windows: Windows) -> Floats:
+        # An amplifier's offset would leak through the Hann windows and drown the lowest bins.
+        epochs = windows.eeg - windows.eeg.mean(axis=-1, keepdims=True)
+        return spectra.epoch_spectra(epochs, windows.rate_hz).reshape(len(epochs), -1)
+
+    def smoother(self) -> Stage:
+        return Trailing(round(self.settings.smooth_s / self.step_s))
+
+    def narrowed(self, examples: Sequence[Examples]) -> Detector:
+        """Under `auto`, the two channels whose ten best frequencies follow the target most closely."""
+        if self.settings.channels != AUTO:
+            return self
+        strengths: dict[str, list[float]] = {}
+        for session in examples:
+            best = np.sort(np.abs(np.nan_to_num(correlation_spectrum(session))), axis=1)[:, -_BEST_BINS:]
+            known = np.isfinite(session.features).reshape(len(session.times), len(session.channels), -1)
+            # A channel that is mostly bad can correlate well by chance on the little that is left.
+            for channel, strength in zip(session.channels, best.mean(axis=1) * known.mean(axis=(0, 2)), strict=True):
+                strengths.setdefault(channel, []).append(strength)
+        shared = [channel for channel, found in strengths.items() if len(found) == len(examples)]
+        if not shared:
+            raise InputError("The training sessions have no EEG channel in common.")
+        return self.with_settings(channels=sorted(shared, key=lambda channel: -np.mean(strengths[channel]))[:2])
+
+    def fit(self, examples: Sequence[Examples]) -> Fit:
+        """PCA, then least squares with an intercept. Both are linear, so they are stored as one weight a feature."""
+        features, target, _ = pooled(examples)
+        components = min(self.settings.components, features.shape[1])
+        if len(target) <= components + 1:
+            raise InputError(
+                f"{len(target)} usable epochs are too few to fit {components} components. Train on a longer session."
+            )
+        centre = features.mean(axis=0)
+        axes = np.linalg.svd(features - centre, full_matrices=False)[2][:components]
+        slopes = np.linalg.lstsq((features - centre) @ axes.T, target - target.mean())[0]
+        return Fit({"centre": centre, "weights": slopes @ axes, "intercept": np.array(target.mean())})
+
+    def score(self, features: Floats, parameters: Parameters) -> Floats:
+        scores: Floats = (features - parameters["centre"]) @ parameters["weights"] + parameters["intercept"]
+        return scores
+
+
+def correlation_spectrum(examples: Examples) -> Floats:
+    """(channels, 40): Pearson's r of each smoothed log power with the target."""
+    return correlate(examples.features, examples.target).reshape(len(examples.channels), -1)

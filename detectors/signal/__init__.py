@@ -1,0 +1,1 @@
+"""Signal processing that detectors are built from."""

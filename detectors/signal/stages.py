@@ -1,0 +1,46 @@
+"""Causal filters and smoothers that carry their state from one call to the next."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from acquisition.streams import Floats
+
+
+class SosFilter:
+    """An IIR filter over (samples, channels), from second-order sections."""
+
+    def __init__(self, sections: Floats, channels: int) -> None:
+        self._sections = sections
+        self._state = np.zeros((len(sections), 2, channels))
+
+    def __call__(self, signal: Floats) -> Floats:
+        from scipy.signal import sosfilt
+
+        filtered, self._state = sosfilt(self._sections, signal, axis=0, zi=self._state)
+        return np.asarray(filtered)
+
+
+class Trailing:
+    """A statistic of each column over the last `length` rows, NaN rows aside.
+
+    It is NaN until `length` rows have passed, where the newest row is NaN, and where over half of them are.
+    `statistic` reduces the last axis of (rows, columns, length), and is never given all NaN.
+    """
+
+    def __init__(self, length: int, statistic: Callable[..., Floats] = np.nanmean) -> None:
+        self._length, self._statistic = length, statistic
+        self._history: Floats | None = None
+
+    def __call__(self, rows: Floats) -> Floats:
+        series = rows if self._history is None else np.concatenate([self._history, rows])
+        self._history = series[max(0, len(series) - self._length + 1) :]
+        result = np.full(rows.shape, np.nan)
+        if len(series) >= self._length:
+            spans = np.array(sliding_window_view(series, self._length, axis=0), order="C")
+            missing = np.isnan(spans)
+            bad = missing[..., -1] | (2 * missing.sum(axis=-1) > self._length)
+            spans[bad] = 0
+            result[len(rows) - len(spans) :] = np.where(bad, np.nan, self._statistic(spans, axis=-1))
+        return result
