@@ -40,11 +40,7 @@ class RatingPicker:
             if item.kind == "key" and item.key in _DIGITS:
                 self.selected = int(item.key)
                 return self.selected
-            if (
-                item.kind == "click"
-                and SCALE_LEFT <= item.x < SCALE_RIGHT
-                and SCALE_TOP <= item.y <= SCALE_BOTTOM
-            ):
+            if item.kind == "click" and SCALE_LEFT <= item.x < SCALE_RIGHT and SCALE_TOP <= item.y <= SCALE_BOTTOM:
                 self._select(1 + int((item.x - SCALE_LEFT) / (SCALE_RIGHT - SCALE_LEFT) * POINTS))
                 return self.selected
             if item.confirms:

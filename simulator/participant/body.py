@@ -30,6 +30,4 @@ class Body:
         times = np.arange(first, end) / self._rate_hz
         movement = self._head.render(mind)
         self.gyro.put(movement.gyro_deg_s)
-        self.eeg.put(
-            self._brain.render(mind, len(times)) + self._artefacts.render(mind, movement, times, start_s)
-        )
+        self.eeg.put(self._brain.render(mind, len(times)) + self._artefacts.render(mind, movement, times, start_s))

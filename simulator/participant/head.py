@@ -67,9 +67,7 @@ class Head:
             self._turn(self._random.uniform(1.0, 1.8), (2.0, 24.0, 0.0), strain=0.7, returns=True)
         self._asleep = mind.microsleep
 
-    def _turn(
-        self, duration_s: float, peak_deg_s: tuple[float, float, float], *, strain: float, returns: bool
-    ) -> None:
+    def _turn(self, duration_s: float, peak_deg_s: tuple[float, float, float], *, strain: float, returns: bool) -> None:
         peak = np.array(peak_deg_s) * self._random.uniform(0.6, 1.4)
 
         def shape(progress: Floats) -> Floats:

@@ -113,7 +113,5 @@ class VirtualParticipant:
             self._unrendered_blocks.append(mind)
 
 
-def _describe(
-    name: str, stream_type: str, rate_hz: float, channels: tuple[str, ...], unit: str
-) -> StreamInfo:
+def _describe(name: str, stream_type: str, rate_hz: float, channels: tuple[str, ...], unit: str) -> StreamInfo:
     return StreamInfo(name, stream_type, rate_hz, channels, (unit,) * len(channels), synthetic=True)

@@ -27,9 +27,7 @@ class Cockpit:
         self._light = _NIGHT_LIGHT if night else np.ones(3)
         self._top = camera.row(_TOP)
         x = ((np.arange(camera.width, dtype=np.float32) + 0.5 - camera.width / 2) / camera.unit)[None]
-        y = ((camera.height - 0.5 - np.arange(self._top, camera.height, dtype=np.float32)) / camera.unit)[
-            :, None
-        ]
+        y = ((camera.height - 0.5 - np.arange(self._top, camera.height, dtype=np.float32)) / camera.unit)[:, None]
         image, alpha = _body(camera, x, y, night)
         body = paint.to_surface(image * self._light, alpha)
         for side, (labels, reading) in (
@@ -73,8 +71,7 @@ class Cockpit:
         camera, cos, sin = self._camera, math.cos(turn_rad), math.sin(turn_rad)
         hub_x, hub_y = (camera.width - 1) / 2, camera.height - _HUB_Y * camera.unit
         placed = [
-            (hub_x + (x * cos + y * sin) * camera.unit, hub_y - (y * cos - x * sin) * camera.unit)
-            for x, y in points
+            (hub_x + (x * cos + y * sin) * camera.unit, hub_y - (y * cos - x * sin) * camera.unit) for x, y in points
         ]
         pygame.draw.polygon(surface, colour, [(round(x), round(y)) for x, y in placed])
         pygame.draw.aalines(surface, colour, True, placed)
@@ -120,9 +117,7 @@ def _body(camera: Camera, x: Floats, y: Floats, night: bool) -> tuple[Floats, Fl
 
     cowl = _rounded_box(x, y - 0.09 + 0.35 * x**2, 0.2, 0.128, 0.075)
     image = paint.mix(image, (8, 8, 10), 0.6 * np.exp(np.minimum(cowl, 0) / 0.012) * (dash > 0))
-    hood = paint.gradient(
-        cowl, (0, 0.004, 0.012, 0.018), ((44, 46, 51), (58, 60, 66), (30, 31, 35), (9, 10, 12))
-    )
+    hood = paint.gradient(cowl, (0, 0.004, 0.012, 0.018), ((44, 46, 51), (58, 60, 66), (30, 31, 35), (9, 10, 12)))
     image = paint.mix(image, hood, paint.cover(cowl * unit))
     return image, paint.cover(np.maximum(bonnet, dash) * unit)
 

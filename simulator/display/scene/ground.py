@@ -120,9 +120,7 @@ class Ground:
         palettes = [palette.tobytes() for palette in _palette(strips, strengths, depth_m, night)]
         distinct = list(dict.fromkeys(palettes))
         self._palette = np.frombuffer(b"".join(distinct), dtype=np.uint32)
-        self._palette_start = np.add.outer(
-            [distinct.index(p) * _SHADES * rows for p in palettes], range(rows)
-        )
+        self._palette_start = np.add.outer([distinct.index(p) * _SHADES * rows for p in palettes], range(rows))
 
         softness_m = np.array([strip.softness_m for strip in strips[:-1]], dtype=np.float32)[:, None]
         self._softness_px = softness_m * self._px_per_m

@@ -46,9 +46,7 @@ def _plant() -> paint.Floats:
     rng = np.random.default_rng(7)
     things = [(along, ROAD_WIDTH_M + 3.2, _KINDS.index(_SIGN)) for along in np.arange(110, _LAP_M, 2000)]
     for edge_m, outwards in ((0.0, -1), (ROAD_WIDTH_M, 1)):
-        things += [
-            (along, edge_m + outwards * 1.9, _KINDS.index(_POST)) for along in np.arange(0, _LAP_M, 25)
-        ]
+        things += [(along, edge_m + outwards * 1.9, _KINDS.index(_POST)) for along in np.arange(0, _LAP_M, 25)]
         for along in rng.uniform(0, _LAP_M, 300):
             things.append((along, edge_m + outwards * rng.uniform(6, 22), _KINDS.index(_BUSH)))
         for along in np.arange(0, _LAP_M, 30):
@@ -82,16 +80,11 @@ class Roadside:
         ahead = slice(*np.searchsorted(self._along_m, (here_m + _NEAREST_M, here_m + self._farthest_m)))
         depth_m = self._along_m[ahead] - here_m
         px_per_m = camera.focal_px / depth_m
-        x = (
-            camera.vanishing_x(state)
-            + (self._across_m[ahead] - state.position * road.METRES_PER_UNIT) * px_per_m
-        )
+        x = camera.vanishing_x(state) + (self._across_m[ahead] - state.position * road.METRES_PER_UNIT) * px_per_m
         heights = np.maximum(1, np.rint(self._height_m[ahead] * px_per_m))
         widths = np.maximum(1, np.rint(heights * self._aspect[ahead]))
         tops = camera.horizon + EYE_HEIGHT_M * px_per_m - heights
-        seen = (depth_m < self._visible_m[ahead]) & (
-            np.abs(x - camera.width / 2) < (camera.width + widths) / 2
-        )
+        seen = (depth_m < self._visible_m[ahead]) & (np.abs(x - camera.width / 2) < (camera.width + widths) / 2)
         table = np.rint([self._kinds[ahead], x - widths / 2, tops, widths, heights]).astype(int)
         placed = []
         for kind, left, top, width, height in table.T[seen][::-1].tolist():

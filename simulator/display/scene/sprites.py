@@ -31,9 +31,7 @@ def _foliage(
         leaves = np.stack([reach * np.cos(turn), reach * np.sin(turn)], axis=1)
         lit = 0.42 - clump @ (0.2, 0.36) - leaves @ (0.1, 0.2) + rng.normal(0, 0.06, 70)
         places = crown.center + (clump + 0.21 * leaves) * crown.size / 2
-        for place, colour in zip(
-            places.tolist(), paint.mix(dark, light, lit).astype(int).tolist(), strict=True
-        ):
+        for place, colour in zip(places.tolist(), paint.mix(dark, light, lit).astype(int).tolist(), strict=True):
             pygame.draw.circle(surface, colour, place, 6)
 
 
@@ -45,9 +43,7 @@ def broadleaf(seed: int, width: int, light: Colour) -> pygame.Surface:
     trunk = [(middle - 14, 507), (middle - 8, 470), (middle - 6, 250), (middle + 6, 250), (middle + 9, 470)]
     pygame.draw.polygon(surface, (66, 54, 44), [*trunk, (middle + 15, 507)])
     for side in (-1, 1):
-        pygame.draw.line(
-            surface, (58, 48, 40), (middle, 425 + 12 * side), (middle + side * width // 5, 310), 8
-        )
+        pygame.draw.line(surface, (58, 48, 40), (middle, 425 + 12 * side), (middle + side * width // 5, 310), 8)
     _foliage(surface, np.random.default_rng(seed), pygame.Rect(0, 0, width, 430), dark, light)
     return surface
 
@@ -80,9 +76,7 @@ def conifer() -> pygame.Surface:
 @cache
 def post() -> pygame.Surface:
     surface = _canvas(64, (225, 225, 220))
-    pygame.draw.rect(
-        surface, (240, 240, 235), (2, 2, 60, 510), border_top_left_radius=24, border_top_right_radius=24
-    )
+    pygame.draw.rect(surface, (240, 240, 235), (2, 2, 60, 510), border_top_left_radius=24, border_top_right_radius=24)
     pygame.draw.rect(surface, (196, 198, 198), (48, 24, 14, 488))
     pygame.draw.polygon(surface, (28, 28, 30), [(2, 84), (61, 62), (61, 190), (2, 212)])
     pygame.draw.rect(surface, (255, 170, 40), (17, 98, 30, 80), border_radius=6)

@@ -42,9 +42,7 @@ class Calibration:
         return sign * max(0.0, min(1.0, (share - self.dead_zone) / (1 - self.dead_zone)))
 
 
-def fit_calibration(
-    rest: Sequence[Sequence[float]], left: Sequence[float], right: Sequence[float]
-) -> Calibration:
+def fit_calibration(rest: Sequence[Sequence[float]], left: Sequence[float], right: Sequence[float]) -> Calibration:
     """From readings of all axes: several at rest, and one each a quarter turn to the left and right.
 
     The steering axis is the one that went both ways. A pedal rests at one end, so it cannot.

@@ -43,9 +43,7 @@ def save_calibration(device: str, calibration: Calibration) -> None:
     draft = path.with_suffix(f".{os.getpid()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(
-            json.dumps({"version": _VERSION, "wheels": wheels}, indent=2) + "\n", encoding="utf-8"
-        )
+        draft.write_text(json.dumps({"version": _VERSION, "wheels": wheels}, indent=2) + "\n", encoding="utf-8")
         draft.replace(path)
     except OSError as error:
         raise InputError(

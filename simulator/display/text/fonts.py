@@ -27,11 +27,7 @@ _PREFERRED = (
 
 
 def is_invisible(character: str) -> bool:
-    return (
-        character.isspace()
-        or unicodedata.category(character) in ("Cc", "Cf")
-        or "\ufe00" <= character <= "\ufe0f"
-    )
+    return character.isspace() or unicodedata.category(character) in ("Cc", "Cf") or "\ufe00" <= character <= "\ufe0f"
 
 
 def missing_glyphs(text: str) -> str:

@@ -31,9 +31,7 @@ class Block:
     def width(self) -> int:
         return max((_width(line, self.size_px) for line, _ in self.lines), default=0)
 
-    def draw(
-        self, surface: pygame.Surface, centre_x: float, top: float, colour: tuple[int, int, int]
-    ) -> None:
+    def draw(self, surface: pygame.Surface, centre_x: float, top: float, colour: tuple[int, int, int]) -> None:
         for number, (line, right_to_left) in enumerate(self.lines):
             baseline = top + (number * _LINE_SPACING + 1.08) * self.size_px
             pieces = [
@@ -89,9 +87,7 @@ def _words(paragraph: str) -> list[str]:
     for part in clusters(paragraph):
         last = words[-1][-1] if words else ""
         wide = any(unicodedata.east_asian_width(c) in "WF" and not "가" <= c <= "힣" for c in last + part[0])
-        may_break = (
-            (wide or last in " \u200b") and part[0] not in _NEVER_FIRST + " " and last not in _NEVER_LAST
-        )
+        may_break = (wide or last in " \u200b") and part[0] not in _NEVER_FIRST + " " and last not in _NEVER_LAST
         if may_break or not words:
             words.append(part)
         else:

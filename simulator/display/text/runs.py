@@ -68,17 +68,13 @@ def split_runs(line: str, *, right_to_left: bool) -> list[Run]:
     for part, level in zip(parts, _levels(parts, right_to_left), strict=True):
         if part[0].isalpha():
             script = _script(part[0])
-            font_file = (
-                (script != "Latn" and fonts.font_with(letters[script])) or fonts.font_with(part) or font_file
-            )
+            font_file = (script != "Latn" and fonts.font_with(letters[script])) or fonts.font_with(part) or font_file
         if not fonts.has_glyphs(font_file, part):
             font_file = fonts.font_with(part) or font_file
         styles.append((level, font_file, script))
     runs = [
         (level, Run("".join(part for _, part in group), font_file, script, level % 2 == 1))
-        for (level, font_file, script), group in groupby(
-            zip(styles, parts, strict=True), lambda pair: pair[0]
-        )
+        for (level, font_file, script), group in groupby(zip(styles, parts, strict=True), lambda pair: pair[0])
     ]
     return [run for _, run in _reverse_from(1, _reverse_from(2, runs))]
 
@@ -105,11 +101,7 @@ def _levels(parts: list[str], right_to_left: bool) -> list[int]:
         if kind in ("L", "R", "AL"):
             strong = "L" if kind == "L" else "R"
             kinds.append(strong)
-        elif (
-            kind in ("EN", "AN")
-            or (kind in ("CS", "ES") and digits_beside == 2)
-            or (kind == "ET" and digits_beside)
-        ):
+        elif kind in ("EN", "AN") or (kind in ("CS", "ES") and digits_beside == 2) or (kind == "ET" and digits_beside):
             kinds.append("L" if strong == "L" else "number")
         else:
             kinds.append("")

@@ -41,18 +41,14 @@ def draw_rating(
     progress: float | None,
 ) -> None:
     if len(anchors) != rating.POINTS or not 1 <= selected <= rating.POINTS:
-        raise ValueError(
-            f"A rating has 9 anchors and a choice from 1 to 9, not {len(anchors)} and {selected}."
-        )
+        raise ValueError(f"A rating has 9 anchors and a choice from 1 to 9, not {len(anchors)} and {selected}.")
     size = surface.get_size()
     surface.blit(_scale(size, question, tuple(anchors), footer), (0, 0))
     box = _draw_point(surface, selected, ACCENT, BACKGROUND)
     if progress:
         bar = box.inflate(-box.width // 4, 0)
         thickness = max(2, box.height // 16)
-        surface.fill(
-            BACKGROUND, (bar.left, box.bottom - 2 * thickness, bar.width * min(1, progress), thickness)
-        )
+        surface.fill(BACKGROUND, (bar.left, box.bottom - 2 * thickness, bar.width * min(1, progress), thickness))
 
 
 def draw_caption(surface: pygame.Surface, caption: str) -> None:
@@ -111,9 +107,7 @@ def _draw_point(
 ) -> pygame.Rect:
     width, height = surface.get_size()
     pitch = (rating.SCALE_RIGHT - rating.SCALE_LEFT) * width / rating.POINTS
-    box = pygame.Rect(
-        0, 0, 0.86 * pitch, min(0.86 * pitch, (rating.SCALE_BOTTOM - rating.SCALE_TOP) * height)
-    )
+    box = pygame.Rect(0, 0, 0.86 * pitch, min(0.86 * pitch, (rating.SCALE_BOTTOM - rating.SCALE_TOP) * height))
     middle = (rating.SCALE_TOP + rating.SCALE_BOTTOM) / 2 * height
     box.center = round(rating.SCALE_LEFT * width + (point - 0.5) * pitch), round(middle)
     pygame.draw.rect(surface, fill, box, border_radius=box.height // 8)
@@ -126,9 +120,7 @@ def _draw_point(
 def _caption(size: Size, caption: str) -> pygame.Surface:
     size_px = max(11, 0.024 * _unit(size))
     block = fit(caption, 0.92 * size[0], 1.6 * size_px, size_px)
-    label = pygame.Surface(
-        (block.width + 2 * block.size_px, block.height + block.size_px // 2), pygame.SRCALPHA, 32
-    )
+    label = pygame.Surface((block.width + 2 * block.size_px, block.height + block.size_px // 2), pygame.SRCALPHA, 32)
     pygame.draw.rect(label, (*BACKGROUND, 200), label.get_rect(), border_radius=block.size_px // 2)
     block.draw(label, label.get_width() / 2, block.size_px // 4, _INK)
     return label

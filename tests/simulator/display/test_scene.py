@@ -42,9 +42,7 @@ def median_x(state):
 def test_the_median_is_where_perspective_puts_it(position, heading_rad):
     beside_m = (road.WIDTH / 2 - position) * road.METRES_PER_UNIT
     expected = SIZE[0] / 2 + beside_m * 80.5 / EYE_HEIGHT_M - CAMERA.focal_px * np.tan(heading_rad)
-    assert median_x(VehicleState(position=position, heading_rad=heading_rad)) == pytest.approx(
-        expected, abs=0.5
-    )
+    assert median_x(VehicleState(position=position, heading_rad=heading_rad)) == pytest.approx(expected, abs=0.5)
 
 
 def test_markings_move_by_fractions_of_a_pixel():

@@ -1,0 +1,1 @@
+"""Targets, features and training."""

@@ -1,0 +1,131 @@
+"""Check that this machine can run a session, and measure its timing."""
+
+import os
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.live.lsl import LslOutlet
+from acquisition.live.network import clock, liblsl
+from acquisition.streams import Chunk, StreamInfo
+
+Status = Literal["ok", "warning", "failed"]
+_HOUR_GB = 3600 * 1000 * (64 * 4 + 9) / 1e9
+"""An hour of 64 channels at 1 kHz."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Only what stops every live session has `failed`; what some sessions can do without is a `warning`."""
+
+    check: str
+    status: Status
+    detail: str
+
+
+def examine(folder: Path) -> Iterator[Finding]:
+    checks: list[tuple[str, Callable[[], tuple[bool, str]], Status]] = [
+        ("liblsl", _liblsl, "failed"),
+        ("display", _display, "warning"),
+        ("sound", _sound, "warning"),
+        ("wheel", _wheel, "warning"),
+        ("disk", lambda: _disk(folder), "failed"),
+        ("timing", _timing, "warning"),
+    ]
+    for name, check, on_error in checks:
+        try:
+            good, detail = check()
+        except (InputError, OSError) as error:
+            yield Finding(name, on_error, str(error))
+        else:
+            yield Finding(name, "ok" if good else "warning", detail)
+
+
+def _spread_ms(seconds: list[float]) -> tuple[float, str]:
+    median, p99 = 1000 * np.percentile(seconds, [50, 99])
+    return p99, f"{median:.2f} ms (99th percentile {p99:.2f})"
+
+
+def _liblsl() -> tuple[bool, str]:
+    lsl, name = liblsl(), f"wakelane-doctor-{uuid.uuid4().hex[:8]}"
+    outlet = LslOutlet(StreamInfo(name, "Test", 0, ("value",), source_id=name))
+    if not (found := lsl.resolve_byprop("source_id", name, 1, 5.0)):
+        raise InputError("liblsl loads, but cannot find a stream of its own. Let it through the firewall.")
+    inlet, trips = lsl.StreamInlet(found[0]), []
+    inlet.open_stream(5.0)
+    for _ in range(200):
+        outlet.push(Chunk(np.array([clock()]), np.zeros((1, 1))))
+        if (sent_s := inlet.pull_sample(2.0)[1]) is None:
+            raise InputError("liblsl finds a stream of its own, but no sample arrives. Let it through the firewall.")
+        trips.append(clock() - sent_s)
+    inlet.close_stream()
+    p99, spread = _spread_ms(trips)
+    return p99 < 5, f"version {lsl.library_version() / 100:.2f}; a sample arrives in {spread}"
+
+
+def _display() -> tuple[bool, str]:
+    from simulator.display import Window, display_available
+    from simulator.vehicle import VehicleState
+
+    if not display_available():
+        return False, "none found; only --headless sessions can run"
+    frames = []
+    with Window(title="Wakelane: measuring") as window:
+        for frame in range(150):
+            window.poll()
+            began_s = time.perf_counter()
+            window.draw_drive(VehicleState(distance_m=frame / 2))
+            window.flip()
+            frames.append(time.perf_counter() - began_s)
+    p99, spread = _spread_ms(frames[10:])
+    return p99 < 1000 / 60, f"a frame at 1280 × 720 takes {spread}"
+
+
+def _sound() -> tuple[bool, str]:
+    from simulator.display import Speaker
+
+    speaker = Speaker()
+    speaker.beep()
+    time.sleep(0.6)
+    speaker.close()
+    return True, "a device opened, and you should have heard the alert tone"
+
+
+def _wheel() -> tuple[bool, str]:
+    from simulator.display import wheel_names
+
+    names = wheel_names()
+    return bool(
+        names
+    ), f"{', '.join(names)}; `wakelane calibrate` sets it up" if names else "none; keys and mouse steer"
+
+
+def _disk(folder: Path) -> tuple[bool, str]:
+    free_gb, syncs = shutil.disk_usage(folder).free / 1e9, []
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+        for _ in range(20):
+            began_s = time.perf_counter()
+            file.write(bytes(150_000))
+            os.fsync(file.fileno())
+            syncs.append(time.perf_counter() - began_s)
+    p99, spread = _spread_ms(syncs)
+    room = f"{free_gb:.1f} GB free in {folder} (an hour of 64 channels at 1 kHz takes {_HOUR_GB:.1f})"
+    return free_gb > 2 * _HOUR_GB and p99 < 250, f"{room}; a sync takes {spread}"
+
+
+def _timing() -> tuple[bool, str]:
+    late = []
+    for _ in range(200):
+        began_s = time.perf_counter()
+        time.sleep(0.005)
+        late.append(time.perf_counter() - began_s - 0.005)
+    p99, spread = _spread_ms(late)
+    return p99 < 2, f"a sleep overshoots by {spread}"

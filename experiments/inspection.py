@@ -1,0 +1,85 @@
+"""What a recording holds, and what is wrong with it."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from acquisition.channels import eeg_channels
+from acquisition.quality import fault_names, find_faults
+from acquisition.session import Session, Stream
+from acquisition.streams import EEG
+
+_WINDOW_S = 2.0
+_WORTH_A_WARNING = 0.05
+_WORDS = {
+    "railed": "clipped (railed)",
+    "missing": "NaN",
+    "amplitude": "of too large an amplitude",
+    "mains": "drowned in mains hum",
+}
+
+
+def describe(session: Session) -> dict[str, Any]:
+    streams = [
+        {
+            "name": stream.info.name,
+            "type": stream.info.type,
+            "rate": (stream.declared_rate_hz or stream.info.rate_hz) if stream.info.rate_hz else 0.0,
+            "true_rate": stream.true_rate_hz,
+            "channels": list(stream.info.channels),
+            "units": list(stream.info.units),
+            "samples": len(stream),
+            "start": float(stream.times[0]) if len(stream) else None,
+            "gaps": [{"onset": float(stream.times[i - 1]), "duration": missing_s} for i, missing_s in stream.gaps],
+        }
+        for stream in session.streams
+    ]
+    return {
+        "file": str(session.path),
+        "subject": session.subject,
+        "synthetic": session.synthetic,
+        "duration": session.duration_s,
+        "format_version": session.metadata.get("format_version"),
+        "protocol": session.metadata.get("protocol", {}).get("name"),
+        "seed": session.metadata.get("seed"),
+        "models": [record["label"] for record in session.metadata.get("models", [])],
+        "streams": streams,
+        "events": dict(Counter(event.name for event in session.events)),
+        "warnings": [*session.warnings, *quality_warnings(session)],
+    }
+
+
+def fault_shares(stream: Stream) -> dict[str, dict[str, float]]:
+    """For each kind of fault, the share of two-second windows in which each EEG channel has it."""
+    scalp = eeg_channels(stream.info)
+    columns = [i for i, label in enumerate(stream.info.channels) if label in scalp]
+    size = min(len(stream), max(8, round(_WINDOW_S * stream.info.rate_hz)))
+    counts: Counter[tuple[int, int]] = Counter()
+    windows = 0
+    for block in stream.blocks() if columns and size >= 8 else []:
+        count = len(block) // size
+        eeg = block.values[: count * size, columns].T.astype(float, order="C").reshape(len(columns), count, size)
+        faults = find_faults(eeg, stream.info.rate_hz)
+        counts.update(zip(np.nonzero(faults)[0].tolist(), faults[faults != 0].tolist(), strict=True))
+        windows += count
+    shares: dict[str, dict[str, float]] = {}
+    for (channel, bits), count in sorted(counts.items()):
+        for name in fault_names(bits):
+            label, by_channel = stream.info.channels[columns[channel]], shares.setdefault(name, {})
+            by_channel[label] = by_channel.get(label, 0.0) + count / windows
+    return shares
+
+
+def quality_warnings(session: Session) -> list[str]:
+    if (eeg := session.signals.get(EEG)) is None:
+        return [f"{session.path.name} has no EEG in it."]
+    warnings = []
+    for fault, shares in fault_shares(eeg).items():
+        if bad := {label: share for label, share in shares.items() if share >= _WORTH_A_WARNING}:
+            advice = (
+                "" if fault in ("flat", "missing") else " Detectors say unknown there, unless given --keep-artifacts."
+            )
+            where = ", ".join(f"{label} ({share:.0%})" for label, share in bad.items())
+            warnings.append(f"The EEG is {_WORDS.get(fault, fault)} for a part of the time in {where}.{advice}")
+    return warnings

@@ -1,0 +1,1 @@
+"""A live session: a supervisor and its processes."""

@@ -1,0 +1,90 @@
+"""The detectors' process. Whatever it has missed it reads from the session file, so it can be restarted at will."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+
+from threadpoolctl import threadpool_limits
+
+from acquisition.feed import Feed
+from acquisition.live.network import clock
+from acquisition.readers import read_recording
+from acquisition.streams import StreamInfo
+from experiments.drive.setup import Setup
+from experiments.drive.watch import Findings, Watch
+from experiments.live.bus import FEED, RECORDER, SIMULATOR, Message
+from experiments.live.worker import Worker
+
+BUS = {"listens": (FEED,)}
+STALE_S = 5.0
+"""A trigger that is older than this is recorded, but the moment for its alert has passed."""
+
+
+@dataclass(frozen=True)
+class Job:
+    setup: Setup
+    streams: Mapping[str, StreamInfo]
+
+
+def main(worker: Worker, job: Job) -> None:
+    setup = job.setup
+    watch = Watch(setup.postings(), job.streams, setup.protocol.alerts, keep_artifacts=setup.keep_artifacts)
+    # Small products gain nothing from threads, whose spinning would take time from the simulator.
+    with threadpool_limits(1):
+        _Detectors(worker, setup, watch).run()
+
+
+class _Detectors:
+    def __init__(self, worker: Worker, setup: Setup, watch: Watch) -> None:
+        self._worker, self._setup, self._watch = worker, setup, watch
+        self._had_s = dict.fromkeys(watch.stream_types, -math.inf)
+        self._failed: set[str] = set()
+        worker.bus.connect(RECORDER)
+        worker.bus.connect(SIMULATOR)
+
+    def run(self) -> None:
+        self._read_file()
+        self._worker.report("caught_up")
+        while not self._worker.orphaned:
+            self._worker.beat()
+            for message in self._worker.bus.receive(0.1):
+                if message["kind"] == "samples" and message["type"] in self._had_s:
+                    self._take(message)
+                elif message["kind"] == "finish":
+                    self._read_file()
+                    self._pass_on(self._watch.flush())
+                    self._worker.bus.send(RECORDER, "exit")
+                    self._worker.bus.close(linger_s=5.0)
+                    return
+
+    def _take(self, message: Message) -> None:
+        kind, chunk = message["type"], message["chunk"]
+        while message["after_s"] > self._had_s[kind] and not self._worker.orphaned:
+            self._read_file()
+            if message["after_s"] > self._had_s[kind]:
+                time.sleep(0.1)  # the recorder has yet to write them
+        if len(chunk) and chunk.times[0] <= self._had_s[kind]:
+            chunk = chunk[chunk.times > self._had_s[kind]]
+        if len(chunk):
+            self._had_s[kind] = float(chunk.times[-1])
+        self._pass_on(self._watch.push(kind, chunk))
+
+    def _read_file(self) -> None:
+        self._worker.beat(urgent=True, busy=True)
+        for kind, chunk, _ in Feed(read_recording(self._setup.out), self._had_s).chunks(after_s=dict(self._had_s)):
+            if len(chunk):
+                self._had_s[kind] = float(chunk.times[-1])
+            self._pass_on(self._watch.push(kind, chunk))
+            self._worker.beat(busy=True)
+
+    def _pass_on(self, findings: Findings) -> None:
+        for trigger in findings.triggers:
+            if clock() - trigger.onset_s < STALE_S:
+                self._worker.bus.send(SIMULATOR, "trigger", source=trigger.details["source"], at_s=trigger.onset_s)
+        if findings.decisions or findings.triggers:
+            decisions, events = [*map(asdict, findings.decisions)], [*map(asdict, findings.triggers)]
+            self._worker.bus.send(RECORDER, "record", decisions=decisions, events=events)
+        for label in self._watch.failures.keys() - self._failed:
+            self._failed.add(label)
+            self._worker.report("detector_failed", label=label, text=repr(self._watch.failures[label]))

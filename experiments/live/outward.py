@@ -1,0 +1,30 @@
+"""What a session offers to other programs over ZeroMQ: the vehicle, decisions and markers, alerts among them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from acquisition.live.zmq_sender import ZmqSender
+from acquisition.streams import DECISIONS, Chunk, Decision, Event, StreamInfo
+from acquisition.xdf.session_writer import MARKER_NAMES
+
+_DECISIONS = StreamInfo("Wakelane decisions", DECISIONS, 0, ("detector", "score", "state"), format="string")
+
+
+class Outward:
+    def __init__(self, address: str, vehicle: StreamInfo) -> None:
+        self._sender = ZmqSender(address, [vehicle, _DECISIONS, MARKER_NAMES])
+        self._vehicle = vehicle.name
+
+    def send_vehicle(self, chunk: Chunk) -> None:
+        self._sender.push(self._vehicle, chunk)
+
+    def send(self, decisions: Sequence[Decision], events: Sequence[Event]) -> None:
+        rows = [[d.detector, "" if math.isnan(d.score) else repr(d.score), d.state] for d in decisions]
+        self._sender.push(_DECISIONS.name, Chunk(np.array([d.time_s for d in decisions]), np.array(rows, object)))
+        names = np.array([[event.name] for event in events], object)
+        self._sender.push(MARKER_NAMES.name, Chunk(np.array([event.onset_s for event in events]), names))
+
+    def close(self) -> None:
+        self._sender.close()

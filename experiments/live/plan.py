@@ -1,0 +1,66 @@
+"""What a live session needs beyond its setup, and the streams that follow from both."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from acquisition.errors import InputError
+from acquisition.live.network import Network, check_address, is_zmq
+from acquisition.live.source import Request
+from acquisition.streams import EEG, GYRO, VEHICLE
+from experiments.drive.conductor import Place
+from experiments.drive.setup import Setup
+from experiments.live.simulator import source_id
+from experiments.live.worker import Level
+
+NO_EEG = "none"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """With `wait`, the drive starts on the operator's word. `console` is the job of the console's process."""
+
+    setup: Setup
+    headless: bool = False
+    network: Network = "local"
+    place: Place = field(default_factory=Place)
+    wait: bool = False
+    console: object | None = None
+    head_start_s: float = 0.0
+
+    def check(self) -> None:
+        streams = self.setup.protocol.streams
+        for address in (streams.eeg, streams.gyro, streams.vehicle, *streams.record):
+            if is_zmq(address):
+                check_address(address.partition("#")[0])
+        if streams.publish:
+            check_address(streams.publish)
+
+    def requests(self, own_types: Sequence[str]) -> list[Request]:
+        """`own_types` are the streams that the simulator offers. A stream of the user's takes the place of one."""
+        streams, found = self.setup.protocol.streams, []
+        if streams.eeg != NO_EEG and (streams.eeg or not self.setup.virtual):
+            found.append(Request(streams.eeg, EEG, streams.eeg_delay_ms / 1000))
+        if streams.gyro and streams.gyro != streams.eeg:
+            found.append(Request(streams.gyro, GYRO, streams.gyro_delay_ms / 1000))
+        if streams.vehicle:
+            found.append(Request(streams.vehicle, VEHICLE))
+        taken = {request.role for request in found} | ({GYRO} if streams.gyro else set())
+        found += [Request(source_id(self.setup, kind), own=True) for kind in own_types if kind not in taken]
+        named = {request.address for request in found}
+        return found + [Request(address) for address in dict.fromkeys(streams.record) if address not in named]
+
+    def check_streams(self, types: Sequence[str]) -> None:
+        if (address := self.setup.protocol.streams.gyro) and GYRO not in types:
+            raise InputError(
+                f"No channel of {address} is labelled as a gyro. Label them with --rename, "
+                "for example --rename 9=GyroX,10=GyroY,11=GyroZ."
+            )
+
+
+@dataclass(frozen=True)
+class Operator:
+    """How the supervisor reaches a person. `confirm` is asked whether to start despite a poor signal."""
+
+    tell: Callable[[Level, str], None]
+    progress: Callable[[str, float], None]
+    confirm: Callable[[], bool] = lambda: True

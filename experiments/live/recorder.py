@@ -1,0 +1,240 @@
+"""The recorder's process: streams in, the session file out, and corrected chunks on to the detectors."""
+
+import contextlib
+import queue
+import threading
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.live.intake import Intake
+from acquisition.live.network import clock
+from acquisition.live.recording import FLUSH_EVERY_S, Recording
+from acquisition.live.source import Report, Request
+from acquisition.live.track import Delivery
+from acquisition.streams import VEHICLE, Event
+from acquisition.xdf.session_writer import MODEL_MARKER
+from experiments.live.bus import FEED, Message, decisions_in, events_in
+from experiments.live.outward import Outward
+from experiments.live.worker import Worker
+
+BUS = {"publishes": FEED}
+_MUTE_S = 10.0
+_LAST_WORD_S = 15.0
+_REPEAT_S = 5.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """`taking_over` carries on in the file of a recorder that died."""
+
+    out: Path
+    requests: Sequence[Request]
+    unit: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    publish: str = ""
+    taking_over: bool = False
+
+
+def main(worker: Worker, job: Job) -> None:
+    _Recorder(worker, job).run()
+
+
+class _Recorder:
+    def __init__(self, worker: Worker, job: Job) -> None:
+        self._worker, self._job = worker, job
+        self._queue: queue.SimpleQueue[tuple[int, Report] | Message] = queue.SimpleQueue()
+        self._intake = Intake(
+            job.requests,
+            lambda *report: self._queue.put(report),
+            unit=job.unit,
+            names=job.names,
+            patient=job.taking_over,
+        )
+        self._recording: Recording | None = None
+        self._outward: Outward | None = None
+        self._early: list[Message] = []
+        self._reported_ready = job.taking_over
+        self._all_open_s = self._end_s = float("inf")
+        self._disk_error = ""
+        self._counts: Counter[str] = Counter()
+        self._untold: Counter[str] = Counter()
+        self._told_s: dict[str, float] = {}
+        self._done = threading.Event()
+
+    def run(self) -> None:
+        listener = threading.Thread(target=self._listen, daemon=True)
+        listener.start()
+        try:
+            if self._job.taking_over:
+                self._recording = Recording.take_over(self._job.out)
+            self._loop()
+        finally:
+            self._done.set()
+            listener.join()
+            self._close_inputs()
+            if self._outward:
+                self._outward.close()
+            if self._recording:
+                for kind, count in self._untold.items():
+                    self._recording.add_event(Event(clock(), kind, details={"count": count}))
+                self._recording.close()
+        self._worker.report("closed", counts=dict(self._counts))
+
+    def _listen(self) -> None:
+        while not self._done.is_set():
+            for message in self._worker.bus.receive(0.05):
+                self._queue.put(message)
+
+    def _loop(self) -> None:
+        ticked_s = flushed_s = checked_s = clock()
+        while not self._worker.orphaned and clock() < self._end_s:
+            with contextlib.suppress(queue.Empty):
+                self._take(self._queue.get(timeout=0.02))
+            if (now_s := clock()) - ticked_s >= 0.05:
+                # Time in which this process stood still is no silence of the streams.
+                self._tick(now_s, min(now_s - ticked_s, 0.1))
+                ticked_s = now_s
+            if self._recording and now_s - flushed_s >= FLUSH_EVERY_S:
+                self._flush(self._recording)
+                flushed_s = now_s
+            if self._recording and now_s - checked_s >= 1:
+                self._worker.bus.send(
+                    FEED, "health", streams=[asdict(t.health()) for t in self._intake.tracks if t.begun]
+                )
+                checked_s = now_s
+
+    def _take(self, item: tuple[int, Report] | Message) -> None:
+        if isinstance(item, tuple):
+            self._publish(self._intake.take(*item, clock()))
+        elif item["kind"] == "begin":
+            self._recording = Recording.create(self._job.out, item["metadata"])
+            self._tick(clock(), 0.0)
+            for message in self._early:
+                self._take(message)
+            self._flush(self._recording)
+            self._worker.report("begun")
+        elif item["kind"] == "finish":
+            self._close_inputs()
+            self._worker.report("drained")
+            self._end_s = clock() + _LAST_WORD_S * item["awaits_detectors"]
+        elif item["kind"] == "exit":
+            self._end_s = clock()
+        elif self._recording:
+            self._store(self._recording, item)
+        else:
+            self._early.append(item)
+
+    def _store(self, recording: Recording, message: Message) -> None:
+        decisions = [decision for decision in decisions_in(message) if recording.add_decision(decision, clock())]
+        events = [event for event in events_in(message) if recording.add_event(event)]
+        if any(event.name == MODEL_MARKER for event in events):
+            self._flush(recording)  # without its model, none of the later decisions could be verified
+        if decisions or events:
+            self._worker.bus.send(FEED, "record", decisions=[*map(asdict, decisions)], events=[*map(asdict, events)])
+            if self._outward:
+                self._outward.send(decisions, events)
+
+    def _tick(self, now_s: float, passed_s: float) -> None:
+        self._worker.beat()
+        tracks = self._intake.tracks
+        if not self._reported_ready:
+            self._check_before_start(now_s)
+        elif self._recording:
+            for track in tracks:
+                if not track.begun and (track.warm(now_s) or not self._job.taking_over):
+                    if self._job.taking_over:
+                        track.study()
+                    feeds = track in self._intake.signals.values()
+                    self._publish(self._recording.attach(track, now_s, feeds=feeds))
+                self._publish(track.tick(passed_s))
+            self._mark_troubles(self._recording, now_s)
+        if self._job.publish and not self._outward and self._reported_ready and VEHICLE in self._intake.signals:
+            self._outward = Outward(self._job.publish, self._intake.signals[VEHICLE].info)
+
+    def _check_before_start(self, now_s: float) -> None:
+        if not self._intake.all_open:
+            return
+        self._all_open_s = min(self._all_open_s, now_s)
+        signals = self._intake.signals
+        if not all(track.warm(now_s) for track in signals.values()):
+            if now_s - self._all_open_s < _MUTE_S:
+                return
+            if mute := [track.info.name for track in signals.values() if not track.heard]:
+                raise InputError(
+                    f"{mute[0]} is on air but sent no samples in {_MUTE_S:.0f} s. Start the device; "
+                    "if it runs, this is a stale outlet, so close the program that made it."
+                )
+        health = [track.study() for track in self._intake.tracks]
+        if self._job.publish:
+            self._outward = Outward(self._job.publish, signals[VEHICLE].info)
+        self._reported_ready = True
+        self._worker.report(
+            "ready",
+            streams={kind: asdict(track.info) for kind, track in signals.items()},
+            uids=[request.uid for request in self._intake.requests],
+            synthetic=any(track.info.synthetic for track in self._intake.tracks),
+            problems=[f"{found.name}: {problem}" for found in health for problem in found.problems],
+        )
+
+    def _publish(self, deliveries: Sequence[Delivery]) -> None:
+        for delivery in deliveries:
+            self._worker.bus.send(FEED, "samples", delivery.chunk, type=delivery.type, after_s=delivery.after_s)
+            if self._outward and delivery.type == VEHICLE:
+                self._outward.send_vehicle(delivery.chunk)
+
+    def _mark_troubles(self, recording: Recording, now_s: float) -> None:
+        """Every trouble is counted, but one that repeats is marked and told only every few seconds."""
+        for trouble in self._intake.troubles():
+            self._counts[trouble.kind] += trouble.count or 1
+            self._untold[trouble.kind] += trouble.count or 1
+            key = trouble.kind if trouble.count or trouble.kind in ("gap", "clock_break") else trouble.text
+            if now_s - self._told_s.get(key, -_REPEAT_S) >= _REPEAT_S or key not in self._told_s:
+                self._told_s[key] = now_s
+                details: dict[str, Any] = {"text": trouble.text, "count": self._untold.pop(trouble.kind)}
+                self._store(recording, {"events": [asdict(Event(clock(), trouble.kind, details=details))]})
+                self._worker.tell("warning", trouble.text)
+
+    def _flush(self, recording: Recording) -> None:
+        try:
+            recording.flush()
+        except OSError as error:
+            if not self._disk_error:
+                self._disk_error = error.strerror or repr(error)
+                recording.add_event(Event(clock(), "disk_error", details={"text": self._disk_error}))
+                self._worker.tell(
+                    "error",
+                    f"Cannot write to {self._job.out}: {self._disk_error}. The recording is being kept in memory. "
+                    "Free some disk space now, and it will be written.",
+                )
+        else:
+            if self._disk_error:
+                self._disk_error = ""
+                self._worker.tell("info", "The disk takes data again, and nothing was lost.")
+
+    def _close_inputs(self) -> None:
+        """Stop the sources and take in all that they had."""
+        self._intake.stop()
+        if self._recording:
+            pending = [self._queue.get() for _ in range(self._queue.qsize())]
+            for item in pending:
+                if isinstance(item, tuple) or item["kind"] == "record":
+                    self._take_quietly(item)
+                else:
+                    self._queue.put(item)
+            for track in self._intake.tracks:
+                if not track.begun and track.heard:
+                    track.study()
+                    self._publish(self._recording.attach(track, clock(), feeds=False))
+                self._publish(track.settle())
+            self._mark_troubles(self._recording, clock())
+            self._flush(self._recording)
+
+    def _take_quietly(self, item: tuple[int, Report] | Message) -> None:
+        try:
+            self._take(item)
+        except InputError as error:
+            self._worker.tell("warning", str(error))

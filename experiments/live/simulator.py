@@ -1,0 +1,174 @@
+"""The simulator's process: fixed physics steps that follow the clock, frames at their own pace, streams out."""
+
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from acquisition.live.lsl import LslOutlet
+from acquisition.live.network import clock
+from acquisition.streams import Chunk, Event
+from acquisition.xdf.session_writer import MARKER_NAMES
+from experiments import markers
+from experiments.drive.conductor import Place, seconds_left
+from experiments.drive.setup import Setup
+from experiments.drive.world import World, presented
+from experiments.live.bus import RECORDER, Message
+from experiments.live.worker import Worker
+from simulator.vehicle import STEP_S
+
+if TYPE_CHECKING:
+    from experiments.live.cockpit import Cockpit
+
+_STALL_S = 0.5
+_MOST_STEPS = 200
+_TIMING_EVERY_S = 60.0
+_TOO_LATE_S = 6.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """`head_start_s` of a virtual drive are sent at full speed, to fill the detectors' smoothers."""
+
+    setup: Setup
+    place: Place
+    headless: bool
+    head_start_s: float = 0.0
+    sound_optional: bool = False
+
+
+def source_id(setup: Setup, stream_type: str) -> str:
+    return f"wakelane-{setup.id[:12]}-{stream_type.lower()}"
+
+
+def main(worker: Worker, job: Job) -> None:
+    cockpit, setup = None, job.setup
+    if not job.headless:
+        from experiments.live.cockpit import Cockpit
+
+        will_alert = bool(setup.protocol.alerts.follow) or setup.protocol.alerts.trigger == "drift"
+        virtual = setup.virtual is not None
+        cockpit = Cockpit(
+            setup.protocol,
+            virtual=virtual,
+            will_alert=will_alert,
+            sound_optional=job.sound_optional or virtual,
+        )
+        for warning in cockpit.warnings:
+            worker.tell("warning", warning)
+    try:
+        _Simulator(worker, job, cockpit).run()
+    finally:
+        if cockpit:
+            cockpit.close()
+
+
+class _Simulator:
+    def __init__(self, worker: Worker, job: Job, cockpit: "Cockpit | None") -> None:
+        self._worker, self._job, self._cockpit = worker, job, cockpit
+        self._world = World(job.setup, job.place, unattended=job.headless)
+        self._conductor = self._world.conductor
+        offered = self._world.streams | {MARKER_NAMES.type: MARKER_NAMES}
+        self._outlets = {
+            kind: LslOutlet(replace(info, source_id=source_id(job.setup, kind))) for kind, info in offered.items()
+        }
+        self._period_s = 1 / job.setup.protocol.display.frame_rate_hz
+        self._origin_s = clock() - job.head_start_s
+        self._last_trigger_s = -np.inf
+        self._frames: list[tuple[float, float]] = []
+        self._leaving = False
+        worker.bus.connect(RECORDER)
+
+    def run(self) -> None:
+        self._worker.report("on_air", types=list(self._world.streams))
+        last_s = due_s = clock()
+        while not self._leaving and not self._worker.orphaned:
+            began_s = clock()
+            self._frame(began_s - last_s)
+            if self._conductor.driving and self._cockpit:
+                self._frames.append((began_s - last_s, clock() - began_s))
+            last_s, due_s = began_s, max(due_s + self._period_s, clock() - self._period_s / 2)
+            time.sleep(max(0.0, due_s - clock()))
+
+    def _frame(self, passed_s: float) -> None:
+        conductor = self._conductor
+        steering = self._cockpit.read(conductor, min(passed_s, _STALL_S)) if self._cockpit else None
+        self._catch_up(steering)
+        # Last before drawing, so that an alert that came while the physics ran makes this frame.
+        for message in self._worker.bus.receive(0):
+            self._obey(message)
+        if self._frames and (not conductor.driving or len(self._frames) * self._period_s >= _TIMING_EVERY_S):
+            self._mark_timing()
+        events = self._world.take_events()
+        if self._cockpit:
+            if any(event.name == markers.ALERT for event in events):
+                self._cockpit.alert(clock() - self._origin_s)
+            self._cockpit.show(conductor, clock() - self._origin_s)
+        shown_s = clock()
+        self._send_signals()
+        self._send_events([presented(event, self._origin_s, shown_s) for event in events])
+        if events or self._worker.beat_is_due:
+            self._report()
+
+    def _catch_up(self, steering: float | None) -> None:
+        conductor = self._conductor
+        behind_s = clock() - self._origin_s - conductor.time_s - (0 if conductor.started else self._job.head_start_s)
+        # A person cannot steer a car that they cannot see, so it stands still while the picture did.
+        held = behind_s > _STALL_S and steering is not None
+        if held and conductor.driving:
+            conductor.mark("simulator_stall", value=round(behind_s, 3))
+        for _ in range(int(behind_s / STEP_S) if held else min(_MOST_STEPS, int(behind_s / STEP_S))):
+            self._world.step(steering, held=held)
+
+    def _obey(self, message: Message) -> None:
+        conductor = self._conductor
+        match message["kind"]:
+            case "trigger" if self._last_trigger_s < message["at_s"] > clock() - _TOO_LATE_S:
+                self._last_trigger_s = message["at_s"]
+                conductor.trigger(message["source"], message["at_s"] - self._origin_s)
+            case "alert":
+                conductor.manual_alert(message["at_s"] - self._origin_s)
+            case "start":
+                conductor.start()
+            case "pause":
+                conductor.pause(message["reason"])
+            case "resume":
+                conductor.resume()
+            case "advance" if conductor.place.block == message["block"] and conductor.block:
+                conductor.advance()
+            case "stop":
+                conductor.stop(message["reason"])
+            case "exit":
+                self._leaving = True
+
+    def _mark_timing(self) -> None:
+        (between_s, working_s), self._frames = np.array(self._frames).T, []
+        late = int((between_s > 1.5 * self._period_s).sum())
+        work_ms = np.round(1000 * np.percentile(working_s, [50, 99]), 2).tolist()
+        self._conductor.mark(
+            markers.FRAME_TIMING, frames=len(between_s), late=late, median_ms=work_ms[0], p99_ms=work_ms[1]
+        )
+
+    def _send_signals(self) -> None:
+        for kind, chunk in self._world.take_signals().items():
+            self._outlets[kind].push(Chunk(chunk.times + self._origin_s, chunk.values))
+
+    def _send_events(self, events: list[Event]) -> None:
+        """To the recorder over the bus, which holds them while it restarts; to other programs over LSL."""
+        if events:
+            self._worker.bus.send(RECORDER, "record", events=[*map(asdict, events)])
+            names = np.array([[event.name] for event in events], object)
+            self._outlets[MARKER_NAMES.type].push(Chunk(np.array([event.onset_s for event in events]), names))
+
+    def _report(self) -> None:
+        conductor, block = self._conductor, self._conductor.block
+        status = {
+            "place": asdict(conductor.place),
+            "block": block and (block.name or block.kind),
+            "started": conductor.started,
+            "paused": conductor.paused,
+            "finished": conductor.finished,
+            "left_s": seconds_left(conductor.blocks, conductor.place),
+        }
+        self._worker.beat(urgent=True, drive=status)

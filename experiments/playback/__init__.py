@@ -1,0 +1,1 @@
+"""A stored session run again: through detectors, on screen or on air."""

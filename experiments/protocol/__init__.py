@@ -1,0 +1,1 @@
+"""What a session consists of, as a TOML file."""

@@ -1,0 +1,55 @@
+"""Reading a protocol, built in or from a file."""
+
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from acquisition.errors import InputError, explain, suggest
+from acquisition.text import read_text
+from experiments.protocol.schema import FORMAT_VERSION, Protocol
+
+DEFAULT = "lane-keeping"
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
+
+
+def find_protocol(name_or_path: str) -> Path:
+    path = BUILT_IN.get(name_or_path, Path(name_or_path))
+    if not path.is_file():
+        raise InputError(f"{name_or_path} is neither a file nor a built-in protocol. {suggest(name_or_path, BUILT_IN)}")
+    return path
+
+
+def load_protocol(name_or_path: str) -> Protocol:
+    path = find_protocol(name_or_path)
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    if isinstance(stored := document.get("format_version"), int) and stored > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in protocol format {stored}; this Wakelane reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+    try:
+        protocol = Protocol.model_validate({"name": path.stem, **document})
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Protocol)}") from error
+    if not any(block.driving for block in protocol.blocks):
+        raise InputError(f'{path} has nothing to drive. Add a block with kind = "drive" and its minutes.')
+    return _beside(protocol, path.absolute().parent)
+
+
+def _beside(protocol: Protocol, folder: Path) -> Protocol:
+    """Files that a protocol names lie beside it, wherever it is run from."""
+
+    def plugin(spec: str) -> str:
+        return str(folder / spec) if ".py:" in spec else spec
+
+    detectors = [
+        entry.model_copy(update={"name": plugin(entry.name), "model": entry.model and str(folder / entry.model)})
+        for entry in protocol.detectors
+    ]
+    blocks = [
+        b.model_copy(update={"detector": plugin(b.detector)}) if b.kind == "train" else b for b in protocol.blocks
+    ]
+    return protocol.model_copy(update={"detectors": tuple(detectors), "blocks": tuple(blocks)})

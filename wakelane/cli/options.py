@@ -1,0 +1,58 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from acquisition.errors import InputError
+
+if TYPE_CHECKING:
+    from acquisition.readers import ReadOptions
+
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]
+Headless = Annotated[bool, Option("--headless", help="Open no window and ask nothing.")]
+Network = Annotated[Literal["local", "lab"], Option(help="Stay on this machine, or use the lab's network.")]
+Minutes = Annotated[float | None, Option(metavar="M", help="Stretch the protocol to this length.")]
+SessionOut = Annotated[
+    Path | None,
+    Option(metavar="FILE.xdf", help="A new file. Left out, the subject's next one under sessions/."),
+]
+Models = Annotated[list[Path] | None, Option("--model", metavar="FILE", help="A trained model. Repeat for several.")]
+Detectors = Annotated[
+    list[str] | None,
+    Option("--detector", metavar="NAME", help="A detector's name, or FILE.py:Class. Repeat for several."),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="[DETECTOR.]KEY=VALUE", help="A detector's setting. Repeat for several."),
+]
+Channels = Annotated[str | None, Option(metavar="Cz,Pz|auto", help="The EEG channels; O1-O2 is a bipolar pair.")]
+Target = Annotated[str, Option(metavar="KIND", help="deviation, or events:NAME.")]
+Follow = Annotated[str | None, Option(metavar="NAME|vote", help="The detector that triggers alerts; else the first.")]
+KeepArtifacts = Annotated[bool, Option("--keep-artifacts", help="Use clipped, large or humming signal too.")]
+Headset = Annotated[bool, Option("--headset", help="The virtual participant sends four features, not raw signals.")]
+
+Events = Annotated[Path | None, Option("--events", metavar="FILE", help="Marks or labels from a separate file.")]
+Rate = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, where the file does not give it.")]
+Unit = Annotated[str | None, Option(metavar="U", help="The EEG's true unit: V, mV, uV or nV.")]
+Rename = Annotated[str | None, Option(metavar="OLD=NEW,...", help="Relabel EEG channels, by label or number.")]
+
+
+def parse_names(text: str | None) -> dict[str, str]:
+    pairs = [[part.strip() for part in pair.split("=")] for pair in text.split(",")] if text else []
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise InputError(f"--rename {text}: write OLD=NEW, with commas between several, as in 1=Cz,2=Pz.")
+    return dict(pairs)
+
+
+def read_options(events: Path | None, rate: float | None, unit: str | None, rename: str | None) -> "ReadOptions":
+    from acquisition.readers import ReadOptions
+
+    return ReadOptions(events, rate, unit, parse_names(rename))
+
+
+def detector_settings(assignments: list[str] | None, channels: str | None = None) -> dict[str, dict[str, object]]:
+    from experiments.lineup import parse_settings
+
+    return parse_settings([*([f"channels={channels}"] if channels else []), *(assignments or [])])

@@ -1,0 +1,84 @@
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from acquisition.errors import InputError
+from wakelane.cli import options, terminal
+
+if TYPE_CHECKING:
+    from experiments.playback.replay import Replay
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="SESSION", help="A session or any other recording.")],
+    models: options.Models = None,
+    detectors: options.Detectors = None,
+    settings: options.Settings = None,
+    follow: options.Follow = None,
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the decisions to a new file.")] = None,
+    keep_artifacts: options.KeepArtifacts = False,
+    verify: Annotated[bool, Option("--verify", help="Exit with 1 unless the live decisions come out again.")] = False,
+    show: Annotated[bool, Option("--show", help="Play the drive back in a window.")] = False,
+    stream: Annotated[bool, Option("--stream", help="Publish the recording over LSL as if live.")] = False,
+    publish: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Stream over ZeroMQ instead.")] = None,
+    speed: Annotated[float, Option(metavar="X", help="Times real time, when playing back.")] = 1.0,
+    network: options.Network = "local",
+) -> None:
+    """Run detectors over a recording, or play it back."""
+    from acquisition.files import require_new
+    from acquisition.live.network import use_network
+    from acquisition.readers import read_recording
+    from experiments.playback import replay
+    from experiments.tables import write_table
+
+    stream = stream or bool(publish)
+    if not 0 < speed <= 1024:
+        raise InputError(f"--speed must be above 0 and at most 1024, not {speed:g}.")
+    if show and stream:
+        raise InputError("Give --show or --stream, not both.")
+    if out:
+        require_new(out)
+    use_network(network)
+    session = read_recording(file)
+    terminal.warn(session.warnings)
+    result = verdict = None
+    with terminal.progress() as progress:
+        if verify:
+            result, verdict = replay.verify_session(session, models or [], detectors or [], progress)
+        elif models or detectors or out or not (show or stream):
+            postings = replay.choose_postings(
+                session, models or [], detectors or [], options.detector_settings(settings)
+            )
+            result = replay.replay(session, postings, follow=follow, keep_artifacts=keep_artifacts, progress=progress)
+    if result:
+        _summarise(result)
+        if out:
+            write_table(result.to_frame(), out)
+    if verdict and verdict.differences:
+        print("\n".join(["NOT reproduced.", *verdict.differences]))
+        raise Exit(1)
+    if verdict:
+        print(f"Verified: all {verdict.decisions} recorded decisions and {verdict.triggers} triggers were reproduced.")
+    if show:
+        from experiments.playback.viewer import show as show_drive
+
+        show_drive(session, result, speed)
+    elif stream:
+        from experiments.playback.broadcast import broadcast
+
+        with terminal.progress() as progress:
+            broadcast(session, publish, speed, progress)
+
+
+def _summarise(result: "Replay") -> None:
+    from acquisition.streams import STATES
+
+    terminal.warn(result.warnings)
+    counts = Counter((decision.detector, decision.state) for decision in result.decisions)
+    if result.models:
+        terminal.print_table(
+            ["detector", *STATES], [(label, *(counts[label, s] for s in STATES)) for label in result.models]
+        )
+        print(f"{len(result.triggers)} alert(s) triggered.{' SYNTHETIC data.' * result.synthetic}")
