@@ -1,12 +1,13 @@
-"""The command line. A command imports what it needs when it runs, so that `--help` is quick and needs no device."""
+"""The command line, a file a command. Each imports what it needs when it runs, so `--help` needs no device."""
 
 import sys
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
 from acquisition.errors import InputError
-from wakelane.cli import (
     calibrate,
     demo,
     doctor,
@@ -21,8 +22,9 @@ from wakelane.cli import (
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for module in (demo, init, run, simulate, streams, doctor, calibrate, import_, inspect, train, replay):
-    app.command(module.__name__.rpartition(".")[2].rstrip("_"))(module.command)
+for found in iter_modules(__path__):
+    if command := getattr(import_module(f"{__name__}.{found.name}"), "command", None):
+        app.command(found.name.rstrip("_"))(command)
 
 
 def _print_version(wanted: bool) -> None:
