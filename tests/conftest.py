@@ -13,6 +13,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_folders(tmp_path_factory):
+    os.environ["WAKELANE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["WAKELANE_CONFIG"] = str(tmp_path_factory.mktemp("config"))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = Path(os.environ.get("WAKELANE_DATA", Path(__file__).parents[2] / "shared" / "data"))
