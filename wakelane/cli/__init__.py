@@ -8,18 +8,6 @@ from typing import Annotated
 import typer
 
 from acquisition.errors import InputError
-    calibrate,
-    demo,
-    doctor,
-    import_,
-    init,
-    inspect,
-    replay,
-    run,
-    simulate,
-    streams,
-    train,
-)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for found in iter_modules(__path__):
