@@ -8,7 +8,6 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Event, Floats, StreamInfo
-from acquisition.units import MICROVOLTS
 
 
 def read_edf(path: Path) -> Session:
@@ -21,9 +20,9 @@ def read_edf(path: Path) -> Session:
     rate_hz, labels = raw.info["sfreq"], tuple(raw.ch_names)
 
     def read(start: int, stop: int) -> Floats:
-        return np.asarray(raw.get_data(start=start, stop=stop).T * 1e6, np.float32)
+        return np.asarray(raw.get_data(start=start, stop=stop).T / raw._raw_extras[0]["units"], np.float32)
 
-    info = StreamInfo(EEG, EEG, rate_hz, labels, (MICROVOLTS,) * len(labels))
+    info = StreamInfo(EEG, EEG, rate_hz, labels, tuple(raw._orig_units.get(label, "") for label in labels))
     return Session(path, (Stream(info, np.arange(raw.n_times) / rate_hz, read),), _events(raw.annotations))
 
 
