@@ -17,6 +17,12 @@ DEFAULT = "spectral-regression"
 ENTRY_POINT_GROUP = "wakelane.detectors"
 BUILT_IN = {
     "spectral-regression": "spectral_regression:SpectralRegression",
+    "alpha-shift": "alpha_shift:AlphaShift",
+    "wavelet-net": "wavelet_net:WaveletNet",
+    "spectral-vote": "spectral_vote:SpectralVote",
+    "gyro-svm": "gyro_svm:GyroSvm",
+    "time-on-task": "time_on_task:TimeOnTask",
+    "lane-only": "lane_only:LaneOnly",
 }
 
 

@@ -113,6 +113,8 @@ class Detector(ABC):
     """With one, the detector runs without training."""
     masks_channels: bool = False
     """If true, `features` also gets windows in which some EEG channels are bad, with those set to NaN."""
+    reads_signal: bool = True
+    """If false, the input only keeps time, and its quality is not judged."""
     feature_names: tuple[str, ...] = ()
 
     def __init__(self, **settings: object) -> None:
@@ -134,6 +136,10 @@ class Detector(ABC):
             return tuple(self.settings.channels or self.default_channels)
         labels, scalp = streams[EEG].channels, eeg_channels(streams[EEG])
         return tuple(n if derive(n, labels) or not scalp else nearest(n, scalp) for n in self.default_channels)
+
+    def noise_inputs(self, info: StreamInfo) -> tuple[str, ...]:
+        """Further channels of an input stream, such as ECG, for `prefilter` alone. They come last, as recorded."""
+        return ()
 
     def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage | None:
         """A filter for the continuous (samples, channels) signal. It starts from zero and never sees NaN."""

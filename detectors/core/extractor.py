@@ -115,6 +115,8 @@ class Extractor:
                 bad[:] = True
                 continue
             windows, faults = tap.windows(np.where(whole, ends, ends[whole][0]), size, self._keep_artifacts)
+            if not self._detector.reads_signal:
+                faults[:] = 0
             for bits in np.bitwise_or.reduce(faults[faults.any(axis=1)], axis=1).tolist():
                 self.faults.update(fault_names(bits))
             spoilt = self._still_ringing(faults != 0, times) if tap is self._lead else faults != 0
@@ -168,6 +170,8 @@ def _open_tap(detector: Detector, kind: str, channels: tuple[str, ...], streams:
     if not channels:
         raise InputError(f"{detector.name} found no channel to use among {', '.join(info.channels)}.")
     try:
-        return Tap(info, channels, detector.settings.reference, detector.prefilter(kind, info.rate_hz, channels))
+        noise = detector.noise_inputs(info)
+        prefilter = detector.prefilter(kind, info.rate_hz, channels + noise)
+        return Tap(info, channels, detector.settings.reference if detector.reads_signal else (), prefilter, noise)
     except InputError as error:
         raise InputError(f"{detector.name} does not fit this data. {error}") from error

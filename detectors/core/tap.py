@@ -19,7 +19,12 @@ class Tap:
     """Holds the samples from number `start` on: `times`, `raw` (the source columns) and `signal` (the channels)."""
 
     def __init__(
-        self, info: StreamInfo, channels: tuple[str, ...], reference: tuple[str, ...], prefilter: Stage | None
+        self,
+        info: StreamInfo,
+        channels: tuple[str, ...],
+        reference: tuple[str, ...],
+        prefilter: Stage | None,
+        noise: tuple[str, ...] = (),
     ) -> None:
         self.info = info
         derivations = [require(name, info) for name in channels]
@@ -27,7 +32,8 @@ class Tap:
         self._average = reference == ("average",)
         names = eeg_channels(info) if self._average else reference
         common = tuple(require(name, info).column for name in names)
-        self._columns = sorted({c for d in derivations for c in (d.column, *(d.minus or common))})
+        extra = [require(name, info).column for name in noise]
+        self._columns = sorted({*extra, *(c for d in derivations for c in (d.column, *(d.minus or common)))})
         place = self._columns.index
         self._plus = [place(d.column) for d in derivations]
         self._minus = [[place(c) for c in d.minus or common] for d in derivations]
@@ -36,8 +42,9 @@ class Tap:
             [plus, *([] if self._average and not d.minus else minus)]
             for d, plus, minus in zip(derivations, self._plus, self._minus, strict=True)
         ]
+        self._plus += [place(column) for column in extra]
         self._prefilter = prefilter
-        self._bridge = _Bridge(len(channels))
+        self._bridge = _Bridge(len(self._plus))
         self._last_real_s: float | None = None
         self._filled = 0
         self.start = 0
@@ -108,7 +115,7 @@ class Tap:
             signal = self._prefilter(self._bridge(signal))
         self.times = np.concatenate([self.times, times])
         self.raw = np.concatenate([self.raw, raw])
-        self.signal = np.concatenate([self.signal, signal])
+        self.signal = np.concatenate([self.signal, signal[:, : self.signal.shape[1]]])
 
 
 class _Bridge:

@@ -44,3 +44,15 @@ class Trailing:
             spans[bad] = 0
             result[len(rows) - len(spans) :] = np.where(bad, np.nan, self._statistic(spans, axis=-1))
         return result
+
+
+class Chain:
+    """Stages, one after the other."""
+
+    def __init__(self, *stages: Callable[[Floats], Floats]) -> None:
+        self._stages = stages
+
+    def __call__(self, rows: Floats) -> Floats:
+        for stage in self._stages:
+            rows = stage(rows)
+        return rows

@@ -98,6 +98,9 @@ def test_bad_eeg_gives_unknown_and_good_eeg_gives_scores_again(model, drive, fau
     if EEG not in model.detector.inputs(infos):
         pytest.skip("it takes no EEG")
     decisions = decide(model, infos, spoilt(chunks, 130, 160, lambda kind, v: fault(v) if kind == EEG else v))
+    if not model.detector.reads_signal:
+        assert_same(decisions, decide(model, infos, chunks))
+        return
     assert {d.state for d in decisions if 130 + model.detector.window_s <= d.time_s <= 160} == {"unknown"}
     assert decisions[-1].state != "unknown"
 

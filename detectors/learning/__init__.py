@@ -1,0 +1,1 @@
+"""Selection, classifiers and searches that detectors are trained with."""

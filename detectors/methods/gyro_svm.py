@@ -1,0 +1,156 @@
+"""A support vector machine on three EEG band shares and head movement (Sensors 15, 2015)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from acquisition.channels import derive, eeg_channels, electrode, find, gyro_part, nearest
+from acquisition.errors import InputError
+from acquisition.streams import EEG, FEATURES, GYRO, Chunk, Floats, StreamInfo
+from detectors.core import detector
+from detectors.core.detector import Detector, Examples, Fit, Parameters, Stage, Windows
+from detectors.core.extractor import Extractor
+from detectors.learning import svm
+from detectors.learning.labelled import Labelled
+from detectors.signal.bands import periodogram
+from detectors.signal.filters import band_pass, mains_canceller
+from detectors.signal.stages import SosFilter, Trailing
+
+EPOCH_S = 2.0
+BANDS_HZ = ((4.0, 7.0), (8.0, 13.0), (13.0, 30.0))
+HEADSET_CHANNELS = ("theta", "alpha", "beta", "movement")
+SEARCH_RANGE = (0.01, 10.0)
+_RAW = {"hybrid": (EEG, GYRO), "eeg": (EEG,), "gyro": (GYRO,)}
+_NAMES = {"hybrid": HEADSET_CHANNELS, "eeg": HEADSET_CHANNELS[:3], "gyro": HEADSET_CHANNELS[3:]}
+
+
+class GyroSvm(Detector):
+    name = "gyro-svm"
+    default_channels = ("O1-O2",)
+    window_s = step_s = EPOCH_S
+    min_rate_hz = 50.0
+
+    class Settings(detector.Settings):
+        sensors: Literal["hybrid", "eeg", "gyro"] = "hybrid"
+        kernel: Literal["both", "linear", "rbf"] = "both"
+        smooth_s: float = Field(60.0, ge=EPOCH_S, le=600)
+        top_hz: float = Field(30.0, ge=20, le=30)
+        grid_points: int = Field(7, ge=2, le=1000)
+        folds: int = Field(3, ge=2, le=100)
+        max_rows: int = Field(600, ge=20, le=10_000)
+        seed: int = Field(0, ge=0)
+
+    def __init__(self, **settings: object) -> None:
+        super().__init__(**settings)
+        self.feature_names = _NAMES[self.settings.sensors]
+        self.settle_s = 0.0 if self.settings.sensors == "gyro" else EPOCH_S
+        self.memory_s = self.settings.smooth_s
+
+    def inputs(self, streams: Mapping[str, StreamInfo]) -> dict[str, tuple[str, ...]]:
+        raw = _RAW[self.settings.sensors]
+        if FEATURES in streams and not all(kind in streams for kind in raw):
+            return {FEATURES: self._headset_inputs(streams[FEATURES])}
+        if GYRO in raw and GYRO not in streams:
+            raise InputError(
+                f"{self.name} needs a stream of type {GYRO}, and there is only {', '.join(streams) or 'none'}. "
+                f"To use EEG alone, train with --set {self.name}.sensors=eeg."
+            )
+        return {kind: self.eeg_inputs(streams) if kind == EEG else _axes(streams[GYRO]) for kind in raw}
+
+    def eeg_inputs(self, streams: Mapping[str, StreamInfo]) -> tuple[str, ...]:
+        """Without O1 and O2, the pair nearest to them; or the one electrode that is nearest to both."""
+        chosen = super().eeg_inputs(streams)
+        if self.settings.channels or chosen == self.default_channels:
+            return chosen
+        left, right = (electrode(nearest(name, eeg_channels(streams[EEG]))).upper() for name in ("O1", "O2"))
+        return (f"{left}-{right}",) if left != right and derive(f"{left}-{right}", streams[EEG].channels) else chosen
+
+    def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage | None:
+        if stream_type != EEG:
+            return None
+        sections = [band_pass(4, BANDS_HZ[0][0], BANDS_HZ[-1][1], rate_hz), mains_canceller((50, 60), rate_hz)]
+        return SosFilter(np.vstack(sections), len(channels))
+
+    def features(self, windows: Windows) -> Floats:
+        if FEATURES in windows.signals:
+            features = windows.signals[FEATURES].mean(axis=-1)
+        else:
+            parts = []
+            if EEG in windows.signals:
+                spectrum = periodogram(windows.eeg, windows.rates_hz[EEG], 1 / EPOCH_S, self.settings.top_hz)
+                parts += [spectrum.band(low, min(high, self.settings.top_hz)).mean(axis=1) for low, high in BANDS_HZ]
+            if GYRO in windows.signals:
+                parts.append(windows.gyro.mean(axis=1).std(axis=-1))
+            features = np.stack(parts, axis=1)
+        if self.settings.sensors != "gyro":
+            # A headset's bands go through this too, so it may send shares, percentages or powers.
+            features[:, :3] /= features[:, :3].sum(axis=1, keepdims=True)
+        return features
+
+    def smoother(self) -> Stage:
+        return Trailing(round(self.settings.smooth_s / self.step_s))
+
+    def fit(self, examples: Sequence[Examples]) -> Fit:
+        settings = self.settings
+        rows = Labelled.gather(examples, self.name).balanced(settings.max_rows, settings.seed)
+        rows, centre, scale = rows.standardised()
+        grid = np.geomspace(*SEARCH_RANGE, settings.grid_points).tolist()
+        # Smoothest first, because the first of equals wins.
+        widths = {"linear": [svm.LINEAR], "rbf": grid[::-1], "both": [svm.LINEAR, *grid[::-1]]}[settings.kernel]
+        if folds := rows.folds(settings.folds, self.memory_s + self.window_s):
+            choice = svm.search(rows, folds, grid, widths)
+        else:
+            choice = svm.Choice(1.0, 1.0 if settings.kernel == "rbf" else svm.LINEAR)
+        found = {"centre": centre, "scale": scale, "folds": np.array(len(folds))}
+        return Fit({**found, **svm.fit_svm(rows, choice)}, threshold=0.0)
+
+    def score(self, features: Floats, parameters: Parameters) -> Floats:
+        return svm.decision_values((features - parameters["centre"]) / parameters["scale"], parameters)
+
+    def _headset_inputs(self, info: StreamInfo) -> tuple[str, ...]:
+        if abs(info.rate_hz * EPOCH_S - 1) > 0.05:
+            raise InputError(
+                f"{self.name} takes a headset's features every {EPOCH_S:g} s, and {info.name} says it sends at "
+                f"{info.rate_hz:g} Hz. Declare the stream at {1 / EPOCH_S:g} Hz."
+            )
+        labelled = {name for name in HEADSET_CHANNELS if find(name, info.channels) is not None}
+        if labelled.issuperset(self.feature_names):
+            return self.feature_names
+        if not labelled and len(info.channels) == len(HEADSET_CHANNELS):
+            return tuple(info.channels[HEADSET_CHANNELS.index(name)] for name in self.feature_names)
+        raise InputError(
+            f"{self.name} needs the features {', '.join(self.feature_names)}, and {info.name} has "
+            f"{', '.join(info.channels)}. Send {', '.join(HEADSET_CHANNELS)}: by these labels, or in this order."
+        )
+
+
+def _axes(info: StreamInfo) -> tuple[str, ...]:
+    """A motion sensor may send its accelerometer in the same stream."""
+    part = gyro_part(info)
+    return (part[0] if part else info).channels[:3]
+
+
+class Headset:
+    """Does what the paper's headset does on its chip: raw EEG and gyro in, four features every 2 s out.
+
+    An epoch with bad signal is sent as NaN.
+    """
+
+    def __init__(self, streams: Mapping[str, StreamInfo]) -> None:
+        raw = {kind: info for kind, info in streams.items() if kind in (EEG, GYRO)}
+        self._extractor = Extractor(GyroSvm(smooth_s=EPOCH_S), raw)
+        self.info = StreamInfo(
+            "Wakelane Headset",
+            FEATURES,
+            1 / EPOCH_S,
+            HEADSET_CHANNELS,
+            ("share", "share", "share", "deg/s"),
+            synthetic=any(info.synthetic for info in raw.values()),
+        )
+
+    def push(self, stream_type: str, chunk: Chunk) -> Chunk:
+        """The epochs that this chunk completes, often none, each at the time of its last EEG sample."""
+        rows = self._extractor.push(stream_type, chunk)
+        return Chunk(rows.times, rows.features.astype(np.float32), self._extractor.settled_s)
