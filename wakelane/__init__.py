@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from acquisition.errors import InputError
     from detectors.core.detector import Detector, Examples, Fit, Windows
     from detectors.signal.spectra import log_spectra
-    from wakelane._api import read_session, replay, train
+    from wakelane._api import evaluate, read_session, replay, train
 
 __all__ = [
     "Detector",
@@ -15,6 +15,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Windows",
+    "evaluate",
     "log_spectra",
     "read_session",
     "replay",

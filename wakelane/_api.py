@@ -4,13 +4,16 @@ import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from acquisition.readers import ReadOptions, read_recording
+from acquisition.readers import ReadOptions, read_recording, read_recordings
 from acquisition.session import Session
 from detectors.core.model import Model
 from detectors.registry import DEFAULT
 from experiments.analysis import targets, training
+from experiments.evaluation import schemes
+from experiments.evaluation.compare import compare
+from experiments.evaluation.run import Design
 from experiments.lineup import DetectorLike, ModelLike, make_detectors
 from experiments.playback.replay import choose_postings
 from experiments.playback.replay import replay as replay_session
@@ -42,11 +45,54 @@ def train(
     target: str = targets.DEFAULT,
     settings: Mapping[str, object] | None = None,
     keep_artifacts: bool = False,
+    rate: float | None = None,
+    unit: str | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> Model:
     """Fit a detector. The result goes to `replay`, or to a file with its `save(path)`."""
-    chosen = make_detectors([detector], {"": {**(settings or {}), **({"channels": channels} if channels else {})}})[0]
-    opened = _open_all(sessions)
+    chosen, given = make_detectors([detector], _by_detector(settings, channels))[0], _paths_or_sessions(sessions)
+    opened = [item for item in given if isinstance(item, Session)]
+    if paths := [item for item in given if isinstance(item, Path)]:
+        opened += read_recordings(paths, ReadOptions(None, rate, unit, rename or {}))
     return training.train(opened, chosen, targets.Target(target), keep_artifacts=keep_artifacts)
+
+
+def evaluate(
+    sessions: SessionLike | Sequence[SessionLike],
+    *,
+    scheme: str,
+    detectors: DetectorLike | Sequence[DetectorLike] = (),
+    channels: str | Sequence[str] | None = None,
+    target: str = targets.DEFAULT,
+    settings: Mapping[str, object] | None = None,
+    keep_artifacts: bool = False,
+    rules: str | Sequence[str] = (),
+    blocks: int = schemes.BLOCKS,
+    train_hours: float = schemes.TRAIN_HOURS,
+    out: str | PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    network: Literal["local", "lab"] = "local",
+    fresh: bool = False,
+    rate: float | None = None,
+    unit: str | None = None,
+    rename: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """Compare detectors on held-out data. Returns what `--json` prints: `folds` and `summary` are lists of rows.
+
+    A key of `settings` is `KEY` or `DETECTOR.KEY`.
+    """
+    return compare(
+        _paths_or_sessions(sessions),
+        Design(scheme, targets.Target(target), keep_artifacts, _several(rules), blocks, train_hours, fresh),
+        _several(detectors),
+        _by_detector(settings, channels),
+        options=ReadOptions(None, rate, unit, rename or {}),
+        out=Path(out) if out else None,
+        jobs=jobs,
+        scheduler=scheduler,
+        network=network,
+    ).to_document()
 
 
 def replay(
@@ -69,9 +115,19 @@ def _open(session: SessionLike) -> Session:
     return session if isinstance(session, Session) else read_session(session)
 
 
-def _open_all(sessions: SessionLike | Sequence[SessionLike]) -> list[Session]:
+def _paths_or_sessions(sessions: SessionLike | Sequence[SessionLike]) -> list[Path | Session]:
     several: list[SessionLike] = _several(sessions)
-    return [_open(session) for session in several]
+    return [session if isinstance(session, Session) else Path(session) for session in several]
+
+
+def _by_detector(
+    settings: Mapping[str, object] | None, channels: str | Sequence[str] | None
+) -> dict[str, dict[str, object]]:
+    grouped: dict[str, dict[str, object]] = {"": {"channels": channels} if channels else {}}
+    for path, value in (settings or {}).items():
+        name, _, key = path.rpartition(".")
+        grouped.setdefault(name, {})[key] = value
+    return grouped
 
 
 def _several(items: _T | Sequence[_T]) -> list[_T]:

@@ -1,1 +1,1 @@
-"""Targets, features and training."""
+"""Targets, trials, features, training and chance levels."""

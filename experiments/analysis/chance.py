@@ -1,13 +1,18 @@
-"""What a correlation would be by chance. Smoothed series have few independent points, so textbook tests mislead."""
+"""What a score would be by chance. Smoothed series have few independent points, so textbook tests mislead.
 
+The surrogates are circular shifts of the target, which keep its autocorrelation. Every shift counts, the smallest
+too: leaving those out would make the unshifted score look rarer than it is.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from acquisition.streams import Floats
-from detectors.signal.correlation import correlate
 
-_SHIFTS = 499
+LEVEL = 0.05
+_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -20,9 +25,44 @@ class Correlation:
 
 
 def correlation_with_chance(scores: Floats, target: Floats) -> Correlation:
-    """The surrogates are circular shifts of the target, which keep its autocorrelation."""
+    return Correlation(*against_chance(shifted_correlations(scores, target)))
+
+
+def against_chance(series: Floats) -> tuple[float, float, float]:
+    """From the true score and then its surrogates: that score, its chance level and its one-sided p-value."""
+    if not len(series):
+        return math.nan, math.nan, math.nan
+    return float(series[0]), float(np.quantile(series[1:], 1 - LEVEL)), float(np.mean(series >= series[0] - _TIE))
+
+
+def shifted_correlations(scores: Floats, target: Floats, *, detrended: bool = False) -> Floats:
+    """Pearson's r at each shift from 0, over the points where both are known. Empty if either is constant.
+
+    `detrended` first takes a straight line out of both, so that time on task alone earns nothing.
+    """
     known = np.isfinite(scores) & np.isfinite(target)
-    scores, target = scores[known], target[known]
-    shifts = np.unique(np.linspace(0, len(target), _SHIFTS + 1, endpoint=False).astype(int))
-    r, *surrogates = correlate(np.stack([np.roll(target, shift) for shift in shifts], axis=1), scores)
-    return Correlation(r, float(np.quantile(surrogates, 0.95)), (1 + np.sum(surrogates >= r)) / len(shifts))
+    if known.sum() < 3:
+        return np.empty(0)
+    steps, parts = np.flatnonzero(known), []
+    for series in (scores[known], target[known]):
+        rest = series - np.polynomial.Polynomial.fit(steps, series, int(detrended))(steps)
+        if rest.std() <= _TIE * np.abs(series).max():
+            return np.empty(0)
+        parts.append(rest / np.linalg.norm(rest))
+    return np.clip(_shifted_products(*parts), -1, 1)
+
+
+def shifted_roc_areas(scores: Floats, drowsy: Floats) -> Floats:
+    """The area under the ROC curve at each shift from 0, by the rank sum. Empty with one class only."""
+    from scipy.stats import rankdata
+
+    known = np.isfinite(scores) & np.isfinite(drowsy)
+    positives = int(drowsy[known].sum())
+    if not (pairs := positives * (int(known.sum()) - positives)):
+        return np.empty(0)
+    rank_sums = _shifted_products(rankdata(scores[known]), drowsy[known])
+    return np.clip((rank_sums - positives * (positives + 1) / 2) / pairs, 0, 1)
+
+
+def _shifted_products(first: Floats, second: Floats) -> Floats:
+    return np.fft.irfft(np.fft.rfft(first) * np.fft.rfft(second).conj(), len(first))

@@ -7,7 +7,7 @@ from acquisition.errors import InputError
 from acquisition.feed import Feed
 from acquisition.progress import Progress, silent
 from acquisition.session import Session
-from acquisition.streams import EEG, Floats, StreamInfo
+from acquisition.streams import EEG, VEHICLE, Floats, StreamInfo
 from detectors.core.detector import Detector
 from detectors.core.extractor import Extractor, Rows
 
@@ -21,6 +21,7 @@ class SessionFeatures:
     channels: tuple[str, ...]
     rate_hz: float
     faults: Counter[str]
+    sees_car: bool = False
 
 
 def stream_infos(session: Session) -> dict[str, StreamInfo]:
@@ -41,9 +42,8 @@ def extract(
         progress(f"Features of {session.path.name}", share)
     rows = Rows.join([*parts, extractor.flush()])
     rate_hz = infos[next(iter(extractor.inputs))].rate_hz
-    return SessionFeatures(
-        rows.times - feed.origin_s, rows.features, extractor.inputs.get(EEG, ()), rate_hz, extractor.faults
-    )
+    channels, sees_car = extractor.inputs.get(EEG, ()), VEHICLE in extractor.inputs
+    return SessionFeatures(rows.times - feed.origin_s, rows.features, channels, rate_hz, extractor.faults, sees_car)
 
 
 def fault_advice(faults: Counter[str]) -> str:

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.progress import Progress, silent
@@ -14,13 +16,35 @@ from detectors.core.detector import Detector, Examples
 from detectors.core.model import Model, Training
 from detectors.core.pipeline import scores_and_uncertainty
 from experiments.analysis.features import SessionFeatures, extract, fault_advice
-from experiments.analysis.targets import Target
+from experiments.analysis.labels import Labels
+from experiments.analysis.targets import Target, calibration, classes
 
 SHORTEST_S = 120.0
 """Of labelled, usable signal. Far more is needed for a good model; less cannot give one at all."""
 
-FeatureSource = Callable[[Session, Detector], SessionFeatures]
-Labeller = Callable[[Session, Floats], Floats]
+
+@dataclass(frozen=True)
+class Origin:
+    """How a model names a session that it was trained on."""
+
+    name: str
+    subject: str
+    synthetic: bool
+    id: str | None
+
+    @classmethod
+    def of(cls, session: Session) -> "Origin":
+        return cls(session.path.name, session.subject, session.synthetic, session.metadata.get("id"))
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A session as training may see it. Rows at the times that `held_out` picks lose their features and label."""
+
+    origin: Origin
+    features: Callable[[Detector], SessionFeatures]
+    labels: Labels
+    held_out: Callable[[Floats], NDArray[np.bool_]] | None = None
 
 
 def train(
@@ -33,75 +57,69 @@ def train(
 ) -> Model:
     if not sessions:
         raise InputError("Give at least one session to train on.")
-    target.check_enough(list(sessions))
-
-    def features(session: Session, detector: Detector) -> SessionFeatures:
-        return extract(session, detector, keep_artifacts=keep_artifacts, progress=progress)
-
-    return fit_model(sessions, detector, target, features, target.at)
+    features = partial(extract, keep_artifacts=keep_artifacts, progress=progress)
+    lessons = [Lesson(Origin.of(s), partial(features, s), target.labels(s)) for s in sessions]
+    return fit_model(lessons, detector, target)
 
 
-def fit_model(
-    sessions: Sequence[Session], detector: Detector, target: Target, features: FeatureSource, labels: Labeller
-) -> Model:
-    """`labels` gives the target at a session's times, and NaN wherever training may not look."""
-    tables, examples, cut = _examples(sessions, detector, target, features, labels)
+def fit_model(lessons: Sequence[Lesson], detector: Detector, target: Target, *, cut: float | None = None) -> Model:
+    """Selection, fit, class cut, threshold and calibration. `cut` is for rows that were picked by their class."""
+    target.check_enough([lesson.labels for lesson in lessons], _names(lessons))
+    examples, rate_hz, used_cut = _examples(lessons, detector, target, cut)
     if (narrowed := detector.narrowed(examples)) is not detector:
         detector = narrowed
-        tables, examples, cut = _examples(sessions, detector, target, features, labels)
-    if len({table.channels for table in tables}) == 1 and tables[0].channels and not detector.settings.channels:
-        detector = detector.with_settings(channels=tables[0].channels)
+        examples, rate_hz, used_cut = _examples(lessons, detector, target, cut)
+    if len({e.channels for e in examples}) == 1 and examples[0].channels and not detector.settings.channels:
+        detector = detector.with_settings(channels=examples[0].channels)
 
     fit = detector.fit(examples)
     scores = np.concatenate([scores_and_uncertainty(detector.scorer(fit.parameters), e.features)[0] for e in examples])
     values = np.concatenate([e.target for e in examples])
     known = np.isfinite(scores) & np.isfinite(values)
     if not known.any():
-        raise InputError(f"{detector.name} gives no score on any labelled part of {_names(sessions)}.")
+        raise InputError(f"{detector.name} gives no score on any labelled part of {_names(lessons)}.")
     scores, values = scores[known], values[known]
     threshold = detector.fixed_threshold if fit.threshold is None else fit.threshold
     if threshold is None:
-        threshold = float(np.quantile(scores, np.mean(values <= cut)))
-    slope = float(np.cov(scores, values, bias=True)[0, 1] / scores.var()) if scores.var() > 0 else 0.0
-    origins = tuple(
-        {"name": s.path.name, "subject": s.subject, "synthetic": s.synthetic, "id": s.metadata.get("id")}
-        for s in sessions
-    )
-    training = Training(
-        target.spec, origins, tables[0].rate_hz, cut, slope, float(values.mean() - slope * scores.mean())
-    )
+        threshold = float(np.quantile(scores, np.mean(values <= used_cut)))
+    origins = tuple(asdict(lesson.origin) for lesson in lessons)
+    training = Training(target.spec, origins, rate_hz, used_cut, *calibration(scores, values))
     return Model(detector, threshold, fit.parameters, training)
 
 
 def _examples(
-    sessions: Sequence[Session], detector: Detector, target: Target, features: FeatureSource, labels: Labeller
-) -> tuple[list[SessionFeatures], list[Examples], float]:
-    tables = [features(session, detector) for session in sessions]
+    lessons: Sequence[Lesson], detector: Detector, target: Target, cut: float | None
+) -> tuple[list[Examples], float, float]:
+    """The examples, the first session's rate and the class cut."""
+    tables = [lesson.features(detector) for lesson in lessons]
     examples = []
-    for session, table in zip(sessions, tables, strict=True):
-        values = labels(session, table.times)
-        examples.append(Examples(table.times, table.features, values, values, table.channels, session.subject))
+    for lesson, table in zip(lessons, tables, strict=True):
+        features = table.features
+        values = target.values(lesson.labels, table.times + target.horizon_s(sees_car=table.sees_car))
+        if lesson.held_out:
+            hidden = lesson.held_out(table.times)
+            features, values = np.where(hidden[:, None], np.nan, features), np.where(hidden, np.nan, values)
+        examples.append(Examples(table.times, features, values, values, table.channels, lesson.origin.subject))
     seen = np.concatenate([e.target[np.isfinite(e.features).any(axis=1) & np.isfinite(e.target)] for e in examples])
     if (usable_s := len(seen) * detector.step_s) < SHORTEST_S:
         faults = sum((table.faults for table in tables), Counter[str]())
         if faults.total() > sum(len(table.times) for table in tables) / 4:
-            raise InputError(f"Only {usable_s:.0f} s of {_names(sessions)} are usable. {fault_advice(faults)}")
+            raise InputError(f"Only {usable_s:.0f} s of {_names(lessons)} are usable. {fault_advice(faults)}")
         raise InputError(
-            f"{_names(sessions)} is too short to train on: it has {usable_s:.0f} s of labelled signal after the "
+            f"{_names(lessons)} is too short to train on: it has {usable_s:.0f} s of labelled signal after the "
             f"smoother has filled, and at least {SHORTEST_S:.0f} s are needed. "
             "Record a longer session; 45 minutes is usual."
         )
-    if np.ptp(seen) == 0:
+    if cut is None:
+        cut = target.cut(np.concatenate([e.target for e in examples]))
+    if len(np.unique(seen > cut)) < 2:
         raise InputError(
-            f"The target {target.spec} has one class only in {_names(sessions)}, so there is nothing to learn."
+            f"The target {target.spec} has one class only in {_names(lessons)}, so there is nothing to learn. "
+            "Add sessions that hold both awake and drowsy time."
         )
-    cut = target.cut(np.concatenate([e.target for e in examples]))
-    return (
-        tables,
-        [replace(e, drowsy=np.where(np.isnan(e.target), np.nan, e.target > cut)) for e in examples],
-        cut,
-    )
+    return [replace(e, drowsy=classes(e.target, cut)) for e in examples], tables[0].rate_hz, cut
 
 
-def _names(sessions: Sequence[Session]) -> str:
-    return ", ".join(session.path.name for session in sessions)
+def _names(lessons: Sequence[Lesson]) -> str:
+    more = f" and {len(lessons) - 3} more" if len(lessons) > 3 else ""
+    return ", ".join(lesson.origin.name for lesson in lessons[:3]) + more

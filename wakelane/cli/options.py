@@ -28,7 +28,14 @@ Settings = Annotated[
     Option("--set", metavar="[DETECTOR.]KEY=VALUE", help="A detector's setting. Repeat for several."),
 ]
 Channels = Annotated[str | None, Option(metavar="Cz,Pz|auto", help="The EEG channels; O1-O2 is a bipolar pair.")]
-Target = Annotated[str, Option(metavar="KIND", help="deviation, or events:NAME.")]
+Target = Annotated[
+    str,
+    Option(
+        metavar="KIND",
+        help="deviation, events:NAME, stages[:onset], intervals:DROWSY/AWAKE, observer[:NAME], "
+        "reaction-time[:classes] or sleepiness.",
+    ),
+]
 Follow = Annotated[str | None, Option(metavar="NAME|vote", help="The detector that triggers alerts; else the first.")]
 KeepArtifacts = Annotated[bool, Option("--keep-artifacts", help="Use clipped, large or humming signal too.")]
 Headset = Annotated[bool, Option("--headset", help="The virtual participant sends four features, not raw signals.")]

@@ -7,27 +7,31 @@ from wakelane.cli import options, terminal
 
 
 def command(
-    sessions: Annotated[list[Path], Argument(metavar="SESSION...", help="What to train on.")],
+    sessions: Annotated[list[Path], Argument(metavar="SESSION...", help="Recordings, or folders of them.")],
     out: Annotated[Path, Option(metavar="MODEL", help="A new file.")],
     detector: Annotated[str, Option(metavar="NAME", help="A name, or FILE.py:Class.")] = "spectral-regression",
     channels: options.Channels = None,
     target: options.Target = "deviation",
     settings: options.Settings = None,
     keep_artifacts: options.KeepArtifacts = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    rename: options.Rename = None,
 ) -> None:
     """Fit a model to one or several sessions."""
     from acquisition.files import require_new
-    from acquisition.readers import read_recording
+    from acquisition.readers import read_recordings
     from experiments.analysis.targets import Target
     from experiments.analysis.training import train
     from experiments.lineup import make_detectors
 
     require_new(out)
+    wanted = Target(target)
     chosen = make_detectors([detector], options.detector_settings(settings, channels))[0]
-    opened = [read_recording(path) for path in sessions]
+    opened = read_recordings(sessions, options.read_options(None, rate, unit, rename))
     terminal.warn(f"{session.path.name}: {warning}" for session in opened for warning in session.warnings)
     with terminal.progress() as progress:
-        model = train(opened, chosen, Target(target), keep_artifacts=keep_artifacts, progress=progress)
+        model = train(opened, chosen, wanted, keep_artifacts=keep_artifacts, progress=progress)
     model.save(out)
     used = ", ".join(model.detector.settings.channels)
     synthetic = " It comes from synthetic data." if any(session.synthetic for session in opened) else ""

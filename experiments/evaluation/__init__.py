@@ -1,0 +1,1 @@
+"""Comparing detectors on held-out data. `compare.compare` is the way in."""

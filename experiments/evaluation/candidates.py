@@ -1,0 +1,116 @@
+"""The detectors under test, in a form that another process can rebuild, and their cached features."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from acquisition.channels import derive, nearest
+from acquisition.session import Session
+from acquisition.streams import EEG
+from detectors.core.detector import Detector
+from detectors.methods.spectral_regression import AUTO, SpectralRegression
+from detectors.registry import load_detector
+from experiments.analysis.features import SessionFeatures, extract
+from experiments.evaluation.cache import Cache, key_of
+from experiments.evaluation.cohort import Recording
+from experiments.evaluation.versions import detector_version
+from experiments.lineup import free_label
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`recipe` is the class, or `file.py:Class` for one that other processes could not import.
+
+    With `any_channel` the user chose no channels, so a recording that lacks one gives its nearest.
+    """
+
+    label: str
+    recipe: type[Detector] | str
+    settings: Mapping[str, Any]
+    version: str
+    any_channel: bool
+
+    def build(self) -> Detector:
+        return (load_detector(self.recipe) if isinstance(self.recipe, str) else self.recipe)(**self.settings)
+
+
+def enter(
+    detectors: Sequence[Detector], recordings: Sequence[Recording], salt: str
+) -> tuple[list[Candidate], list[str]]:
+    """The candidates, and notes on choices made for the user. Another `salt` shuts out all that is cached."""
+    candidates: list[Candidate] = []
+    notes = []
+    for detector in detectors:
+        kind, any_channel = type(detector), not detector.settings.channels
+        label = free_label(detector.name, (candidate.label for candidate in candidates))
+        if any_channel and isinstance(detector, SpectralRegression):
+            detector, note = _regression_for(detector, [r for r in recordings if r.scalp])
+            notes += [f"{label}: {note}"] if note else []
+        settings, version = detector.settings.model_dump(mode="json"), detector_version(kind) + salt
+        candidates.append(Candidate(label, _recipe(kind), settings, version, any_channel))
+    return candidates, notes
+
+
+@dataclass(frozen=True)
+class FeatureStore:
+    """`cache` is None on a cluster, where each machine has its own."""
+
+    cache: Cache | None
+    keep_artifacts: bool
+
+    @property
+    def disk(self) -> Cache:
+        return self.cache or Cache.of_user()
+
+    def features(
+        self,
+        candidate: Candidate,
+        recording: Recording,
+        detector: Detector,
+        session: Callable[[], Session] | None = None,
+    ) -> SessionFeatures:
+        """`detector` is the candidate's, perhaps narrowed by training. The recording is opened only on a miss."""
+        if candidate.any_channel:
+            detector = _on_nearest_channels(detector, recording)
+        # What counts is the channels that are read, whether they were named or are the default ones.
+        settings = detector.settings.model_dump(mode="json", exclude={"channels"})
+        inputs = list(detector.inputs(recording.streams).items())
+        key = key_of("features", recording.digest, candidate.version, settings, inputs, self.keep_artifacts)
+        if found := self.disk.get(key):
+            (channels, rate_hz, faults, sees_car), arrays = found
+            return SessionFeatures(arrays["times"], arrays["rows"], tuple(channels), rate_hz, Counter(faults), sees_car)
+        table = extract((session or recording.source.open)(), detector, keep_artifacts=self.keep_artifacts)
+        facts = [table.channels, table.rate_hz, table.faults, table.sees_car]
+        self.disk.put(key, facts, {"times": table.times, "rows": table.features})
+        return table
+
+
+def _recipe(kind: type[Detector]) -> type[Detector] | str:
+    if kind.__module__.startswith("wakelane_plugin_"):
+        module = sys.modules[kind.__module__]
+        name = next(name for name, value in vars(module).items() if value is kind)
+        return f"{Path(str(module.__file__)).absolute()}:{name}"
+    return kind
+
+
+def _regression_for(detector: SpectralRegression, recordings: Sequence[Recording]) -> tuple[Detector, str]:
+    wanted = detector.default_channels
+    if all(derive(name, r.streams[EEG].channels) for name in wanted for r in recordings):
+        return detector, ""
+    lack = f"not every recording has {' and '.join(wanted)}, so"
+    if set.intersection(*(set(recording.scalp) for recording in recordings)):
+        return detector.with_settings(channels=AUTO), f"{lack} each training fold picks its channels (auto)."
+    wanted = wanted[: min(len(recording.scalp) for recording in recordings)]
+    note = f"{lack}, as they share no channel for auto to pick, each gives its nearest to {' and '.join(wanted)}."
+    return detector.with_settings(channels=wanted), note
+
+
+def _on_nearest_channels(detector: Detector, recording: Recording) -> Detector:
+    wanted = detector.settings.channels
+    if not recording.scalp or wanted == AUTO:
+        return detector
+    found = tuple(n if derive(n, recording.streams[EEG].channels) else nearest(n, recording.scalp) for n in wanted)
+    return detector if found == wanted else detector.with_settings(channels=found)

@@ -1,0 +1,174 @@
+"""The recordings of an evaluation, each reduced to the little that has to stay in memory."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.channels import eeg_channels
+from acquisition.errors import InputError
+from acquisition.readers import ReadOptions, read_recordings
+from acquisition.readers.errors import NotARecording
+from acquisition.readers.finding import find_recordings
+from acquisition.session import Session
+from acquisition.streams import EEG, Floats, StreamInfo
+from detectors.signal.correlation import correlate
+from experiments.analysis.features import stream_infos
+from experiments.analysis.labels import Labels
+from experiments.analysis.targets import Target
+from experiments.analysis.training import Origin
+from experiments.evaluation.alerts import lane_departures
+from experiments.evaluation.cache import key_of
+from experiments.protocol.schema import Alerts
+
+_GLIMPSE_SAMPLES = 4096
+_SAME_SIGNAL_R = 0.999
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a session is to be had. A file that was only found in a folder is not `named`, and may be passed over."""
+
+    path: Path
+    options: ReadOptions | None = None
+    named: bool = True
+    session: Session | None = None
+
+    def open(self) -> Session:
+        return self.session or read_recordings([self.path], self.options)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`digest` stands for the signals and `glimpse` is a little EEG, to know a copy in another format by.
+
+    `labels` is None, and `unlabelled` says why, where the session lacks the target.
+    """
+
+    source: Source
+    origin: Origin
+    streams: Mapping[str, StreamInfo]
+    duration_s: float
+    digest: str
+    glimpse: Floats
+    labels: Labels | None
+    unlabelled: str
+    departures_s: Floats | None
+    rules: Alerts
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.origin.name
+
+    @property
+    def subject(self) -> str:
+        return self.origin.subject
+
+    @property
+    def scalp(self) -> tuple[str, ...]:
+        return eeg_channels(self.streams[EEG]) if EEG in self.streams else ()
+
+    @property
+    def key(self) -> str:
+        """All that a fold's result can depend on."""
+        arrays = (self.labels.starts, self.labels.stops, self.labels.values) if self.labels else ()
+        labels = [sha256(array.tobytes()).hexdigest() for array in arrays]
+        return key_of(self.digest, labels, asdict(self.origin), self.rules.model_dump(mode="json"))
+
+    def required_labels(self) -> Labels:
+        if self.labels is None:
+            raise InputError(self.unlabelled)
+        return self.labels
+
+
+def find_sources(given: Sequence[Path | Session], options: ReadOptions | None = None) -> list[Source]:
+    paths = [item for item in given if isinstance(item, Path)]
+    files = [Source(found.path.absolute(), options, found.named) for found in (find_recordings(paths) if paths else [])]
+    return files + [Source(item.path, session=item) for item in given if isinstance(item, Session)]
+
+
+def survey(source: Source, target: Target) -> Recording | str | None:
+    """A file in a folder gives None if it is no recording, and the reason if it is one that cannot be read."""
+    try:
+        session = source.open()
+        if not session.signals:
+            raise NotARecording(f"{source.path.name} holds no signal. Name the recording that it belongs to.")
+    except InputError as error:
+        if source.named:
+            raise
+        return None if isinstance(error, NotARecording) else f"{source.path.name} was left out. {error}"
+    try:
+        labels, unlabelled = target.labels(session), ""
+    except InputError as error:
+        labels, unlabelled = None, str(error)
+    return Recording(
+        source,
+        Origin.of(session),
+        stream_infos(session),
+        session.duration_s,
+        _digest(session),
+        _glimpse(session),
+        labels,
+        unlabelled,
+        lane_departures(session),
+        Alerts.model_validate(session.metadata.get("protocol", {}).get("alerts", {})),
+        session.warnings,
+    )
+
+
+def assemble(surveyed: Sequence[Recording | str | None]) -> tuple[list[Recording], list[str]]:
+    """Each recording once, with a name of its own and a subject; and what the user should know about them."""
+    notes = [item for item in surveyed if isinstance(item, str)]
+    kept: list[Recording] = []
+    # Of two copies, the one with labels is the one to keep.
+    for recording in sorted((r for r in surveyed if isinstance(r, Recording)), key=lambda r: r.labels is None):
+        if twin := next((other for other in kept if _same(recording, other)), None):
+            notes.append(f"{recording.name} holds the same signal as {twin.name}, so it is used once.")
+        else:
+            kept.append(recording)
+    if not kept:
+        raise InputError(notes[0] if notes else "There is no recording to evaluate. Check the path.")
+    names, taken, recordings = Counter(recording.name for recording in kept), Counter[str](), []
+    for recording in kept:
+        name = recording.name if names[recording.name] == 1 else "/".join(recording.source.path.parts[-2:])
+        taken[name] += 1
+        name += f" ({taken[name]})" if taken[name] > 1 else ""
+        if not recording.subject:
+            notes.append(f"{name} names no subject, and counts as a person of its own.")
+        notes += [f"{name}: {warning}" for warning in recording.warnings]
+        origin = replace(recording.origin, name=name, subject=recording.subject or name)
+        recordings.append(replace(recording, origin=origin))
+    return sorted(recordings, key=lambda recording: (recording.subject, recording.name)), notes
+
+
+def _digest(session: Session) -> str:
+    digest = sha256()
+    for kind, stream in sorted(session.signals.items()):
+        digest.update(key_of(kind, stream.info.rate_hz, stream.info.channels, stream.info.units).encode())
+        for block in stream.blocks():
+            digest.update(np.ascontiguousarray(block.times).data)
+            digest.update(np.ascontiguousarray(block.values).data)
+        if stream.live_times is not None:
+            digest.update(np.ascontiguousarray(stream.live_times - session.origin_s).data)
+    return digest.hexdigest()
+
+
+def _glimpse(session: Session) -> Floats:
+    """Differences, because any two drifting electrodes look alike; and not the very start, which may be flat."""
+    stream = session.signals.get(EEG)
+    if stream is None or len(stream) < 3 * _GLIMPSE_SAMPLES or not (scalp := eeg_channels(stream.info)):
+        return np.empty(0)
+    columns = [stream.info.channels.index(name) for name in scalp[:2]]
+    samples = stream.read(2 * _GLIMPSE_SAMPLES, 3 * _GLIMPSE_SAMPLES)[:, columns].astype(np.float32)
+    return np.diff(np.nan_to_num(samples, posinf=0, neginf=0), axis=0).ravel()
+
+
+def _same(one: Recording, other: Recording) -> bool:
+    if one.digest == other.digest:
+        return True
+    comparable = len(one.glimpse) == len(other.glimpse) > 0
+    return comparable and bool(correlate(one.glimpse[:, None].astype(float), other.glimpse)[0] > _SAME_SIGNAL_R)

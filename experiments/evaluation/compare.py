@@ -1,0 +1,45 @@
+"""An evaluation as the command and the Python function ask for it: from paths and names to results and files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from acquisition.live.network import Network
+from acquisition.progress import Progress, silent
+from acquisition.readers import ReadOptions
+from acquisition.session import Session
+from detectors.registry import BUILT_IN
+from experiments.evaluation.cache import Cache
+from experiments.evaluation.cohort import find_sources
+from experiments.evaluation.results import REPORT, Results, require_room, write_files
+from experiments.evaluation.run import Design, evaluate
+from experiments.evaluation.workers import open_workers
+from experiments.lineup import DetectorLike, SettingsByDetector, make_detectors
+
+
+def compare(
+    given: Sequence[Path | Session],
+    design: Design,
+    detectors: Sequence[DetectorLike] = (),
+    settings: SettingsByDetector | None = None,
+    *,
+    options: ReadOptions | None = None,
+    out: Path | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    network: Network = "local",
+    progress: Progress = silent,
+) -> Results:
+    """With no detector named, every built-in one."""
+    if out:
+        require_room(out)
+    chosen, sources = make_detectors(detectors or list(BUILT_IN), settings), find_sources(given, options)
+    cache = None if scheduler else Cache.of_user()
+    with open_workers(jobs, scheduler, network, progress) as workers:
+        results = evaluate(sources, chosen, design, workers, cache, with_spectra=out is not None)
+    if out:
+        from experiments.reports.evaluation_report import write_evaluation_report
+
+        progress("Writing the report", 0.0)
+        write_files(results, out)
+        write_evaluation_report(out / REPORT, results)
+    return results

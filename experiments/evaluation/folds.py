@@ -1,0 +1,205 @@
+"""Train on one side of a split and score the other. A failure becomes the fold's cause, and stops nothing else."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.streams import VEHICLE, Floats
+from detectors.core.detector import Detector
+from detectors.core.model import Model
+from detectors.core.pipeline import scores_and_uncertainty
+from experiments.analysis.features import SessionFeatures, fault_advice
+from experiments.analysis.targets import STEP_S, Target, classes
+from experiments.analysis.training import Lesson, fit_model
+from experiments.evaluation import alerts, metrics
+from experiments.evaluation.cache import key_of
+from experiments.evaluation.candidates import Candidate, FeatureStore
+from experiments.evaluation.cohort import Recording
+from experiments.evaluation.schemes import Split
+from experiments.evaluation.series import FEATURE_EVERY_S, Series, grid, highest, latest
+from experiments.evaluation.versions import scoring_version
+
+MOST_FEATURES_SHOWN = 24
+FEWEST_POINTS = 10
+
+FIGURES = (
+    *("r", "p_value", "r_chance", "r_detrended", "r_detrended_p_value", "r_detrended_chance", "rmse"),
+    *("roc_area", "roc_area_p_value", "roc_area_chance", "sensitivity", "specificity", "selectivity"),
+    *("accuracy", "accuracy_chance", "drowsy_share", "flagged_share", "unknown_share", "labelled_hours"),
+    *("alerts", "episodes", "episodes_caught", "caught_share", "caught_share_chance"),
+    *("false_alerts", "false_alerts_per_hour", "departures", "departures_warned", "warning_s"),
+    *("threshold", "cut", "horizon_s", "gap_s"),
+)
+
+
+@dataclass(frozen=True)
+class Fold:
+    """`row` is what is reported. A fold that was not scored has a `cause` there, and no `series`.
+
+    `learnt` is whether the score, and not only its threshold, came from training.
+    """
+
+    row: Mapping[str, Any]
+    series: Series | None = None
+    surrogates: Mapping[str, Floats] = field(default_factory=dict)
+    feature_names: Sequence[str] = ()
+    learnt: bool = False
+
+
+def cause_of(error: Exception, candidate: Candidate) -> str:
+    return str(error) if isinstance(error, InputError) else f"{candidate.label} failed: {error!r}"
+
+
+def prepare(recording: Recording, candidates: Sequence[Candidate], store: FeatureStore) -> dict[str, str]:
+    """Fill the cache with a recording's features, opening it once. Returns why a candidate cannot use it."""
+    session, causes = cache(recording.source.open), {}
+    for candidate in candidates:
+        try:
+            recording.required_labels()
+            store.features(candidate, recording, candidate.build(), session)
+        except Exception as error:
+            causes[candidate.label] = cause_of(error, candidate)
+    return causes
+
+
+def run_split(candidate: Candidate, split: Split, target: Target, store: FeatureStore) -> list[Fold]:
+    """A fold for each test recording. Scored ones are cached, which is how an interrupted evaluation resumes."""
+    shared = [candidate.label, candidate.version, candidate.settings, candidate.any_channel, scoring_version()]
+    shared += [target.spec, store.keep_artifacts, split.block_s, [recording.key for recording in split.train]]
+    model: Model | Exception | None = None
+    folds = []
+    for recording in split.test:
+        key = key_of("fold", shared, recording.key)
+        if fold := _load(store, key):
+            folds.append(fold)
+            continue
+        try:
+            model = model or fit_split(candidate, split, target, store)
+        except Exception as error:
+            model = error
+        try:
+            if isinstance(model, Exception):
+                raise model
+            fold = _score(candidate, model, split, recording, target, store)
+            _save(store, key, fold)
+        except Exception as error:
+            fold = unscored(candidate, split, recording, cause_of(error, candidate))
+        folds.append(fold)
+    return folds
+
+
+def fit_split(candidate: Candidate, split: Split, target: Target, store: FeatureStore) -> Model:
+    detector, lessons = candidate.build(), []
+    for recording in split.train:
+        labels, held_out = recording.required_labels(), None
+        if split.block_s:
+            start_s, stop_s = split.block_s
+            labels = target.hide(labels, start_s, stop_s + _horizon_s(detector, recording, target))
+            gap = gap_s(detector, recording, target)
+            held_out = partial(_between, start_s - gap, stop_s + gap)
+        lessons.append(Lesson(recording.origin, partial(store.features, candidate, recording), labels, held_out))
+    return fit_model(lessons, detector, target)
+
+
+def gap_s(detector: Detector, recording: Recording, target: Target) -> float:
+    """Between a test block and the rows that train: longer than any score or label reaches."""
+    reach_s = max(target.memory_s, detector.memory_s + detector.window_s + detector.settle_s)
+    return reach_s + _horizon_s(detector, recording, target) + max(STEP_S, detector.step_s)
+
+
+def unscored(candidate: Candidate, split: Split, recording: Recording, cause: str) -> Fold:
+    return Fold(_row(candidate, split, recording) | {"status": "skipped", "cause": cause})
+
+
+def decide(model: Model, table: SessionFeatures) -> Floats:
+    """The scores that a replay of the whole session would give, at `table.times`."""
+    return scores_and_uncertainty(model.detector.scorer(model.parameters), table.features)[0]
+
+
+def _score(
+    candidate: Candidate, model: Model, split: Split, recording: Recording, target: Target, store: FeatureStore
+) -> Fold:
+    detector, training, labels = model.detector, model.training, recording.required_labels()
+    assert training is not None
+    target.check_enough([labels], recording.name, "score against")
+    table = store.features(candidate, recording, detector)
+    scores, times = decide(model, table), grid(*(split.block_s or (0.0, recording.duration_s)))
+    horizon_s = target.horizon_s(sees_car=table.sees_car)
+    score, actual = latest(table.times, scores, times, detector.step_s), target.values(labels, times + horizon_s)
+    if np.isfinite(actual).sum() < FEWEST_POINTS:
+        raise InputError(f"The tested part of {recording.name} has too little time with a label for {target.spec}.")
+    if np.isfinite(score + actual).sum() < FEWEST_POINTS:
+        advice = fault_advice(table.faults) or "It may need longer to start than the labels last."
+        raise InputError(f"{candidate.label} is unknown wherever {recording.name} is labelled. {advice}")
+    width = table.features.shape[1]
+    shown = table.features if width <= MOST_FEATURES_SHOWN else table.features[:, :0]
+    series = Series(
+        times,
+        score,
+        highest(table.times, scores, times, detector.step_s),
+        training.slope * score + training.intercept,
+        actual,
+        classes(actual, training.cut),
+        latest(table.times, shown, times[times % FEATURE_EVERY_S == 0], detector.step_s).astype(np.float32),
+    )
+    seed = int(key_of(recording.digest, split.block_s)[:16], 16)
+    figures, surrogates = metrics.agreement(series, model.threshold, seed)
+    alerts_s = alerts.alert_times(table.times, scores, model.threshold, recording.rules)
+    row = _row(candidate, split, recording) | figures | alerts.usefulness(series, alerts_s, recording.departures_s)
+    row |= {"threshold": float(model.threshold), "cut": training.cut, "horizon_s": horizon_s}
+    row |= {"channels": list(table.channels), "sees_car": table.sees_car, "cause": _shortcoming(figures)}
+    if split.block_s:
+        row["gap_s"] = gap_s(detector, recording, target)
+    names = detector.feature_names if len(detector.feature_names) == width else range(1, width + 1)
+    return Fold(row, series, surrogates, [str(name) for name in names][: shown.shape[1]], bool(model.parameters))
+
+
+def _shortcoming(figures: Mapping[str, float]) -> str:
+    if math.isnan(figures["roc_area"]):
+        lost = "r and no ROC area" if math.isnan(figures["r"]) else "ROC area"
+        return f"The test data hold one class only ({'drowsy' if figures['drowsy_share'] else 'awake'}), so no {lost}."
+    return "The score is constant, so no r." if math.isnan(figures["r"]) else ""
+
+
+def _row(candidate: Candidate, split: Split, recording: Recording) -> dict[str, Any]:
+    start_s, stop_s = split.block_s or (0.0, recording.duration_s)
+    return {
+        "detector": candidate.label,
+        "subject": recording.subject,
+        "test": recording.name,
+        "start_s": start_s,
+        "stop_s": stop_s,
+        "train": [other.name for other in split.train],
+        "synthetic": any(other.origin.synthetic for other in (recording, *split.train)),
+        "status": "scored",
+        "cause": "",
+        "channels": [],
+        "sees_car": None,
+        **dict.fromkeys(FIGURES, math.nan),
+    }
+
+
+def _horizon_s(detector: Detector, recording: Recording, target: Target) -> float:
+    return target.horizon_s(sees_car=VEHICLE in detector.inputs(recording.streams))
+
+
+def _between(start_s: float, stop_s: float, times: Floats) -> Any:
+    return (times >= start_s) & (times <= stop_s)
+
+
+def _save(store: FeatureStore, key: str, fold: Fold) -> None:
+    arrays = vars(fold.series) | {f"surrogate {name}": values for name, values in fold.surrogates.items()}
+    store.disk.put(key, [fold.row, fold.feature_names, fold.learnt], arrays)
+
+
+def _load(store: FeatureStore, key: str) -> Fold | None:
+    if not (found := store.disk.get(key)):
+        return None
+    (row, feature_names, learnt), arrays = found
+    surrogates = {name: arrays[f"surrogate {name}"] for name in metrics.TESTED if f"surrogate {name}" in arrays}
+    return Fold(row, Series(*(arrays[part.name] for part in fields(Series))), surrogates, feature_names, learnt)

@@ -1,0 +1,77 @@
+"""What an evaluation found, as a document and as files."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.files import require_new, write_text
+from experiments.analysis.targets import Target
+from experiments.analysis.training import Origin
+from experiments.evaluation.folds import Fold
+from experiments.evaluation.spectra import Spectrum
+from experiments.tables import write_table
+
+REPORT = "report.html"
+FILES = ("evaluation.json", "folds.csv", "summary.csv", "rules.csv", REPORT)
+
+
+@dataclass(frozen=True)
+class Results:
+    """`notes` say how to read the figures, and `warnings` what was odd about the recordings."""
+
+    scheme: str
+    target: Target
+    keep_artifacts: bool
+    settings: Mapping[str, Mapping[str, Any]]
+    sessions: Sequence[Origin]
+    folds: Sequence[Fold]
+    summary: Sequence[Mapping[str, Any]]
+    rules: Sequence[Mapping[str, Any]]
+    notes: Sequence[str]
+    warnings: Sequence[str]
+    spectra: Sequence[Spectrum]
+
+    @property
+    def synthetic(self) -> bool:
+        return any(session.synthetic for session in self.sessions)
+
+    def to_document(self) -> dict[str, Any]:
+        """Plain JSON values. A figure that does not exist is None."""
+        document = {
+            "wakelane": version("wakelane"),
+            "scheme": self.scheme,
+            "target": self.target.spec,
+            "keep_artifacts": self.keep_artifacts,
+            "synthetic": self.synthetic,
+            "summary": self.summary,
+            "folds": [fold.row for fold in self.folds],
+            "rules": self.rules,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "settings": self.settings,
+            "sessions": [asdict(session) for session in self.sessions],
+        }
+        return dict(json.loads(json.dumps(document), parse_constant=lambda _: None))
+
+
+def require_room(folder: Path) -> None:
+    """Fail before the long work if a result could not be written."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. --out takes a folder.")
+    for name in FILES:
+        require_new(folder / name)
+
+
+def write_files(results: Results, folder: Path) -> None:
+    """All but the report."""
+    import pandas as pd
+
+    document = results.to_document()
+    write_text(folder / "evaluation.json", json.dumps(document, indent=2) + "\n")
+    for name in ("folds", "summary", "rules"):
+        if document[name]:
+            write_table(pd.DataFrame(document[name]), folder / f"{name}.csv")

@@ -1,0 +1,142 @@
+"""An evaluation from start to end: read the cohort, extract features, run the folds, sum up."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from uuid import uuid4
+
+from acquisition.errors import InputError
+from detectors.core.detector import Detector
+from experiments.analysis.targets import Target
+from experiments.evaluation import schemes
+from experiments.evaluation.cache import Cache
+from experiments.evaluation.candidates import Candidate, FeatureStore, enter
+from experiments.evaluation.cohort import Recording, Source, assemble, survey
+from experiments.evaluation.folds import Fold, prepare, run_split, unscored
+from experiments.evaluation.leaking_split import leaking_split
+from experiments.evaluation.results import Results
+from experiments.evaluation.rules import GARCES, apply_rule, choose_rules
+from experiments.evaluation.schemes import Split
+from experiments.evaluation.spectra import spectrum_of
+from experiments.evaluation.summary import by_detector, summarise
+from experiments.evaluation.workers import Workers
+
+_Causes = Mapping[Recording, Mapping[str, str]]
+"""For each recording, why a candidate cannot use it."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """`train_hours` bounds each fit's data, and 0 lifts the bound. `fresh` takes nothing from earlier runs."""
+
+    scheme: str
+    target: Target
+    keep_artifacts: bool = False
+    rules: Sequence[str] = ()
+    blocks: int = schemes.BLOCKS
+    train_hours: float = schemes.TRAIN_HOURS
+    fresh: bool = False
+
+    def __post_init__(self) -> None:
+        schemes.check_scheme(self.scheme)
+        choose_rules(self.rules)
+        if not 2 <= self.blocks <= 100:
+            raise InputError(f"--blocks must be from 2 to 100, not {self.blocks}.")
+        if not self.train_hours >= 0:
+            raise InputError(f"--train-hours must be above 0, or 0 for no bound, not {self.train_hours:g}.")
+
+
+def evaluate(
+    sources: Sequence[Source],
+    detectors: Sequence[Detector],
+    design: Design,
+    workers: Workers,
+    cache: Cache | None,
+    *,
+    with_spectra: bool = False,
+) -> Results:
+    """`cache` of None leaves each worker to use its own. `with_spectra` adds what the report's first figures need."""
+    target, store = design.target, FeatureStore(cache, design.keep_artifacts)
+    recordings, notes = assemble(workers.run("Reading", [partial(survey, source, target) for source in sources]))
+    splits = schemes.splits(design.scheme, recordings, design.blocks)
+    candidates, choices = enter(detectors, recordings, uuid4().hex if design.fresh else "")
+    prepared = workers.run("Features", [partial(prepare, recording, candidates, store) for recording in recordings])
+    causes = dict(zip(recordings, prepared, strict=True))
+
+    folds, tasks, bounded = [], [], False
+    for candidate in candidates:
+        for split in splits:
+            usable = _usable(split.train, candidate, causes)
+            train = schemes.within_budget(usable, design.train_hours, split.test[0].subject)
+            bounded |= len(train) < len(usable)
+            hindrances = {test: _hindrance(candidate, split, test, causes) for test in split.test}
+            folds += [unscored(candidate, split, test, cause) for test, cause in hindrances.items() if cause]
+            if tests := tuple(test for test, cause in hindrances.items() if not cause):
+                tasks.append(
+                    partial(run_split, candidate, replace(split, train=tuple(train), test=tests), target, store)
+                )
+    folds += [fold for found in workers.run("Folds", tasks) for fold in found]
+    labels = [candidate.label for candidate in candidates]
+    folds.sort(key=lambda f: (labels.index(f.row["detector"]), f.row["subject"], f.row["test"], f.row["start_s"]))
+    if not any(fold.series for fold in folds):
+        raise InputError(f"No fold could be scored. {folds[0].row['cause']}")
+
+    rules = []
+    for rule in choose_rules(design.rules):
+        if rule == GARCES:
+            pools = [schemes.within_budget(_usable(recordings, c, causes), design.train_hours, "") for c in candidates]
+            leaks = [partial(leaking_split, c, pool, target, store) for c, pool in zip(candidates, pools, strict=True)]
+            rules += workers.run("The random split", leaks)
+        else:
+            rules += apply_rule(rule, folds)
+    spectra = workers.run("Spectra", [partial(spectrum_of, r, target, store) for r in recordings if with_spectra])
+    return Results(
+        design.scheme,
+        target,
+        design.keep_artifacts,
+        {candidate.label: candidate.settings for candidate in candidates},
+        [recording.origin for recording in recordings],
+        folds,
+        summarise(folds),
+        rules,
+        [*choices, *_remarks(folds, design, bounded)],
+        notes,
+        [spectrum for spectrum in spectra if spectrum],
+    )
+
+
+def _usable(recordings: Sequence[Recording], candidate: Candidate, causes: _Causes) -> list[Recording]:
+    return [recording for recording in recordings if candidate.label not in causes[recording]]
+
+
+def _hindrance(candidate: Candidate, split: Split, test: Recording, causes: _Causes) -> str:
+    if cause := causes[test].get(candidate.label):
+        return cause
+    if not split.train:
+        return f"{test.subject} has no other session to train on."
+    if not _usable(split.train, candidate, causes):
+        return f"Nothing is left to train on. {causes[split.train[0]][candidate.label]}"
+    return ""
+
+
+def _remarks(folds: Sequence[Fold], design: Design, bounded: bool) -> list[str]:
+    remarks, tested = [], set()
+    for label, own in by_detector(fold for fold in folds if fold.series).items():
+        tested.add(tuple((fold.row["test"], fold.row["start_s"]) for fold in own))
+        if horizon_s := own[0].row["horizon_s"]:
+            remarks.append(
+                f"{label} watches the car, so it is scored against later labels: those of the {horizon_s:.0f} s "
+                "after each decision, never its own input."
+            )
+        elif own[0].row["sees_car"]:
+            remarks.append(f"{label} watches the car, and is scored against labels that are independent of it.")
+    if len(tested) > 1:
+        remarks.append("The detectors were not all scored on the same folds, so compare them fold by fold.")
+    if bounded:
+        remarks.append(
+            f"Each fit used {design.train_hours:g} hours of its training sessions, spread over subjects. "
+            "--train-hours 0 uses them all."
+        )
+    if design.keep_artifacts:
+        remarks.append("Clipped, large and humming signal was kept (--keep-artifacts).")
+    return remarks

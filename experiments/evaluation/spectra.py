@@ -1,0 +1,42 @@
+"""Lin's correlation spectrum of a whole recording, for the report. It describes the data and trains nothing."""
+
+from dataclasses import dataclass
+
+from acquisition.errors import InputError
+from acquisition.streams import Floats
+from detectors.core.detector import Examples
+from detectors.methods.spectral_regression import AUTO, SpectralRegression, correlation_spectrum
+from experiments.analysis.features import extract
+from experiments.analysis.targets import Target
+from experiments.evaluation.cache import key_of
+from experiments.evaluation.candidates import FeatureStore
+from experiments.evaluation.cohort import Recording
+from experiments.evaluation.versions import detector_version, scoring_version
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`r` is (channels, 40)."""
+
+    session: str
+    channels: tuple[str, ...]
+    r: Floats
+
+
+def spectrum_of(recording: Recording, target: Target, store: FeatureStore) -> Spectrum | None:
+    """None where the recording has no labels, no EEG or too low a rate."""
+    code = detector_version(SpectralRegression), scoring_version()
+    key = key_of("spectrum", recording.key, target.spec, store.keep_artifacts, code)
+    if found := store.disk.get(key):
+        return Spectrum(recording.name, tuple(found[0]), found[1]["r"])
+    try:
+        labels = recording.required_labels()
+        table = extract(recording.source.open(), SpectralRegression(channels=AUTO), keep_artifacts=store.keep_artifacts)
+    except InputError:
+        return None
+    if not len(table.times):
+        return None
+    values = target.values(labels, table.times)
+    r = correlation_spectrum(Examples(table.times, table.features, values, values, table.channels))
+    store.disk.put(key, table.channels, {"r": r})
+    return Spectrum(recording.name, table.channels, r)

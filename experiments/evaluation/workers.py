@@ -1,0 +1,117 @@
+"""Where an evaluation's tasks run: in this process, in several through joblib, or on a Dask cluster."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+from acquisition.errors import InputError
+from acquisition.live.network import Network, is_loopback
+from acquisition.progress import Progress
+
+MOST_JOBS_BY_DEFAULT = 4
+_CONNECT_S = 10
+_WAIT_FOR_WORKERS_S = 60
+_RESUME = "Finished folds are kept, so the same command goes on from there."
+
+_T = TypeVar("_T")
+_Task = Callable[[], Any]
+_Engine = Callable[[Sequence[_Task]], Iterable[tuple[int, Any]]]
+
+
+@dataclass(frozen=True)
+class Workers:
+    engine: _Engine
+    progress: Progress
+
+    def run(self, doing: str, tasks: Sequence[Callable[[], _T]]) -> list[_T]:
+        """The results in the order of the tasks, however they finish."""
+        results: dict[int, _T] = {}
+        self.progress(doing, 0.0)
+        for number, result in self.engine([partial(_numbered, n, task) for n, task in enumerate(tasks)]):
+            if isinstance(result, InputError):
+                raise result
+            results[number] = result
+            self.progress(doing, len(results) / len(tasks))
+        return [results[number] for number in range(len(tasks))]
+
+
+@contextmanager
+def open_workers(jobs: int | None, scheduler: str | None, network: Network, progress: Progress) -> Iterator[Workers]:
+    """`jobs` of None is a process a core, up to four."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be 1 or more, not {jobs}.")
+    if scheduler:
+        with _connect(scheduler, network) as client:
+            yield Workers(partial(_on_cluster, client), progress)
+    else:
+        yield Workers(partial(_on_this_machine, jobs), progress)
+
+
+def _numbered(number: int, task: _Task) -> tuple[int, Any]:
+    from threadpoolctl import threadpool_limits
+
+    # One thread gives the same sums everywhere; and a plug-in's print must not land in the JSON.
+    with threadpool_limits(1), redirect_stdout(sys.stderr):
+        try:
+            return number, task()
+        except InputError as error:
+            return number, error
+
+
+def _on_this_machine(jobs: int | None, tasks: Sequence[_Task]) -> Iterator[tuple[int, Any]]:
+    from joblib import Parallel, cpu_count, delayed, parallel_config
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    jobs = jobs or min(cpu_count(), MOST_JOBS_BY_DEFAULT)
+    if jobs == 1 or len(tasks) < 2:
+        yield from (task() for task in tasks)
+        return
+    with parallel_config("loky", inner_max_num_threads=1):
+        parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    try:
+        yield from parallel(delayed(task)() for task in tasks)
+    except TerminatedWorkerError as error:
+        raise InputError(f"A worker was killed, perhaps for lack of memory. Try fewer --jobs. {_RESUME}") from error
+
+
+def _on_cluster(client: Any, tasks: Sequence[_Task]) -> Iterator[tuple[int, Any]]:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker, as_completed
+
+    try:
+        for future in as_completed([client.submit(task, pure=False) for task in tasks]):
+            yield future.result()
+    except (KilledWorker, CancelledError, OSError) as error:
+        raise InputError(f"The cluster could not finish ({error}). See its workers' logs. {_RESUME}") from error
+
+
+@contextmanager
+def _connect(address: str, network: Network) -> Iterator[Any]:
+    try:
+        parts = urlsplit(address if "://" in address else f"tcp://{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not (host and port and parts.scheme in ("tcp", "tls") and "@" not in parts.netloc and not parts.path):
+        raise InputError(f"{address} is not a scheduler's address. Write it like tcp://127.0.0.1:8786.")
+    if network == "local" and not is_loopback(host):
+        raise InputError(f"{address} is beyond this machine. To allow that, give --network lab.")
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask. Install it with `pip install 'wakelane[dask]'`.") from error
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=False)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}). Start one, or check it.") from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
+        except TimeoutError as error:
+            raise InputError(f"The scheduler has no workers. Start some with `dask worker {address}`.") from error
+        yield client

@@ -1,0 +1,76 @@
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from wakelane.cli import options, terminal
+
+
+def command(
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")],
+    scheme: Annotated[str, Option(metavar="NAME", help="cross-session, leave-subject-out or within-session.")],
+    detectors: options.Detectors = None,
+    channels: options.Channels = None,
+    settings: options.Settings = None,
+    target: options.Target = "deviation",
+    keep_artifacts: options.KeepArtifacts = False,
+    rules: Annotated[
+        list[str] | None,
+        Option("--rule", metavar="NAME", help="Score as a paper did, too: lin, picot, garces, dreams, gyro or all."),
+    ] = None,
+    blocks: Annotated[int, Option(metavar="N", help="How many blocks within-session cuts a session into.")] = 5,
+    train_hours: Annotated[float, Option(metavar="H", help="The most data that one fit uses; 0 for all.")] = 16.0,
+    folds: Annotated[bool, Option("--folds", help="Print every fold too.")] = False,
+    json: options.Json = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write JSON, CSV and an HTML report here.")] = None,
+    jobs: Annotated[int | None, Option(metavar="N", help="Processes. Left out, one a core, up to four.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    network: options.Network = "local",
+    fresh: Annotated[bool, Option("--fresh", help="Take nothing from earlier runs.")] = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    rename: options.Rename = None,
+) -> None:
+    """Compare detectors on held-out data; every built-in one unless some are named."""
+    from experiments.analysis.targets import Target
+    from experiments.evaluation import display
+    from experiments.evaluation.compare import compare
+    from experiments.evaluation.results import REPORT
+    from experiments.evaluation.run import Design
+
+    design = Design(scheme, Target(target), keep_artifacts, rules or (), blocks, train_hours, fresh)
+    # A plug-in may print as it loads.
+    with terminal.progress() as progress, redirect_stdout(sys.stderr):
+        results = compare(
+            paths,
+            design,
+            detectors or (),
+            options.detector_settings(settings, channels),
+            options=options.read_options(None, rate, unit, rename),
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            network=network,
+            progress=progress,
+        )
+    terminal.warn(results.warnings)
+    remarks = [*results.notes, *display.causes(results)]
+    if json:
+        terminal.print_json(results.to_document())
+        terminal.warn(remarks)
+    else:
+        each = [display.fold_table(results)] if folds else []
+        for table in [
+            *each,
+            *display.leaderboard(results),
+            display.trend_table(results),
+            *display.rule_tables(results),
+        ]:
+            print(table.title)
+            terminal.print_table(table.header, table.rows)
+            print()
+        print("\n".join(["Chance: the r or ROC area that shifted labels exceed one time in twenty.", *remarks]))
+    if out:
+        terminal.tell("info", f"Wrote {out / REPORT}, with JSON and CSV beside it.")
