@@ -102,7 +102,8 @@ def spread(features: Floats) -> Floats:
 def class_weights(drowsy: Mask) -> Floats:
     """A weight a row, of mean 1, that gives both classes the same say."""
     share = drowsy.mean()
-    return np.where(drowsy, 0.5 / share, 0.5 / (1 - share))
+    weights: Floats = np.where(drowsy, 0.5 / share, 0.5 / (1 - share))
+    return weights
 
 
 def _by_group(groups: NDArray[np.int64], count: int) -> Iterator[Fold]:

@@ -26,7 +26,8 @@ class Network:
         return cls(random.normal(0, inputs**-0.5, (inputs + 1, units)), random.normal(0, 0.1 / units**0.5, units + 1))
 
     def __call__(self, features: Floats) -> Floats:
-        return np.tanh(self._activity(features) @ self.output[:-1] + self.output[-1])
+        outputs: Floats = np.tanh(self._activity(features) @ self.output[:-1] + self.output[-1])
+        return outputs
 
     def jacobian(self, features: Floats) -> Floats:
         """(rows, weights): the output's derivative by each weight, `hidden` first."""
@@ -41,7 +42,8 @@ class Network:
         return Network(self.hidden + step[:split].reshape(self.hidden.shape), self.output + step[split:])
 
     def _activity(self, features: Floats) -> Floats:
-        return np.tanh(features @ self.hidden[:-1] + self.hidden[-1])
+        activity: Floats = np.tanh(features @ self.hidden[:-1] + self.hidden[-1])
+        return activity
 
 
 def levenberg_marquardt(network: Network, features: Floats, drowsy: Mask) -> Iterator[Network]:

@@ -22,12 +22,13 @@ class Choice:
 
 
 def kernel(first: Floats, second: Floats, width: float) -> Floats:
-    products = first @ second.T
+    products: Floats = first @ second.T
     if width == LINEAR:
         return products
     distances = (first * first).sum(axis=1)[:, None] + (second * second).sum(axis=1) - 2 * products
     # The floor keeps out subnormal numbers, on which arithmetic is many times slower.
-    return np.exp(np.clip(distances / (-2 * width**2), -60, 0))
+    similarity: Floats = np.exp(np.clip(distances / (-2 * width**2), -60, 0))
+    return similarity
 
 
 def search(rows: Labelled, folds: Sequence[Fold], penalties: Sequence[float], widths: Sequence[float]) -> Choice:

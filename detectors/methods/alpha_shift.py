@@ -9,7 +9,7 @@ from acquisition.streams import Floats
 from detectors.core import detector
 from detectors.core.detector import Detector, Parameters, Stage, Windows
 from detectors.signal.bands import welch
-from detectors.signal.stages import Chain, Trailing
+from detectors.signal.stages import Chain, Trailing, median
 
 THETA_HZ, ALPHA_HZ, BETA_HZ, TOTAL_HZ = (4.0, 8.0), (8.0, 12.0), (12.0, 26.0), (1.0, 26.0)
 SEGMENT_S = 1.0
@@ -45,7 +45,7 @@ class AlphaShift(Detector):
 
     def smoother(self) -> Stage:
         test = MeansComparison(self.settings.baseline_s, self.settings.recent_s, self.settings.skip_s)
-        return Chain(Trailing(self.settings.median_s, np.nanmedian), test) if self.settings.median_s > 1 else test
+        return Chain(Trailing(self.settings.median_s, median), test) if self.settings.median_s > 1 else test
 
     def score(self, features: Floats, parameters: Parameters) -> Floats:
         scores: Floats = np.abs(features).max(axis=1)

@@ -75,7 +75,7 @@ class GyroSvm(Detector):
 
     def features(self, windows: Windows) -> Floats:
         if FEATURES in windows.signals:
-            features = windows.signals[FEATURES].mean(axis=-1)
+            features: Floats = windows.signals[FEATURES].mean(axis=-1)
         else:
             parts = []
             if EEG in windows.signals:

@@ -83,7 +83,9 @@ class WaveletNet(Detector):
 
     def noise_inputs(self, info: StreamInfo) -> tuple[str, ...]:
         labels = [label for label in info.channels if any(source.search(label) for source in _NOISE_SOURCES)]
-        return tuple(labels) if self.settings.adapt_s else ()
+        # A channel that was chosen as the signal would cancel itself.
+        own = {name.casefold() for name in self.settings.channels}
+        return tuple(label for label in labels if label.casefold() not in own) if self.settings.adapt_s else ()
 
     def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage:
         """The band-pass, then the cascade: mains, ECG, EOG."""
@@ -98,15 +100,16 @@ class WaveletNet(Detector):
     def features(self, windows: Windows) -> Floats:
         # Wavelet levels are bands only at a given rate, so every segment is brought to the paper's.
         segments = resampled(windows.eeg, round(SEGMENT_S * RATE_HZ))
-        # But an autoregression of upsampled signal would spend its poles on the empty band.
-        spectral = (windows.eeg, windows.rate_hz) if windows.rate_hz < RATE_HZ else (segments, RATE_HZ)
-        columns = [*_in_time(segments), *self._in_frequency(*spectral), *_in_wavelets(segments)]
+        columns = [*_in_time(segments), *self._in_frequency(windows.eeg), *_in_wavelets(segments)]
         features: Floats = np.stack(columns, axis=-1).mean(axis=1)
         return features
 
-    def _in_frequency(self, segments: Floats, rate_hz: float) -> list[Floats]:
+    def _in_frequency(self, segments: Floats) -> list[Floats]:
         low_hz, top_hz = PASS_HZ[0], self.settings.top_hz
-        whole = burg_spectrum(segments, self.settings.burg_order, rate_hz, SPACING_HZ, top_hz)
+        # An autoregression spreads its poles over all that the rate covers. So nothing is upsampled for it, and a
+        # narrowed band is fitted at the least rate that holds it, which makes all faster recordings alike.
+        size = min(segments.shape[-1], round(SEGMENT_S * (RATE_HZ if top_hz == PASS_HZ[1] else 2 * top_hz + 2)))
+        whole = burg_spectrum(resampled(segments, size), self.settings.burg_order, size / SEGMENT_S, SPACING_HZ, top_hz)
         spectrum = whole.within(low_hz, top_hz)
         first, central, third, maximum = (spectrum.quantile_hz(share) for share in (0.25, 0.5, 0.75, MAXIMUM_SHARE))
         peak = spectrum.frequencies_hz[np.argmax(np.where(spectrum.power > 0, whole.power, 0), axis=-1)]

@@ -23,8 +23,8 @@ class Canceller:
     def __init__(self, channels: int, references: Sequence[int], rate_hz: float, memory_s: float) -> None:
         self._channels, self._references = channels, list(references)
         self._lags = sorted({round(lag_s * rate_hz) for lag_s in _LAGS_S})
-        self._past = np.zeros((self._lags[-1], len(references)))
-        self._weights = np.zeros((len(self._lags) * len(references), channels))
+        self._past: Floats = np.zeros((self._lags[-1], len(references)))
+        self._weights: Floats = np.zeros((len(self._lags) * len(references), channels))
         self._block = np.empty((round(BLOCK_S * rate_hz), len(self._weights) + channels))
         self._filled = 0
         self._moments: deque[Floats] = deque(maxlen=round(memory_s / BLOCK_S))
