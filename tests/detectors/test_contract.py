@@ -1,5 +1,7 @@
 """What every built-in detector must do, whatever its method."""
 
+import re
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from acquisition.streams import EEG, GROUND_TRUTH, Chunk
 from detectors.core.model import load_model
 from detectors.core.pipeline import Pipeline
 from detectors.registry import BUILT_IN
+from tests.support import ROOT
 
 
 @pytest.fixture(scope="module", params=BUILT_IN)
@@ -121,3 +124,23 @@ def test_it_is_never_given_the_ground_truth(model, drive):
     infos, _ = drive
     offered = infos | {GROUND_TRUTH: replace(infos[EEG], type=GROUND_TRUTH)}
     assert GROUND_TRUTH not in Pipeline("under test", model, offered).extractor.inputs
+
+
+def test_its_first_score_comes_when_the_manual_says(model, drive):
+    row = re.search(
+        rf"`{model.detector.name}`.*\| (\d+) s \| (\d+) s \|", (ROOT / "docs/detectors/index.md").read_text("utf-8")
+    )
+    assert float(row[1]) == model.detector.step_s
+    assert next(d.time_s for d in decide(model, *drive) if d.state != "unknown") == pytest.approx(int(row[2]), abs=0.05)
+
+
+def test_its_memory_does_not_grow_with_the_session(model, drive):
+    infos, chunks = drive
+    pipeline, held = Pipeline("under test", model, infos), []
+    tracemalloc.start()
+    for lap in range(4):
+        for kind, chunk in chunks.items():
+            pipeline.push(kind, Chunk(chunk.times + lap * len(chunk) / infos[kind].rate_hz, chunk.values))
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[-1] < 1.1 * held[1] + 50_000

@@ -85,3 +85,8 @@ def test_a_faulty_plugin_is_refused_with_the_cause(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(InputError, match=message):
         load_detector(f"{tmp_path / 'mine.py'}:Mine")
+
+
+def test_both_examples_are_evaluated(folder):
+    folds = json.loads((folder / f"{len(BLOCKS['sh'].splitlines()) - 1}.out").read_text("utf-8"))["folds"]
+    assert {fold["detector"] for fold in folds if fold["r"] is not None} == {"theta-share", "band-ridge"}
