@@ -1,19 +1,21 @@
 """Bring EEG to microvolts and gyro to degrees a second, and say when the numbers contradict the label."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.channels import eeg_channels
+from acquisition.channels import eeg_channels, electrode
 from acquisition.errors import InputError
 from acquisition.streams import EEG, GYRO, Floats, StreamInfo
 
 MICROVOLTS = "microvolts"
 DEGREES_A_SECOND = "deg/s"
 _TO_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+_OTHER_ELECTRODES = re.compile(r"eog|emg|ecg|ekg|^[am][12]$")
 _PLAUSIBLE_UV = (0.3, 3000.0)
 """Median swing within a fifth of a second. Wide enough for poor contact, too narrow for a factor of 1000."""
 
@@ -54,13 +56,21 @@ def convert(info: StreamInfo, excerpt: NDArray[Any], unit: str | None = None) ->
     elif info.type == EEG and info.format != "string":
         if unit is not None and microvolts_per(unit) is None:
             raise InputError(f"Unknown unit {unit!r}. Use V, mV, uV or nV.")
-        scalp = [i for i, label in enumerate(info.channels) if label in eeg_channels(info)]
+        names = set(eeg_channels(info))
+        scalp = [i for i, label in enumerate(info.channels) if label in names]
         for column in scalp:
             scale[column] = microvolts_per(unit or units[column]) or 1.0
         factor, warnings = _check_amplitude(info, excerpt[:, scalp], scale[scalp], trusted=unit is not None)
         scale[scalp] *= factor
-        for column in scalp:
-            units[column] = MICROVOLTS
+        # Ear and eye electrodes come from the same amplifier, and a derivation such as Cz-A1 needs them in one unit.
+        by_declared = {units[column]: scale[column] for column in scalp}
+        for column, label in enumerate(info.channels):
+            if column in scalp:
+                units[column] = MICROVOLTS
+            elif _OTHER_ELECTRODES.search(electrode(label)) and (
+                size := by_declared.get(units[column]) or microvolts_per(units[column])
+            ):
+                scale[column], units[column] = size, MICROVOLTS
     kept_format = (scale == 1).all() or info.format == "double64"
     converted = replace(info, units=tuple(units), format=info.format if kept_format else "float32")
     return Conversion(converted, scale, tuple(warnings))

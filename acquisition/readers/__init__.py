@@ -4,69 +4,116 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from acquisition.errors import InputError
 from acquisition.files import require_file
-from acquisition.readers.conform import conform
+from acquisition.readers.conform import choose_eeg, conform
 from acquisition.readers.errors import NotARecording
-from acquisition.readers.finding import find_recordings
-from acquisition.readers.labels import read_labels
-from acquisition.readers.lane_departure import add_vehicle, name_trials
-from acquisition.readers.naming import is_labels, sidecars, subject_of
+from acquisition.readers.finding import Found, find_recordings
+from acquisition.readers.formats import header_of, read_format
+from acquisition.readers.joining import join
+from acquisition.readers.labels import add_labels
+from acquisition.readers.labels.stages import with_standard_stages
+from acquisition.readers.lane_departure import name_trials, with_vehicle
+from acquisition.readers.naming import TEXT_SUFFIXES, bids_entity, sensor_files, sidecars, stem, subject_of, suffix
 from acquisition.readers.options import ReadOptions
-from acquisition.session import Session, Stream, from_first_sample
-from acquisition.streams import EEG, StreamInfo
-from acquisition.text import read_text
-from acquisition.xdf.load import load_xdf
+from acquisition.session import Session, from_first_sample
+from acquisition.streams import EEG, GYRO, VEHICLE
 
 __all__ = ["ReadOptions", "read_recording", "read_recordings"]
 
 
 def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Session]:
-    """Every recording among some files and folders, with its labels and a subject."""
-    sessions = []
-    for found in find_recordings(paths):
+    """Every recording among some files and folders, each once, with its labels and a subject.
+
+    A file in a folder that is no recording is skipped, and named in the first session's warnings. A recording that is
+    damaged or ambiguous is an error.
+    """
+    sessions, skipped = [], []
+    for found in find_recordings(paths, options):
         try:
-            session = read_recording(found.path, options)
-        except NotARecording:
+            sessions.append(read_found(found, options))
+        except NotARecording as error:
             if found.named:
                 raise
-            continue
-        sessions.append(
-            replace(session, metadata={**session.metadata, "subject": session.subject or subject_of(found.path)})
-        )
+            skipped.append(f"Skipped: {error}")
     if not sessions:
-        raise InputError(f"There is no recording in {', '.join(map(str, paths))}. Check the path.")
-    return sessions
+        reason = skipped[0] if skipped else "Check the path."
+        raise InputError(f"There is no recording in {', '.join(map(str, paths))}. {reason}")
+    return [replace(sessions[0], warnings=(*sessions[0].warnings, *skipped)), *sessions[1:]]
+
+
+def read_found(found: Found, options: ReadOptions | None = None) -> Session:
+    session = read_recording(found.path, options)
+    notes = [
+        f"{twin.name} is taken for the same recording as {found.path.name}, and was left out." for twin in found.twins
+    ]
+    metadata = {**session.metadata, "subject": session.subject or subject_of(found.path)}
+    return replace(session, metadata=metadata, warnings=(*session.warnings, *notes))
 
 
 def read_recording(path: Path, options: ReadOptions | None = None) -> Session:
+    """One recording, with the labels and sensors that lie beside it. A folder must hold exactly one."""
     options = options or ReadOptions()
+    if path.is_dir():
+        if len(sessions := read_recordings([path], options)) > 1:
+            names = ", ".join(session.path.name for session in sessions[:5]) + ", …" * (len(sessions) > 5)
+            raise InputError(f"{path} is a folder of {len(sessions)} recordings ({names}). Name one of them.")
+        return sessions[0]
     require_file(path)
-    match path.suffix.casefold():
-        case ".xdf":
-            session = load_xdf(path)
-        case _ if is_labels(path):
-            return Session(path, (), name_trials(read_labels(path)))
-        case ".edf":
-            from acquisition.readers.edf import read_edf
+    path = header_of(path)
+    session = from_first_sample(choose_eeg(read_format(path, options), options))
+    # Wakelane's own sessions hold all that belongs to them, in standard form, and must replay as they were recorded.
+    native = "format_version" in session.metadata
+    alone = native or not session.streams
+    _check_rate(session, options)
+    if options.events:
+        session = add_labels(session, options.events, options)
+    elif not alone:
+        session = _with_sidecars(session, options)
+    if not native:
+        session = _with_bids(session)
+    sensors = {} if alone else sensor_files(path)
+    sensors |= {kind: file for kind, file in ((GYRO, options.gyro), (VEHICLE, options.vehicle)) if file}
+    for kind, file in sensors.items():
+        session = join(session, file, kind, options)
+    settled = native or "exported" in session.metadata
+    if not settled or options.events:
+        session = replace(session, events=name_trials(with_standard_stages(session.events)))
+    if not settled or VEHICLE in sensors:
+        session = with_vehicle(session)
+    session = conform(session, options, convert_units=not settled or GYRO in sensors)
+    return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
 
-            session = read_edf(path)
-        case ".txt" if sidecars(path):
-            label, *lines = read_text(path).split()
-            last = read_labels(sidecars(path)[0])[-1]
-            rate_hz = options.rate_hz or len(lines) / (last.onset_s + last.duration_s)
-            info = StreamInfo(EEG, EEG, rate_hz, (label.strip("[]"),))
-            stream = Stream.from_array(info, np.arange(len(lines)) / rate_hz, np.array(lines, np.float32)[:, None])
-            session = Session(path, (stream,), warnings=(f"{rate_hz:g} Hz follows from the hypnogram's length.",))
-        case _:
-            raise NotARecording(f"{path.name} is not a kind of recording that Wakelane reads: .xdf, .edf.")
-    session = from_first_sample(conform(session, options))
-    own = "format_version" in session.metadata
-    for labels in [options.events] if options.events else [] if own else sidecars(path):
-        require_file(labels)
-        events = sorted([*session.events, *read_labels(labels)], key=lambda event: event.onset_s)
-        said = () if options.events else (f"Labels were taken from {labels.name}, which lies beside it.",)
-        session = replace(session, events=tuple(events), warnings=session.warnings + said)
-    return session if own else add_vehicle(replace(session, events=name_trials(session.events)))
+
+def _check_rate(session: Session, options: ReadOptions) -> None:
+    stream = session.signals.get(EEG)
+    if not options.rate_hz or stream is None or suffix(session.path) in TEXT_SUFFIXES:
+        return
+    if abs(stream.info.rate_hz / options.rate_hz - 1) > 0.01:
+        raise InputError(
+            f"{session.path.name} gives its own rate, {stream.info.rate_hz:g} Hz, against --rate {options.rate_hz:g}. "
+            "Leave --rate out."
+        )
+
+
+def _with_sidecars(session: Session, options: ReadOptions) -> Session:
+    for path in sidecars(session.path):
+        try:
+            session = add_labels(session, path, options)
+            note = f"Labels were taken from {path.name}, which lies beside it; --events names another file."
+        except NotARecording as error:
+            note = f"No labels were taken from beside it: {error}"
+        session = replace(session, warnings=(*session.warnings, note))
+    return session
+
+
+def _with_bids(session: Session) -> Session:
+    names = {"subject": bids_entity(session.path, "sub"), "session": bids_entity(session.path, "ses")}
+    if not names["subject"]:
+        return session
+    session = replace(session, metadata={**session.metadata, **{key: name for key, name in names.items() if name}})
+    if not session.streams or not stem(session.path).endswith("_eeg") or suffix(session.path) == ".xdf":
+        return session
+    from acquisition.readers.formats.bids import add_bids_files
+
+    return add_bids_files(session)

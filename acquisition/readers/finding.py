@@ -6,13 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from acquisition.errors import InputError
 from acquisition.files import require_file
-from acquisition.readers.naming import RECORDING_SUFFIXES, is_labels, sidecars, stem, suffix
+from acquisition.readers.naming import RECORDING_SUFFIXES, bids_entity, is_labels, sensor_files, sidecars, stem, suffix
+from acquisition.readers.options import ReadOptions
 
 _PARTS = (".fdt", ".eeg", ".vmrk", ".dat", ".atr", ".st", ".ecg", ".json")
 _PAPERWORK = re.compile(
     r"readme|licen[cs]e|^changes|^sha\d+sums|^participants$|^(visual|automatic)_scoring"
-    r"|_(sessions|scans|channels|electrodes|motion|physio|stim)$"
+    r"|^sub-.*_(sessions|scans|channels|electrodes|motion|physio|stim)$|_tracksys-|^records$"
 )
 _COPIES = ("sourcedata", "derivatives", "code", "stimuli")
 
@@ -26,7 +28,7 @@ class Found:
     twins: tuple[Path, ...] = ()
 
 
-def find_recordings(paths: Sequence[Path]) -> list[Found]:
+def find_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Found]:
     """A label file counts on its own only where its recording is not among them."""
     files: dict[Path, Found] = {}
     for path in paths:
@@ -37,11 +39,19 @@ def find_recordings(paths: Sequence[Path]) -> list[Found]:
         # A shell pattern such as folder/* names the paperwork too.
         if len(paths) == 1 or not (suffix(path) in _PARTS or _PAPERWORK.search(stem(path).casefold())):
             files[path.absolute()] = Found(path, True)
-    paired = {sidecar for path in files if not is_labels(path) for sidecar in sidecars(path)}
+    recordings = [path for path in files if not is_labels(path)]
+    paired = {other for path in recordings for other in (*sidecars(path), *sensor_files(path).values())}
+    given = [file for file in (options.events, options.gyro, options.vehicle) if file] if options else []
+    paired |= {file.absolute() for file in given}
     groups: dict[tuple[Path, str], list[Found]] = {}
     for path, found in files.items():
         if path not in paired:
             groups.setdefault((path.parent.resolve(), stem(path)), []).append(found)
+    if given and len(groups) > 1:
+        raise InputError(
+            f"{given[0].name} can belong to one recording only, and there are {len(groups)}. Name such files after "
+            "their recordings instead, as in NAME_events.tsv or NAME_gyro.csv, and they are found."
+        )
     ranked = [sorted(group, key=_rank) for group in groups.values()]
     return [replace(best, twins=tuple(twin.path for twin in rest)) for best, *rest in ranked]
 
@@ -55,5 +65,15 @@ def _walk(folder: Path) -> Iterator[Path]:
         copies = _COPIES if "dataset_description.json" in names else ()
         folders[:] = sorted(name for name in folders if name[0] != "." and name not in copies)
         for path in (Path(parent, name) for name in sorted(names) if name[0] != "."):
-            if suffix(path) in RECORDING_SUFFIXES and not _PAPERWORK.search(stem(path).casefold()):
+            if (
+                suffix(path) in RECORDING_SUFFIXES
+                and not _PAPERWORK.search(stem(path).casefold())
+                and not _is_fif_part(path)
+            ):
                 yield path
+
+
+def _is_fif_part(path: Path) -> bool:
+    """MNE splits a long recording, and reads the later parts with the first."""
+    first = path.with_name(re.sub(r"-\d+(?=\.fif$)", "", path.name))
+    return (first != path and first.exists()) or (bids_entity(path, "split") or "1").lstrip("0") != "1"

@@ -4,10 +4,37 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from acquisition.errors import InputError
+
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """docs/importing.md describes each under its command-line name."""
+
     events: Path | None = None
     rate_hz: float | None = None
     unit: str | None = None
     rename: Mapping[str, str] = field(default_factory=dict)
+    eeg: tuple[str, ...] = ()
+    gyro: Path | None = None
+    vehicle: Path | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sample_bits: int | None = None
+    epoch_s: float | None = None
+    stages: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, number in (("--rate", self.rate_hz), ("--epoch", self.epoch_s)):
+            if number is not None and not 0 < number <= 1e6:
+                raise InputError(f"{name} must be above 0 and at most a million, not {number:g}.")
+        for name, value, valid in (
+            ("--time-unit", self.time_unit, tuple(SECONDS_PER)),
+            ("--decimal", self.decimal, (".", ",")),
+            ("--sample-bits", self.sample_bits, (16, 32)),
+        ):
+            if value is not None and value not in valid:
+                raise InputError(f"{name} must be {' or '.join(map(repr, valid))}, not {value!r}.")

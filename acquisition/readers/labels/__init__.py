@@ -3,21 +3,53 @@
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.readers.labels.stages import merged, stage_name
-from acquisition.streams import Event
-from acquisition.text import read_text
+from acquisition.errors import InputError
+from acquisition.files import require_file
+from acquisition.readers.errors import NotARecording
+from acquisition.readers.formats import read_format
+from acquisition.readers.lane_departure import name_trials
+from acquisition.readers.naming import TEXT_SUFFIXES, is_bids_events, suffix
+from acquisition.readers.options import ReadOptions
+from acquisition.session import Session
 
 
-def read_labels(path: Path) -> tuple[Event, ...]:
-    if path.suffix.casefold() == ".edf":
-        from acquisition.readers.edf import read_annotations
+def add_labels(session: Session, path: Path, options: ReadOptions) -> Session:
+    """A label that the recording holds already counts once."""
+    labels = _read_labels(path, options, session)
+    # In BIDS the table is the authority, and often renames the marks that the recording holds.
+    kept = () if is_bids_events(path) and suffix(session.path) != ".xdf" and labels.events else session.events
+    known = {(event.name, round(event.onset_s, 4)) for event in name_trials(kept)}
+    new = [event for event in name_trials(labels.events) if (event.name, round(event.onset_s, 4)) not in known]
+    warnings, end_s = list(labels.warnings), session.duration_s
+    if outside := [event for event in new if event.onset_s > end_s + 1 or event.onset_s + event.duration_s < -1]:
+        warnings.append(
+            f"{len(outside)} of the {len(labels.events)} labels in {path.name} lie outside the recording's {end_s:.0f} s. "
+            "Check that they belong to it, and their unit (--time-unit)."
+        )
+    metadata = {**session.metadata, **({"synthetic": True} if labels.synthetic else {})}
+    return replace(session, events=(*kept, *new), metadata=metadata, warnings=(*session.warnings, *warnings))
 
-        return read_annotations(path)
-    if path.suffix == ".tsv":
-        import pandas as pd
 
-        rows = pd.read_csv(path, sep="\t").to_dict("records")
-        return tuple(Event(r["onset"], r["trial_type"], r["duration"], {"value": r.get("value")}) for r in rows)
-    letters = {"5": "W", "4": "R", "3": "1", "2": "2", "1": "3", "0": "4"}
-    epochs = [Event(5.0 * i, letters.get(code, "?"), 5.0) for i, code in enumerate(read_text(path).split()[1:])]
-    return tuple(replace(e, name=str(stage_name(e.name))) for e in merged(epochs))
+def _read_labels(path: Path, options: ReadOptions, recording: Session) -> Session:
+    require_file(path)
+    if suffix(path) in TEXT_SUFFIXES:
+        from acquisition.readers.labels.table import read_label_table
+        from acquisition.readers.tables.layout import open_table
+
+        return read_label_table(open_table(path, options), options, recording)
+    if suffix(path) in (".st", ".atr"):
+        from acquisition.readers.formats.physionet import read_wfdb_annotations
+
+        return Session(path, (), tuple(read_wfdb_annotations(path)))
+    if suffix(path) not in (".edf", ".bdf"):
+        raise InputError(f"{path.name} is no label file. Labels come from .tsv, .csv, .txt, .edf, .st or .atr files.")
+    labels = read_format(path, options)
+    if not labels.events and labels.streams:
+        raise NotARecording(f"{path.name} holds signals but no annotations. Give the file with the labels.")
+    # Programs that write annotations often leave a dummy date, so only a start within the recording is believed.
+    shift_s = labels.origin_s - recording.origin_s
+    if not 0 < abs(shift_s) < recording.duration_s or not recording.origin_s:
+        return labels
+    events = tuple(replace(event, onset_s=event.onset_s + shift_s) for event in labels.events)
+    note = f"{path.name} begins {shift_s:+g} s from the recording by their headers, and its labels were moved by that."
+    return replace(labels, events=events, warnings=(*labels.warnings, note))

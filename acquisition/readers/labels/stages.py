@@ -11,16 +11,13 @@ _SPELLINGS = {"w": "W", "wake": "W", "awake": "W", "r": "R", "rem": "R", "?": "?
 _SPELLINGS |= {"m": "?", "mt": "?", "movement": "?", "movement time": "?"}
 _SPELLINGS |= {f"{letters}{depth}": depth for letters in ("", "n", "s", "nrem") for depth in "1234"}
 _STAGE_WORDS = re.compile(r"^(sleep[ _-]?)?stage[ _-]*")
+_SLEEP_STAGE = re.compile(r"sleep[ _-]?stage", re.IGNORECASE)
 
 
 def stage_name(text: str) -> str | None:
     """The name for any common spelling of a stage. A bare digit is taken as the depth."""
     letter = _SPELLINGS.get(_STAGE_WORDS.sub("", text.strip().casefold()))
     return letter and _PREFIX + letter
-
-
-def says_stage(text: str) -> bool:
-    return bool(_STAGE_WORDS.match(text.casefold()))
 
 
 def merged(epochs: Iterable[Event]) -> list[Event]:
@@ -32,3 +29,8 @@ def merged(epochs: Iterable[Event]) -> list[Event]:
         else:
             runs.append(epoch)
     return runs
+
+
+def with_standard_stages(events: Iterable[Event]) -> tuple[Event, ...]:
+    """`Sleep stage N1` and `sleep_stage_w` in a file's own annotations get the standard names too."""
+    return tuple(replace(e, name=stage_name(e.name) or e.name) if _SLEEP_STAGE.match(e.name) else e for e in events)

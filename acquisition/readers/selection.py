@@ -1,0 +1,48 @@
+"""Parts of a stream, still read from disk on demand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.session import Stream
+
+OTHER = "Other"
+"""The type of a stream of channels that no detector uses."""
+
+
+def take_columns(stream: Stream, columns: Sequence[int], kind: str) -> Stream:
+    """Some channels, as a stream that is named after its type."""
+    info, picks = stream.info, list(columns)
+    units = tuple(info.units[i] for i in picks) if info.units else ()
+    info = replace(info, name=kind, type=kind, channels=tuple(info.channels[i] for i in picks), units=units)
+    if picks == list(range(len(stream.info.channels))):
+        return replace(stream, info=info)
+    return replace(stream, info=info, read=lambda start, stop: stream.read(start, stop)[:, picks])
+
+
+def take_runs(stream: Stream, runs: Sequence[tuple[int, int]]) -> Stream:
+    """The rows from each start up to its stop."""
+    if list(runs) == [(0, len(stream))]:
+        return stream
+    firsts = np.cumsum([0, *(stop - start for start, stop in runs)]).tolist()
+    source = stream.read
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        parts = [source(0, 0)]
+        for run in range(int(np.searchsorted(firsts, start, "right")) - 1, len(runs)):
+            if firsts[run] >= stop:
+                break
+            shift = runs[run][0] - firsts[run]
+            parts.append(source(max(start, firsts[run]) + shift, min(stop, firsts[run + 1]) + shift))
+        return np.concatenate(parts)
+
+    times = np.concatenate([np.empty(0), *(stream.times[start:stop] for start, stop in runs)])
+    return replace(stream, times=times, read=read)
+
+
+def runs_of(wanted: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(wanted, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

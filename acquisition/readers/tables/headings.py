@@ -1,0 +1,54 @@
+"""What a column's heading says."""
+
+import re
+from dataclasses import dataclass
+
+from acquisition.units import microvolts_per
+
+TIME_UNITS = {"s": "s", "sec": "s", "secs": "s", "second": "s", "seconds": "s", "min": "min", "minutes": "min"}
+TIME_UNITS |= {"ms": "ms", "msec": "ms", "millis": "ms", "milliseconds": "ms", "minute": "min"}
+TIME_UNITS |= {"us": "us", "μs": "us", "micros": "us", "microseconds": "us", "ns": "ns", "nanoseconds": "ns"}
+TIME = re.compile(
+    r"((unix|lsl|elapsed|system|local|relative|utc|sample|date) ?)?time ?(stamps?)?( formatted| utc)?"
+    r"|t|ts|date|elapsed|zeit|temps|tiempo|tempo|tijd"
+)
+ONSET = re.compile(r"(onset|start|begin|from)( ?time)?|recording onset")
+_OTHER_UNITS = re.compile(r"(deg|rad|°)(/s)?|dps|m|cm|g|%|hz|a\.?u\.?|units?|-|n/a|m/s.?2?|hh:mm:ss\S*")
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?:[_ ]+in)?[_ /]+(\S+?)")
+
+
+@dataclass(frozen=True)
+class Heading:
+    label: str
+    unit: str = ""
+
+    @property
+    def key(self) -> str:
+        """The label in lower-case words."""
+        return " ".join(re.findall(r"[^\W_]+", self.label.casefold()))
+
+    @property
+    def time_unit(self) -> str | None:
+        return TIME_UNITS.get(self.unit.casefold())
+
+
+def is_unit(text: str) -> bool:
+    name = text.strip("()[] ").casefold()
+    return (
+        name in TIME_UNITS or bool(_OTHER_UNITS.fullmatch(name)) or (name[-1:].isalpha() and bool(microvolts_per(name)))
+    )
+
+
+def parse_heading(text: str) -> Heading:
+    """`Cz (mV)`, `time_ms` and `[C3-A1]` all have their label, and the first two a unit."""
+    text = " ".join(text.split())
+    if text.startswith("[") and text.endswith("]"):
+        return Heading(text[1:-1].strip())
+    if text.casefold() in TIME_UNITS:
+        return Heading("time", text)
+    if (found := _BRACKETED.fullmatch(text)) and (is_unit(found[2]) or not text.casefold().startswith("eeg")):
+        return Heading(found[1], found[2])
+    if (found := _SUFFIXED.fullmatch(text)) and is_unit(found[2]):
+        return Heading(found[1], found[2])
+    return Heading(text)

@@ -1,0 +1,109 @@
+"""From a table's column of times to a rate and a timeline in which gaps stay gaps."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.readers.options import SECONDS_PER
+from acquisition.readers.tables.clock import DAY_S, SERIAL_DAY_OF_1970, unix_seconds_per
+from acquisition.streams import EEG, Floats, StreamInfo
+from acquisition.timing.rate import SLOWEST_EVEN_HZ, Pace, measure_pace, working_rate
+from acquisition.timing.timeline import even_out
+
+_GUESSES = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "days": DAY_S}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`times` count from `origin_s` on the table's own clock."""
+
+    rate_hz: float
+    times: Floats
+    origin_s: float = 0.0
+
+
+def to_seconds(
+    path: Path, values: Floats, unit: str | None, rate_hz: float | None, slowest_hz: float, warnings: list[str]
+) -> Floats:
+    """Of the units that a time may have, only one gives a rate from `slowest_hz` to 1000 times that."""
+    if unit_s := SECONDS_PER[unit] if unit else unix_seconds_per(float(values[0])):
+        return values * unit_s
+    if not (step := _step(values)):
+        return values
+    for name, unit_s in _GUESSES.items():
+        found_hz = 1 / (step * unit_s)
+        fits = abs(found_hz / rate_hz - 1) < 0.05 if rate_hz else 0.99 <= found_hz / slowest_hz < 990 and step != 1
+        if fits and name == "days":
+            return (values - SERIAL_DAY_OF_1970) * DAY_S
+        if fits:
+            if unit_s != 1 and not rate_hz:
+                warnings.append(f"The times in {path.name} were read as {name}; --time-unit overrules this.")
+            return values * unit_s
+    if rate_hz and step == 1:
+        return values / rate_hz
+    if step == 1:
+        raise InputError(
+            f"The times in {path.name} go up by 1, which may be a second (1 Hz), a millisecond or a sample. "
+            "Give --rate or --time-unit."
+        )
+    return values
+
+
+def place_samples(path: Path, stamps: Floats, declared_hz: float | None, warnings: list[str]) -> Sampling:
+    origin_s = float(stamps[0])
+    stamps = stamps - origin_s
+    if not (step_s := _step(stamps)):
+        if not declared_hz:
+            raise InputError(
+                f"The times in {path.name} do not advance, so they give no rate. Sort the rows, or give --rate."
+            )
+        warnings += [f"The times in {path.name} do not advance, and were ignored."] * (len(stamps) > 1)
+        return Sampling(declared_hz, np.arange(len(stamps)) / declared_hz, origin_s)
+    regular = _regular(stamps, step_s)
+    pace = Pace(regular.rate_hz) if regular else measure_pace(stamps) or Pace(1 / step_s)
+    rate_hz, warning = working_rate(StreamInfo(path.name, EEG, declared_hz or 0.0, ()), pace)
+    warnings += [warning] if warning and declared_hz else []
+    if regular:
+        whole = regular.rate_hz == round(regular.rate_hz) and not declared_hz
+        times = regular.times
+        rate_hz = regular.rate_hz if whole else rate_hz
+    elif rate_hz < SLOWEST_EVEN_HZ:
+        times = np.maximum.accumulate(stamps)
+    else:
+        times, breaks = even_out(stamps, Pace(rate_hz, pace.jitter_s))
+        if back := [b for b in breaks if b.kind == "clock_break"]:
+            warnings.append(
+                f"The times in {path.name} repeat or step back {len(back)} time(s), first at sample {back[0].sample}. "
+                "The timeline was kept monotonic."
+            )
+    return Sampling(rate_hz, times, origin_s)
+
+
+def _step(values: Floats) -> float:
+    """The usual distance between samples, also where they are stamped in bursts; 0 if they do not advance."""
+    if (
+        pace := measure_pace(values - values[0])
+        if np.median(np.abs(np.diff(values[:1000], prepend=values[0]))) < 2
+        else None
+    ):
+        return float(f"{1 / pace.rate_hz:.9g}")
+    return max(0.0, float(np.median(np.diff(values[:200_000])))) if len(values) > 1 else 0.0
+
+
+def _regular(stamps: Floats, step_s: float) -> Sampling | None:
+    """Times that a program computed need no smoothing, and in them even one missing row is a gap."""
+    steps = np.diff(stamps) / step_s
+    if steps.min() < 0.6 or ((steps > 1.4) & (steps < 1.6)).any():
+        return None
+    runs = list(pairwise([0, *(np.flatnonzero(steps > 1.5) + 1).tolist(), len(stamps)]))
+    if len(runs) > max(1, len(stamps) // 20):
+        return None
+    measured_hz = (len(stamps) - len(runs)) / sum(float(stamps[stop - 1] - stamps[start]) for start, stop in runs)
+    for rate_hz, tolerance_s in ((float(round(measured_hz)) or measured_hz, 6e-4), (measured_hz, np.inf)):
+        times = np.concatenate([stamps[start] + np.arange(stop - start) / rate_hz for start, stop in runs])
+        if np.abs(times - stamps).max() <= min(tolerance_s, 0.3 * step_s) + 1e-9:
+            return Sampling(rate_hz, times)
+    return None
