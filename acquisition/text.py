@@ -22,8 +22,8 @@ _MARKS = (
 _WESTERN = "cp1252"
 # Other code pages, read as Windows-1252, give runs of accented letters, or signs that Western text has no use for.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0ÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜßà-ïñ-öø-üœ€£§©®«»°±²³µ·×¿¡–—‘’“”„…•]|[À-ÿ]{3}|[ÂÃ][^\x00-\x7f]"
-    r"|[a-z][£§©®±³¿¡‘“„•…][a-z]"
+    r"[^\x00-\x7f\xa0ÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜßà-ïñ-öø-üœ€£§©®«»°±²³µ·×¿¡–—\u2018’“”„…•]|[À-ÿ]{3}|[ÂÃ][^\x00-\x7f]"
+    r"|[a-z][£§©®±³¿¡\u2018“„•…][a-z]"
 )
 _DECLARED = re.compile(rb"[#%;].*?\b(?:en)?coding[:=]\s*([-\w]+)")
 

@@ -1,12 +1,17 @@
 """What a recording holds, and what is wrong with it."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from acquisition.channels import eeg_channels
+from acquisition.errors import InputError
+from acquisition.progress import Progress, silent
 from acquisition.quality import fault_names, find_faults
+from acquisition.readers import ReadOptions, read_found
+from acquisition.readers.finding import find_recordings
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG
 
@@ -38,6 +43,7 @@ def describe(session: Session) -> dict[str, Any]:
     return {
         "file": str(session.path),
         "subject": session.subject,
+        "session": session.metadata.get("session"),
         "synthetic": session.synthetic,
         "duration": session.duration_s,
         "format_version": session.metadata.get("format_version"),
@@ -48,6 +54,25 @@ def describe(session: Session) -> dict[str, Any]:
         "events": dict(Counter(event.name for event in session.events)),
         "warnings": [*session.warnings, *quality_warnings(session)],
     }
+
+
+def holds_several(path: Path, options: ReadOptions) -> bool:
+    return path.is_dir() and len(find_recordings([path], options)) > 1
+
+
+def describe_folder(folder: Path, options: ReadOptions, progress: Progress = silent) -> dict[str, Any]:
+    """Every recording in it, and why each other file could not be read."""
+    recordings, unread = [], []
+    files = find_recordings([folder], options)
+    for done, found in enumerate(files):
+        progress(f"Reading {found.path.name}", done / len(files))
+        try:
+            recordings.append(describe(read_found(found, options)))
+        except InputError as error:
+            unread.append({"file": str(found.path), "reason": str(error)})
+    if not recordings:
+        raise InputError(f"There is no readable recording in {folder}. {unread[0]['reason'] if unread else ''}")
+    return {"folder": str(folder), "recordings": recordings, "unread": unread}
 
 
 def fault_shares(stream: Stream) -> dict[str, dict[str, float]]:

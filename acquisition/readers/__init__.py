@@ -19,7 +19,7 @@ from acquisition.readers.options import ReadOptions
 from acquisition.session import Session, from_first_sample
 from acquisition.streams import EEG, GYRO, VEHICLE
 
-__all__ = ["ReadOptions", "read_recording", "read_recordings"]
+__all__ = ["ReadOptions", "read_found", "read_recording", "read_recordings"]
 
 
 def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Session]:

@@ -28,7 +28,7 @@ def standard_vehicle(stream: Stream, drifts_s: list[float], warnings: list[str])
         if pattern.fullmatch(key)
     }
     lateral = {name: found[name] for name in ("position", "deviation") if name in found}
-    scales = {name: _ROAD_UNITS_PER.get(units[i].casefold(), 1.0) for name, i in lateral.items()}
+    scales: dict[str, float] = {name: _ROAD_UNITS_PER.get(units[i].casefold(), 1.0) for name, i in lateral.items()}
     if unknown := [labels[i] for i in lateral.values() if units[i].casefold() not in (*_ROAD_UNITS_PER, ROAD_UNITS)]:
         warnings.append(f"The unit of {' and '.join(map(repr, unknown))} is assumed to be road units, 60 to a lane.")
     centre = np.nan

@@ -1,36 +1,88 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wakelane.cli import options, terminal
+from wakelane.cli import import_, options, terminal
 
 
 def command(
-    file: Annotated[Path, Argument(help="A session or any other recording.")],
+    file: Annotated[Path, Argument(help="A session, any other recording, a label file, or a folder of them.")],
     as_json: options.Json = False,
     events: Annotated[Path | None, Option(metavar="OUT.tsv", help="Write the events to a new file.")] = None,
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Read labels from a file, as import --events does.")
+    ] = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
     rename: options.Rename = None,
+    eeg: import_.Eeg = None,
+    gyro: import_.Gyro = None,
+    vehicle: import_.Vehicle = None,
+    time_unit: import_.TimeUnit = None,
+    decimal: import_.Decimal = None,
+    encoding: import_.Encoding = None,
+    sample_bits: import_.SampleBits = None,
+    epoch: import_.Epoch = None,
+    stages: import_.Stages = None,
 ) -> None:
     """Show what a recording holds, and what is wrong with it."""
+    from dataclasses import replace
+
+    from acquisition.files import require_new
     from acquisition.readers import read_recording
-    from experiments.inspection import describe
+    from experiments.inspection import describe, describe_folder, holds_several
     from experiments.tables import write_table
 
-    session = read_recording(file, options.read_options(None, rate, unit, rename))
+    how = replace(
+        options.read_options(labels, rate, unit, rename),
+        eeg=import_.listed(eeg),
+        gyro=gyro,
+        vehicle=vehicle,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+        sample_bits=sample_bits,
+        epoch_s=epoch,
+        stages=import_.listed(stages),
+    )
+    if events:
+        require_new(events)
+    elif holds_several(file, how):
+        with terminal.progress() as progress:
+            found = describe_folder(file, how, progress)
+        (terminal.print_json if as_json else _print_folder)(found)
+        return
+    session = read_recording(file, how)
     found = describe(session)
     if events:
         table = session.events_frame()
         write_table(table.assign(synthetic=True) if session.synthetic else table, events, tabs=True)
-    if as_json:
-        terminal.print_json(found)
-        return
-    about = [f"subject {session.subject}"] * bool(session.subject) + [f"{session.duration_s / 60:.1f} minutes"]
-    print(f"{file}: {', '.join(about + ['SYNTHETIC'] * session.synthetic)}")
+    (terminal.print_json if as_json else _print_recording)(found)
+
+
+def _print_recording(found: Any) -> None:
+    about = [f"subject {found['subject']}"] * bool(found["subject"]) + [f"{found['duration'] / 60:.1f} minutes"]
+    print(f"{found['file']}: {', '.join(about + ['SYNTHETIC'] * found['synthetic'])}")
     rows = [(s["name"], s["type"], f"{s['rate']:g}", s["samples"], " ".join(s["channels"])) for s in found["streams"]]
-    terminal.print_table(["stream", "type", "Hz", "samples", "channels"], rows)
+    if rows:
+        terminal.print_table(["stream", "type", "Hz", "samples", "channels"], rows)
     if found["events"]:
         print("Events: " + ", ".join(f"{name} × {count}" for name, count in list(found["events"].items())[:40]))
     terminal.warn(found["warnings"])
+
+
+def _print_folder(found: Any) -> None:
+    rows = [
+        (
+            Path(one["file"]).relative_to(found["folder"]),
+            one["subject"] + " (SYNTHETIC)" * one["synthetic"],
+            f"{one['duration'] / 60:.1f}",
+            ", ".join(f"{s['type']} {len(s['channels'])} × {s['rate']:g} Hz" for s in one["streams"]),
+            sum(one["events"].values()),
+        )
+        for one in found["recordings"]
+    ]
+    terminal.print_table(["file", "subject", "minutes", "streams", "events"], rows)
+    terminal.warn(f"{Path(one['file']).name}: {text}" for one in found["recordings"] for text in one["warnings"])
+    terminal.warn(f"Not read: {one['reason']}" for one in found["unread"])

@@ -121,7 +121,8 @@ def _samples(path: Path, info: StreamInfo) -> Stream:
 
 def _inherited(path: Path, kind: str) -> dict[str, Any]:
     """A description may stand in any folder above the file, and the nearest has the last word."""
-    entities, about = set(path.name.split(".")[0].split("_")), {}
+    entities = set(path.name.split(".")[0].split("_"))
+    about: dict[str, Any] = {}
     for folder in reversed(path.absolute().parents[:4]):
         for file in sorted(folder.glob(f"*{kind}.json"), key=lambda file: len(file.name)):
             if set(file.stem.split("_")) <= entities:

@@ -26,17 +26,18 @@ class StoredTiming:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "StoredTiming":
-        info = StreamInfo(**{key: tuple(v) if isinstance(v, list) else v for key, v in stored["info"].items()})
+        info = StreamInfo(**stored["info"])
+        info = replace(info, channels=tuple(info.channels), units=tuple(info.units))
         runs = [(int(start), int(stop)) for start, stop in stored["runs"]]
         return cls(info, stored["file_rate_hz"], runs, [(int(row), float(time_s)) for row, time_s in stored["knots"]])
 
     def session_s(self, file_s: Floats) -> Floats:
         rows, times = np.array(self.knots).T
-        return file_s + np.interp(file_s, rows / self.file_rate_hz, times - rows / self.file_rate_hz)
+        return np.asarray(file_s + np.interp(file_s, rows / self.file_rate_hz, times - rows / self.file_rate_hz))
 
     def file_s(self, session_s: Floats) -> Floats:
         rows, times = np.array(self.knots).T
-        return session_s + np.interp(session_s, times, rows / self.file_rate_hz - times)
+        return np.asarray(session_s + np.interp(session_s, times, rows / self.file_rate_hz - times))
 
     def restore(self, stream: Stream) -> Stream:
         if len(stream) != self.runs[-1][1] or len(stream.info.channels) != len(self.info.channels):

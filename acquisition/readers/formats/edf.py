@@ -58,7 +58,7 @@ def _warnings(header: EdfHeader) -> list[str]:
     warnings, name = [], header.path.name
     if header.records < header.claimed_records:
         warnings.append(
-            f"{name} is cut short: {header.records:,} of its {header.claimed_records:,} records are whole, and were loaded."
+            f"{name} is cut short: {header.records:,} of its {header.claimed_records:,} records were loaded."
         )
     elif header.records > header.claimed_records > 0:
         warnings.append(f"{name} holds {header.records:,} records, not {header.claimed_records:,}; all were loaded.")

@@ -51,7 +51,7 @@ def _evident_bits(path: Path) -> int | None:
         if events_at > path.stat().st_size or data_bytes <= 0:
             raise ValueError("its event table lies outside the file")
         if samples > 0 and data_bytes in (2 * channels * samples, 4 * channels * samples):
-            return 8 * data_bytes // (channels * samples)
+            return int(8 * data_bytes // (channels * samples))
         if block_bytes > 1:
             return None
         content = file.read(min(data_bytes, 2**23))

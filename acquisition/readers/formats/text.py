@@ -26,7 +26,8 @@ from acquisition.streams import EEG, Event, Floats, StreamInfo
 
 _SLOWEST_EEG_HZ, _SLOWEST_SENSOR_HZ = 20.0, 2.0
 _DECLARED_RATE = re.compile(
-    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsrate|\bsfreq)(?:[ _]?[(\[]?hz[)\]]?)?[\s=:,;\"]+(\d+(?:[.,]\d+)?)\s*(k?)",
+    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsrate|\bsfreq)(?:[ _]?[(\[]?hz[)\]]?)?"
+    r"[\s=:,;\"]+(\d+(?:[.,]\d+)?)\s*(k?)",
     re.IGNORECASE,
 )
 
@@ -40,7 +41,10 @@ def read_text_recording(path: Path, options: ReadOptions, kind: str = EEG) -> Se
         raise NotARecording(f"{path.name} has a header but no rows of samples. Export it again.")
     roles = assign_roles(table, options.eeg, kind)
     if not roles.signals:
-        raise NotARecording(f"{path.name} has no columns of {kind} samples. Name them in a header row.")
+        raise NotARecording(
+            f"{path.name} has no {kind} columns. Name them in a header row: gyro_x, gyro_y and gyro_z for a gyro, "
+            "and position, deviation or steering for a vehicle."
+        )
     warnings = [*table.file.warnings, *roles.warnings]
     columns = [column for group in roles.signals.values() for column in group]
     spill, stamps, marks = _parse(table, roles, columns, warnings)
@@ -163,8 +167,9 @@ def _check_rate(table: Table, options: ReadOptions, kind: str, sampling: Samplin
         )
     if kind == EEG and sampling.rate_hz < _SLOWEST_EEG_HZ and not options.rate_hz:
         raise NotARecording(
-            f"{name} has rows at {float(f'{sampling.rate_hz:.1g}'):g} Hz only, too few to hold raw EEG. Record every sample (in Mind "
-            "Monitor, set the recording interval to Constant), or if the times are not in seconds, give --time-unit."
+            f"{name} has rows at {float(f'{sampling.rate_hz:.1g}'):g} Hz only, too few to hold raw EEG. "
+            "Record every sample (in Mind Monitor, set the recording interval to Constant), "
+            "or if the times are not in seconds, give --time-unit."
         )
 
 

@@ -23,8 +23,8 @@ def add_labels(session: Session, path: Path, options: ReadOptions) -> Session:
     warnings, end_s = list(labels.warnings), session.duration_s
     if outside := [event for event in new if event.onset_s > end_s + 1 or event.onset_s + event.duration_s < -1]:
         warnings.append(
-            f"{len(outside)} of the {len(labels.events)} labels in {path.name} lie outside the recording's {end_s:.0f} s. "
-            "Check that they belong to it, and their unit (--time-unit)."
+            f"{len(outside)} of the {len(labels.events)} labels in {path.name} lie outside the recording's "
+            f"{end_s:.0f} s. Check that they belong to it, and their unit (--time-unit)."
         )
     metadata = {**session.metadata, **({"synthetic": True} if labels.synthetic else {})}
     return replace(session, events=(*kept, *new), metadata=metadata, warnings=(*session.warnings, *warnings))

@@ -24,7 +24,7 @@ Kind = Literal["number", "clock", "date"]
 
 @dataclass(frozen=True)
 class Times:
-    """Clocks and dates are in seconds, dates since 1970. `swapped` reads 01/02/2024 month first, and is NaN if it cannot."""
+    """Clocks and dates are in seconds, dates since 1970. `swapped` reads 01/02/2024 month first."""
 
     kind: Kind
     values: Floats

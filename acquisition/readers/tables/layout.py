@@ -85,7 +85,7 @@ def _separator(path: Path, lines: list[str], decimal: str | None) -> str:
                 return ONE_COLUMN
             if not heading and not decimal and not any("." in line for line in late):
                 raise InputError(
-                    f"{path.name}: {late[0].strip()!r} may be one number or two columns. Give --decimal , or --decimal ."
+                    f"{path.name}: {late[0].strip()!r} may be one number or two. Give --decimal , or --decimal ."
                 )
         if separator != SPACES or (all(is_value(cells[0]) for cells in rows) and not all(map(is_number, late))):
             return separator
@@ -106,7 +106,8 @@ def _header(rows: list[Row], numeric: list[int]) -> tuple[list[str], list[str], 
     if not numeric:
         timed = next((i for i, (_, cells) in enumerate(rows) if _names_time(cells)), 0)
         return rows[timed][1], [], timed + 1
-    candidates, first = [], len(rows)
+    candidates: list[int] = []
+    first = len(rows)
     for index, (_, cells) in enumerate(rows):
         own = [cells[i].strip() for i in numeric if i < len(cells)]
         values = sum(map(is_value, own))
@@ -114,11 +115,12 @@ def _header(rows: list[Row], numeric: list[int]) -> tuple[list[str], list[str], 
         timed = _names_time([cells[i] for i in numeric if i < len(cells)]) and words + values >= len(numeric) - 1
         if (2 * words > len(numeric) and not values) or timed or (candidates and not values and _all_units(cells)):
             candidates.append(index)
-        elif 2 * values > len(numeric) or (values and candidates and _names_time(rows[candidates[-1]][1])):
-            # Details of the export, such as `Rate,250`, can look like data, but a header with a time follows them.
-            if candidates or not any(_names_time(later) for _, later in rows[index + 1 : index + 20]):
-                first = index
-                break
+            continue
+        like_data = 2 * values > len(numeric) or (values and candidates and _names_time(rows[candidates[-1]][1]))
+        # Details of the export, such as `Rate,250`, can look like data, but a header with a time follows them.
+        if like_data and (candidates or not any(_names_time(later) for _, later in rows[index + 1 : index + 20])):
+            first = index
+            break
     if not candidates:
         return [], [], first if first < len(rows) else 0
     last = candidates[-1]
@@ -156,7 +158,7 @@ def _marks(
     if usual is None:
         cells = [cell for i, column in enumerate(columns) if i in numeric for cell in column if is_number(cell)]
         commas, points = ([cell for cell in cells if mark in cell] for mark in ",.")
-        # Three digits follow every mark. They are decimals if all numbers have them, or as the separator's region has it.
+        # Three digits follow every mark. They are decimals if all numbers have them, or between semicolons.
         usual = "," if commas and (separator == ";" or len(commas) == len(cells)) else "."
         doubtful = commas if usual == "." else []
         if separator == ";" and usual == ".":

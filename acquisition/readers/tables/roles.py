@@ -63,8 +63,10 @@ def assign_roles(table: Table, eeg: tuple[str, ...], kind: str = EEG) -> Roles:
     labels = tuple(heading.label for heading in headings)
     unknown = [i for i in rest if labels[i] in eeg_channels(StreamInfo(name, EEG, 0, labels)) and not _rises(table, i)]
     if kind != EEG:
-        signals = {kind: signals[kind] + unknown if kind == VEHICLE else signals[kind] or unknown}
-        return Roles(time, markers, {kind: signals[kind]} if signals[kind] else {}, warnings)
+        columns = signals[kind] + rest if kind == VEHICLE and signals[kind] else signals[kind]
+        if kind == GYRO and not columns and len(unknown) <= 3:
+            columns = unknown
+        return Roles(time, markers, {kind: columns} if columns else {}, warnings)
     found = chosen or [i for i in rest if _is_eeg(headings[i])]
     if not found and not any(signals.values()):
         if len(unknown) != 1:

@@ -35,7 +35,8 @@ def to_seconds(
         return values
     for name, unit_s in _GUESSES.items():
         found_hz = 1 / (step * unit_s)
-        fits = abs(found_hz / rate_hz - 1) < 0.05 if rate_hz else 0.99 <= found_hz / slowest_hz < 990 and step != 1
+        plausible = 0.99 * slowest_hz <= found_hz <= (990 if unit_s == 1 else 250) * slowest_hz and step != 1
+        fits = abs(found_hz / rate_hz - 1) < 0.05 if rate_hz else plausible
         if fits and name == "days":
             return (values - SERIAL_DAY_OF_1970) * DAY_S
         if fits:

@@ -65,7 +65,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Table:
-    """`sample` holds the first rows by column. `numeric` are the columns of numbers or times, `marks` their decimals."""
+    """`sample` holds the first rows by column. `numeric` columns hold numbers or times; `marks` are decimal."""
 
     file: TextFile
     separator: str
