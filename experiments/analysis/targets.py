@@ -108,7 +108,7 @@ class Target:
         return np.where((times >= SMOOTH_S) & (times <= labels.session_s + STEP_S), values, np.nan)
 
     def hide(self, labels: Labels, start_s: float, stop_s: float) -> Labels:
-        """Without all that the values from `start_s` to `stop_s` are made from. A rating is one answer and goes whole."""
+        """Without all that the values from `start_s` to `stop_s` are made from. A rating goes whole."""
         return labels.without(start_s - self.memory_s, stop_s, cropping=self.kind in ("stages", "intervals"))
 
     def check_enough(self, labels: Sequence[Labels], names: str, purpose: str = "train on") -> None:

@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,9 @@ def enter(
     for detector in detectors:
         kind, any_channel = type(detector), not detector.settings.channels
         label = free_label(detector.name, (candidate.label for candidate in candidates))
+        if detector.settings.channels == AUTO and not _picks_channels(detector, recordings):
+            detector, any_channel = detector.with_settings(channels=()), True
+            notes.append(f"{label} cannot pick channels (auto), so it keeps its own.")
         if any_channel and isinstance(detector, SpectralRegression):
             detector, note = _regression_for(detector, [r for r in recordings if r.scalp])
             notes += [f"{label}: {note}"] if note else []
@@ -96,6 +100,14 @@ def _recipe(kind: type[Detector]) -> type[Detector] | str:
     return kind
 
 
+def _picks_channels(detector: Detector, recordings: Sequence[Recording]) -> bool:
+    """One that does not would take `auto` for a channel's name."""
+    for recording in recordings:
+        with suppress(Exception):  # reported with the recording's folds
+            return detector.inputs(recording.streams).get(EEG, AUTO) != AUTO
+    return True
+
+
 def _regression_for(detector: SpectralRegression, recordings: Sequence[Recording]) -> tuple[Detector, str]:
     wanted = detector.default_channels
     if all(derive(name, r.streams[EEG].channels) for name in wanted for r in recordings):
@@ -104,7 +116,7 @@ def _regression_for(detector: SpectralRegression, recordings: Sequence[Recording
     if set.intersection(*(set(recording.scalp) for recording in recordings)):
         return detector.with_settings(channels=AUTO), f"{lack} each training fold picks its channels (auto)."
     wanted = wanted[: min(len(recording.scalp) for recording in recordings)]
-    note = f"{lack}, as they share no channel for auto to pick, each gives its nearest to {' and '.join(wanted)}."
+    note = f"{lack} each gives its nearest to {' and '.join(wanted)}: they share no channel for auto to pick."
     return detector.with_settings(channels=wanted), note
 
 

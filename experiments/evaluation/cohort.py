@@ -133,15 +133,18 @@ def assemble(surveyed: Sequence[Recording | str | None]) -> tuple[list[Recording
     if not kept:
         raise InputError(notes[0] if notes else "There is no recording to evaluate. Check the path.")
     names, taken, recordings = Counter(recording.name for recording in kept), Counter[str](), []
+    warned: dict[str, list[str]] = {}
     for recording in kept:
         name = recording.name if names[recording.name] == 1 else "/".join(recording.source.path.parts[-2:])
         taken[name] += 1
         name += f" ({taken[name]})" if taken[name] > 1 else ""
         if not recording.subject:
             notes.append(f"{name} names no subject, and counts as a person of its own.")
-        notes += [f"{name}: {warning}" for warning in recording.warnings]
+        for warning in recording.warnings:
+            warned.setdefault(warning, []).append(name)
         origin = replace(recording.origin, name=name, subject=recording.subject or name)
         recordings.append(replace(recording, origin=origin))
+    notes += [f"{own[0]}{f' and {len(own) - 1} more' if own[1:] else ''}: {text}" for text, own in warned.items()]
     return sorted(recordings, key=lambda recording: (recording.subject, recording.name)), notes
 
 

@@ -1,0 +1,80 @@
+"""Time and peak memory of `wakelane evaluate` as the cohort grows, up to 62 sessions of 80 minutes and 32 channels.
+
+python benchmarks/cohort.py FOLDER [--sessions 16 31 62] [--minutes 80] [options for wakelane evaluate]
+
+The virtual sessions are simulated into FOLDER once and kept. Every evaluation starts with an empty cache.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+WAKELANE = [sys.executable, "-m", "wakelane"]
+SUBJECTS_A_SESSION = 27 / 62
+"""As in the largest public set (Cao and others 2019)."""
+
+
+def simulate(path: Path, number: int, minutes: float) -> None:
+    if not path.exists():
+        options = f"--subject S{int(number * SUBJECTS_A_SESSION) + 1:02} --seed {number + 1} --minutes {minutes}"
+        subprocess.run([*WAKELANE, "simulate", *options.split(), "--out", path], check=True, stdout=sys.stderr)
+
+
+def resident_bytes(root: psutil.Process) -> int:
+    """Over all its processes. Libraries that they share count once for each, so this errs high."""
+    total = 0
+    with suppress(psutil.NoSuchProcess):
+        for process in (root, *root.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                total += process.memory_info().rss
+    return total
+
+
+def measure(paths: list[Path], options: list[str]) -> tuple[float, int, dict]:
+    """Seconds, peak bytes and the result."""
+    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile() as output:
+        start_s, peak = time.monotonic(), 0
+        command = [*WAKELANE, "evaluate", *map(str, paths), "--json", *options]
+        process = psutil.Popen(command, stdout=output, env=os.environ | {"WAKELANE_CACHE": cache})
+        while process.poll() is None:
+            peak = max(peak, resident_bytes(process))
+            time.sleep(0.1)
+        if process.returncode:
+            sys.exit(process.returncode)
+        output.seek(0)
+        return time.monotonic() - start_s, peak, json.load(output)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--sessions", type=int, nargs="+", default=[16, 31, 62])
+    parser.add_argument("--minutes", type=float, default=80)
+    parser.add_argument("--scheme", default="leave-subject-out")
+    parser.add_argument("--jobs", type=int, default=2)
+    arguments, further = parser.parse_known_args()
+    paths = [arguments.folder / f"{arguments.minutes:g}-min-{n + 1:02}.xdf" for n in range(max(arguments.sessions))]
+    with ThreadPoolExecutor(arguments.jobs) as pool:
+        list(pool.map(lambda number: simulate(paths[number], number, arguments.minutes), range(len(paths))))
+
+    print(f"SYNTHETIC sessions of {arguments.minutes:g} minutes, {arguments.scheme}, {arguments.jobs} jobs\n")
+    print("| sessions | detectors | folds scored | seconds | seconds a session | peak GB |\n|---|---|---|---|---|---|")
+    for count in arguments.sessions:
+        options = ["--scheme", arguments.scheme, "--jobs", str(arguments.jobs), *further]
+        seconds, peak, result = measure(paths[:count], options)
+        scored = f"{sum(fold['status'] == 'scored' for fold in result['folds'])}/{len(result['folds'])}"
+        cells = [count, len(result["summary"]), scored, f"{seconds:.0f}", f"{seconds / count:.1f}", f"{peak / 1e9:.2f}"]
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,185 @@
+"""The papers' figures, drawn from an evaluation. Each is None where the data give nothing to draw."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from acquisition.channels import electrode
+from acquisition.streams import Floats
+from detectors.signal.spectra import FREQUENCIES_HZ
+from experiments.evaluation.folds import Fold
+from experiments.evaluation.results import Results
+from experiments.evaluation.rules import SWEPT, apply_rule
+from experiments.evaluation.spectra import Spectrum
+from experiments.evaluation.summary import by_detector, subject_means
+from experiments.reports.figures import BLUE, GREY, ORANGE, new_figure, plain
+
+SCALP_HZ = (7, 12, 16, 20)
+FEWEST_SITES = 4
+MOST_SESSIONS_DRAWN = 6
+_COLOURS = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+
+
+def leaderboard_figure(results: Results) -> Figure | None:
+    rows = [row for row in results.summary if math.isfinite(row["r"])]
+    if not rows:
+        return None
+    figure = new_figure(1.5 + 0.36 * len(rows), synthetic=results.synthetic)
+    axes, folds = figure.subplots(), by_detector(results.folds)
+    for place, row in enumerate(rows):
+        each = subject_means((fold.row["subject"], fold.row["r"]) for fold in folds[row["detector"]])
+        axes.plot(each, np.full(len(each), place + 0.2), ".", color=GREY, alpha=0.5, label="A subject")
+        axes.plot([row["r_low"], row["r_high"]], [place, place], color=BLUE, label="95% interval")
+        axes.plot(row["r"], place, "o", color=BLUE, label="Mean")
+        axes.plot(row["r_chance"], place, "|", color=ORANGE, markersize=14, markeredgewidth=2, label="Chance level")
+    axes.axvline(0, color=GREY, linewidth=0.6)
+    axes.set_yticks(range(len(rows)), [plain(row["detector"]) for row in rows])
+    axes.set(xlabel="Pearson r on held-out data", ylim=(len(rows) - 0.4, -0.6))
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles[:4], labels[:4], loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def spectra_figure(spectra: Sequence[Spectrum], *, synthetic: bool) -> Figure | None:
+    """By channel, averaged over sessions; and by session, averaged over channels."""
+    if not spectra:
+        return None
+    panels = {
+        "By channel (mean over sessions)": _by_channel(spectra),
+        "By session (mean over channels)": {spectrum.session: _mean(spectrum.r) for spectrum in spectra},
+    }
+    figure = new_figure(max(3.2, 1.2 + 0.12 * max(map(len, panels.values()))), synthetic=synthetic)
+    for axes, (title, rows) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        half_hz = FREQUENCIES_HZ[0] / 2
+        extent = (half_hz, FREQUENCIES_HZ[-1] + half_hz, len(rows) - 0.5, -0.5)
+        image = axes.imshow(list(rows.values()), aspect="auto", extent=extent, interpolation="nearest", **_COLOURS)
+        axes.set_yticks(range(len(rows)), [_label(name) for name in rows], fontsize=7)
+        axes.set_xlabel("Frequency (Hz)")
+        axes.set_title(title, fontsize=10)
+    figure.colorbar(image, label="Pearson r")
+    return figure
+
+
+def scalp_figure(spectra: Sequence[Spectrum], *, synthetic: bool) -> Figure | None:
+    import mne
+
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()  # newer releases of MNE
+    montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+    known = {name.casefold(): name for name in montage.ch_names}
+    sites = {known[electrode(name)]: r for name, r in _by_channel(spectra).items() if electrode(name) in known}
+    sites = {name: r for name, r in sites.items() if np.isfinite(r).all()}
+    if len(sites) < FEWEST_SITES:
+        return None
+    info = mne.create_info(list(sites), 1.0, "eeg", verbose="error").set_montage(montage, verbose="error")
+    maps = np.array(list(sites.values()))[:, [np.abs(FREQUENCIES_HZ - hz).argmin() for hz in SCALP_HZ]].T
+    limit = max(0.1, float(np.abs(maps).max()))
+    figure = new_figure(2.7, synthetic=synthetic)
+    for axes, hz, values in zip(figure.subplots(1, len(SCALP_HZ)), SCALP_HZ, maps, strict=True):
+        image, _ = mne.viz.plot_topomap(values, info, axes=axes, cmap="RdBu_r", vlim=(-limit, limit), show=False)
+        axes.set_title(f"{hz} Hz", fontsize=10)
+    figure.colorbar(image, ax=figure.axes, label="Pearson r", shrink=0.8)
+    return figure
+
+
+def estimates_figure(folds: Sequence[Fold], title: str, *, synthetic: bool) -> Figure:
+    """One detector's test sessions, from its best to its worst. Of many, an even choice with both ends."""
+    sessions: dict[str, list[Fold]] = {}
+    for fold in folds:
+        sessions.setdefault(fold.row["test"], []).append(fold)
+    mean_r = {name: float(_mean([fold.row["r"] for fold in own])) for name, own in sessions.items()}
+    ranked = sorted(sessions, key=lambda name: -np.nan_to_num(mean_r[name], nan=-2))
+    shown = [ranked[round(i)] for i in np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_SESSIONS_DRAWN))]
+    figure, panels = _panels(len(shown), 2, 1.6, synthetic)
+    for axes, name in zip(panels, shown, strict=True):
+        for series in (fold.series for fold in sessions[name] if fold.series):
+            axes.plot(series.times / 60, series.actual, color=GREY, linewidth=1, label="Actual")
+            axes.plot(series.times / 60, series.estimate, color=BLUE, linewidth=1, label="Estimated")
+        axes.set_title(_label(name) + (f": r = {mean_r[name]:.2f}" if math.isfinite(mean_r[name]) else ""), fontsize=9)
+        axes.set_xlabel("Minutes", fontsize=8)
+    figure.supylabel(plain(title), fontsize=10)
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles[:2], labels[:2], loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def roc_figure(results: Results) -> Figure | None:
+    """Each detector's mean curve over folds; beside it, where alpha-shift ran, Picot's sweep of λ."""
+    from sklearn.metrics import roc_curve
+
+    folds = by_detector(fold for fold in results.folds if math.isfinite(fold.row["roc_area"]))
+    if not folds:
+        return None
+    swept = {label: own for label, own in folds.items() if label.partition("#")[0] == SWEPT}
+    figure = new_figure(4.6, synthetic=results.synthetic, width_in=9.0 if swept else 5.0)
+    panels = figure.subplots(1, 1 + bool(swept), squeeze=False)[0]
+    steps = np.linspace(0, 1, 101)
+    for label, own in folds.items():
+        curves = []
+        for fold in own:
+            assert fold.series
+            known = np.isfinite(fold.series.score + fold.series.drowsy)
+            false, true, _ = roc_curve(fold.series.drowsy[known], fold.series.score[known])
+            curves.append((fold.row["subject"], np.interp(steps, false, true)))
+        panels[0].plot([0, *steps], [0, *subject_means(curves).mean(axis=0)], label=plain(label))
+    panels[0].set_title("Over each detector's threshold", fontsize=10)
+    for label, own in swept.items():
+        sweep = apply_rule("picot", own)
+        points = [(row["false_alarm_share"], row["sensitivity"]) for row in sweep]
+        panels[1].plot(*zip(*points, strict=True), marker="o", label=plain(label))
+        for row, point in list(zip(sweep, points, strict=True))[:: len(sweep) - 1]:
+            panels[1].annotate(f"λ = {row['lambda']:g}", point, (-40, 2), textcoords="offset points", fontsize=8)
+        panels[1].set_title("Over λ in steps of 0.5, by Picot's rule", fontsize=10)
+    for axes in panels:
+        axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=0.9)
+        axes.set(xlabel="False alarms (1 − specificity)", ylabel="Sensitivity", xlim=(0, 1.02), ylim=(0, 1.05))
+        axes.legend(frameon=False, fontsize=8, loc="lower right")
+    return figure
+
+
+def features_figure(folds: Sequence[Fold], *, synthetic: bool) -> Figure | None:
+    """Box plots of one detector's features on held-out data, awake against drowsy."""
+    names = folds[0].feature_names
+    if not names:
+        return None
+    alike = [fold.series for fold in folds if fold.series and fold.feature_names == names]
+    features = np.concatenate([series.features for series in alike])
+    drowsy = np.concatenate([series.drowsy[np.isin(series.times, series.feature_times)] for series in alike])
+    figure, panels = _panels(len(names), 5, 1.7, synthetic, width_in=min(9.0, 1.2 + 1.8 * len(names)))
+    for axes, name, column in zip(panels, names, features.T, strict=True):
+        groups = [column[(drowsy == value) & np.isfinite(column)] for value in (0, 1)]
+        axes.boxplot(groups, tick_labels=["Awake", "Drowsy"], showfliers=False, widths=0.6)
+        axes.set_title(_label(name), fontsize=8)
+    return figure
+
+
+def _panels(count: int, across: int, height_in: float, synthetic: bool, width_in: float = 9.0) -> tuple[Figure, Any]:
+    across = min(across, count)
+    down = math.ceil(count / across)
+    figure = new_figure(0.8 + height_in * down, synthetic=synthetic, width_in=width_in)
+    panels = [figure.add_subplot(down, across, number + 1) for number in range(count)]
+    for axes in panels:
+        axes.tick_params(labelsize=8)
+    return figure, panels
+
+
+def _by_channel(spectra: Sequence[Spectrum]) -> Mapping[str, Floats]:
+    rows: dict[str, list[Floats]] = {}
+    spellings: dict[str, str] = {}
+    for spectrum in spectra:
+        for channel, r in zip(spectrum.channels, spectrum.r, strict=True):
+            rows.setdefault(spellings.setdefault(electrode(channel), channel), []).append(r)
+    return {channel: _mean(own) for channel, own in rows.items()}
+
+
+def _mean(rows: Any) -> Floats:
+    """Over the first axis, NaN aside, with no warning where all is NaN."""
+    count = np.isfinite(rows).sum(axis=0)
+    return np.where(count > 0, np.nansum(rows, axis=0) / np.maximum(1, count), np.nan)
+
+
+def _label(text: str) -> str:
+    """A long name would squeeze its axes away."""
+    return plain(text if len(text) <= 36 else f"{text[:17]}…{text[-18:]}")
