@@ -22,7 +22,7 @@ class Feed:
         self.origin_s = session.origin_s if self._live else 0.0
 
     def chunks(
-        self, *, until_s: float = -np.inf, after_s: Mapping[str, float] | None = None
+        self, *, until_s: float = -np.inf, after_s: Mapping[str, float] | None = None, longest_s: float = 600.0
     ) -> Iterator[tuple[str, Chunk, float]]:
         """Each stream's type and next chunk, and the share that is done. Silence is fed up to `until_s`.
 
@@ -35,7 +35,7 @@ class Feed:
         start_s = min(float(times[np.isfinite(times).argmax()]) for times in series.values())
         end_s = max(float(times[-1]) for times in series.values())
         values_a_second = sum(s.info.rate_hz * len(s.info.channels) for s in self._streams.values())
-        block_s = float(np.clip(_BLOCK_VALUES / values_a_second, 1, 600))
+        block_s = min(max(1.0, _BLOCK_VALUES / values_a_second), longest_s)
         done = {k: int(np.searchsorted(t, (after_s or {}).get(k, -np.inf), "right")) for k, t in series.items()}
         while pending := [float(times[done[kind]]) for kind, times in series.items() if done[kind] < len(times)]:
             stop_s = max(min(pending), start_s) + block_s

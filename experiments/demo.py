@@ -23,7 +23,7 @@ from experiments.reports.demo_report import write_demo_report
 
 SUBJECT = "demo"
 _HEAD_START_S = SMOOTH_S - 5
-_LIVE_S = {True: 30.0, False: 55.0}
+_LIVE_S = {True: 30.0, False: 45.0}
 """By whether the drive is headless."""
 _FILES = ("day-1.xdf", "day-2.xdf", "model.json", "day-2-live.xdf", "report.html")
 

@@ -1,11 +1,24 @@
+import atexit
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 # Stock liblsl multicasts. Every process that a test starts inherits this file, which keeps it on loopback.
-os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl-loopback.cfg"))
+# Ports and a session id of its own keep each parallel worker's streams from the others'.
+_LSL_FOLDER = tempfile.TemporaryDirectory()
+atexit.register(_LSL_FOLDER.cleanup)
+_LSL_SETTINGS = Path(_LSL_FOLDER.name, "lsl.cfg")
+_LSL_SETTINGS.write_text(
+    Path(__file__)
+    .with_name("lsl-loopback.cfg")
+    .read_text()
+    .replace("[ports]", f"[ports]\nBasePort = {16700 + os.getpid() % 100 * 32}")
+    .replace("[lab]", f"[lab]\nSessionID = tests{os.getpid()}")
+)
+os.environ["LSLAPICFG"] = str(_LSL_SETTINGS)
 os.environ.setdefault("SDL_AUDIODRIVER", "dummy")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

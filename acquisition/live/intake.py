@@ -7,7 +7,7 @@ from functools import partial
 from acquisition.channels import gyro_part, rename
 from acquisition.errors import InputError
 from acquisition.live.lsl import LslSource
-from acquisition.live.network import is_zmq
+from acquisition.live.network import is_zmq, wall_offset_s
 from acquisition.live.source import Failed, Offset, Opened, Report, Request, Source, Trouble
 from acquisition.live.track import Delivery, Track, Treatment, same_layout
 from acquisition.live.zmq_source import ZmqSource
@@ -32,6 +32,7 @@ class Intake:
         self._unit, self._names = unit, names or {}
         self._tracks: dict[int, list[tuple[str, Track]]] = {}
         self._refused: set[tuple[int, str]] = set()
+        self._unasked: list[Track] = []
         self._foreign: list[ForeignClock] = []
         self._troubles: list[Trouble] = []
         self._sources: list[Source] = [
@@ -47,8 +48,9 @@ class Intake:
 
     @property
     def tracks(self) -> list[Track]:
-        """In the order of the requests."""
-        return [track for number in sorted(self._tracks) for track in self.tracks_of(number)]
+        """In the order of the requests, but with those that came along unasked after all the others."""
+        tracks = [track for number in sorted(self._tracks) for track in self.tracks_of(number)]
+        return sorted(tracks, key=lambda track: track in self._unasked)
 
     def tracks_of(self, number: int) -> list[Track]:
         return [track for _, track in self._tracks.get(number, [])]
@@ -65,7 +67,7 @@ class Intake:
         if isinstance(report, Trouble):
             self._troubles.append(report)
         elif isinstance(report, Opened):
-            self.requests[number] = replace(self.requests[number], uid=report.uid)
+            self.requests[number] = replace(self.requests[number], outlet=report.outlet)
             if number in self._tracks:
                 self._reopen(number, report)
             else:
@@ -104,11 +106,20 @@ class Intake:
                 header = replace(header, info=replace(header.info, type=request.role))
                 if request.role == EEG:
                     treatment = replace(treatment, unit=self._unit, names=self._names)
-            tracks.append((name, Track(header, treatment, SenderClock(self._foreign, trusted=request.own))))
+            tracks.append(
+                (name, Track(header, treatment, SenderClock(self._foreign, wall_offset_s, trusted=request.own)))
+            )
+            if header is not chosen:
+                self._unasked.append(tracks[-1][1])
             separate = any(r.role == GYRO for r in self.requests) or any(h.info.type == GYRO for h in report.headers)
             if header.info.type == EEG and not separate and (part := gyro_part(rename(header.info, treatment.names))):
                 inside = Treatment(treatment.delay_s, request.own, columns=part[1])
-                tracks.append((name, Track(Header(part[0]), inside, SenderClock(self._foreign, trusted=request.own))))
+                tracks.append(
+                    (
+                        name,
+                        Track(Header(part[0]), inside, SenderClock(self._foreign, wall_offset_s, trusted=request.own)),
+                    )
+                )
         return tracks
 
     def _reopen(self, number: int, report: Opened) -> None:

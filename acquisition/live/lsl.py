@@ -1,6 +1,8 @@
 """LSL inlets and outlets."""
 
+import ctypes
 import socket
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +15,7 @@ from acquisition.streams import EEG, Chunk, StreamInfo
 from acquisition.xdf.header import standard_type, unpack_header
 
 _LISTEN_S = 1.0
+"""liblsl asks known peers, such as this machine, only half a second into a search."""
 _QUIET_S = 0.5
 
 
@@ -36,8 +39,8 @@ class LslOutlet:
             self._outlet.push_chunk(chunk.values.tolist() if self._text else chunk.values, chunk.times.tolist())
 
 
-def on_air(listen_s: float = _LISTEN_S) -> list[Any]:
-    return list(liblsl().resolve_streams(listen_s))
+def on_air() -> list[Any]:
+    return list(liblsl().resolve_streams(_LISTEN_S))
 
 
 def describe(outlet: Any) -> str:
@@ -46,6 +49,13 @@ def describe(outlet: Any) -> str:
         f"{outlet.name()} ({outlet.type()}, {outlet.channel_count()} channels at {outlet.nominal_srate():g} Hz "
         f"on {outlet.hostname()}, {source}uid {outlet.uid()})"
     )
+
+
+def _from_xml(xml: str) -> Any:
+    """An outlet that was found before, without the half second that finding it takes. pylsl has no wrapper."""
+    function = liblsl().lib.lib.lsl_streaminfo_from_xml
+    function.argtypes, function.restype = [ctypes.c_char_p], ctypes.c_void_p
+    return liblsl().StreamInfo(handle=function(xml.encode()))
 
 
 def _shape(outlet: Any) -> tuple[object, ...]:
@@ -57,7 +67,8 @@ class LslSource(Source):
         lsl = liblsl()
         self._rivals: set[str] = set()
         self._said: set[str] = set()
-        outlet = self._find()
+        self._searcher = ThreadPoolExecutor(1)
+        outlet = _from_xml(self.request.outlet) if self.request.outlet else self._find()
         while outlet is not None:
             try:
                 outlet = self._follow(outlet)
@@ -71,10 +82,8 @@ class LslSource(Source):
     def _find(self) -> Any:
         address, deadline_s = self.request.address, clock() + SEARCH_S
         while not self._stopping.is_set():
-            # Where the outlet is known there is no need to wait and see whether another has its name.
-            key, value = ("source_id", address) if self.request.own else ("uid", self.request.uid)
-            if value and (known := liblsl().resolve_byprop(key, value, 1, _LISTEN_S)):
-                return known[0]
+            if self.request.own and (own := liblsl().resolve_byprop("source_id", address, 1, _LISTEN_S)):
+                return own[0]
             outlets = on_air()
             if address:
                 found = [o for o in outlets if address in (o.name(), o.source_id(), o.uid())]
@@ -102,11 +111,12 @@ class LslSource(Source):
         inlet = liblsl().StreamInlet(outlet, recover=True, as_numpy=True)
         inlet.open_stream(5.0)
         header = unpack_header(inlet.info(5.0).as_xml().encode())
-        opened = Opened((replace(header, timing=None),), outlet.hostname() == socket.gethostname(), outlet.uid())
+        opened = Opened((replace(header, timing=None),), outlet.hostname() == socket.gethostname(), outlet.as_xml())
         self._report(opened)
         patience_s = 2 + 2 / outlet.nominal_srate() if outlet.nominal_srate() else 5.0
         most = max(16, min(4096, 65536 // outlet.channel_count()))
         heard_s = measured_s = searched_s = self._measure_offset(inlet, 5.0)
+        search: Future[Any] | None = None
         while True:
             stopping = self._stopping.is_set()
             values, stamps = inlet.pull_chunk(0.0 if stopping else 0.1, most, min_samples=1)
@@ -121,10 +131,12 @@ class LslSource(Source):
                     values = np.array([[text.decode(errors="replace") for text in row] for row in values], object)
                 self._report(Samples(header.info.name, stamps, values, now_s))
                 heard_s = now_s
-            elif now_s - max(heard_s, searched_s) > patience_s and not stopping:
-                if (successor := self._successor(outlet, connected=True)) is not None:
-                    return successor
-                searched_s = clock()
+            elif search and search.done():
+                if search.result() is not None and heard_s < searched_s:
+                    return search.result()
+                search = None
+            elif now_s - max(heard_s, searched_s) > patience_s and not search and not stopping:
+                search, searched_s = self._searcher.submit(self._successor, outlet, connected=True), now_s
             elif now_s - measured_s > OFFSET_EVERY_S and not outlet.nominal_srate():
                 measured_s = self._measure_offset(inlet, 0.0)
             if stopping and len(stamps) < most:
@@ -141,7 +153,7 @@ class LslSource(Source):
 
     def _successor(self, old: Any, *, connected: bool) -> Any:
         """The one new outlet that can carry on for `old`, if that is gone."""
-        named = [o for o in on_air(0.3) if o.name() == old.name() and o.uid() not in self._rivals]
+        named = [o for o in on_air() if o.name() == old.name() and o.uid() not in self._rivals]
         if self.request.own:
             named = [o for o in named if o.source_id() == old.source_id()]
         fitting = [o for o in named if _shape(o) == _shape(old)]

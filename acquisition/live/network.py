@@ -1,6 +1,7 @@
 """How far traffic may go, and the one door to liblsl, which would otherwise multicast at once."""
 
 import os
+import time
 from functools import cache
 from ipaddress import ip_address
 from pathlib import Path
@@ -55,6 +56,13 @@ def liblsl() -> Any:
 def clock() -> float:
     """Seconds on the clock that every process of a session shares."""
     return float(liblsl().local_clock())
+
+
+def wall_offset_s() -> float:
+    """`clock()` minus Unix time, from the quickest of a few readings."""
+    readings = [(clock(), time.time(), clock()) for _ in range(3)]
+    before_s, unix_s, after_s = min(readings, key=lambda reading: reading[2] - reading[0])
+    return (before_s + after_s) / 2 - unix_s
 
 
 def is_zmq(address: str) -> bool:

@@ -20,14 +20,14 @@ class Request:
     """`address` is an LSL name, source id or uid (empty for the only EEG stream), or a ZeroMQ address.
 
     `role` is the type that the stream is to have. `own` streams are Wakelane's, with stamps beyond doubt.
-    `uid` is the LSL outlet that an earlier recorder of this session had.
+    `outlet` describes an LSL outlet that has been found already, as by an earlier recorder of this session.
     """
 
     address: str
     role: str | None = None
     delay_s: float = 0.0
     own: bool = False
-    uid: str | None = None
+    outlet: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Opened:
 
     headers: tuple[Header, ...]
     same_machine: bool
-    uid: str | None = None
+    outlet: str | None = None
 
 
 @dataclass(frozen=True)

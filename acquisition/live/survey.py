@@ -15,7 +15,7 @@ from acquisition.live.source import SEARCH_S, Report, Request
 def survey(addresses: Sequence[str] = (), seconds: float = 3.0) -> list[dict[str, Any]]:
     """The streams of the given ZeroMQ senders or LSL names; with none given, every LSL stream."""
     outlets = [] if addresses else on_air()
-    requests = [Request(address) for address in addresses] + [Request(o.uid(), uid=o.uid()) for o in outlets]
+    requests = [Request(address) for address in addresses] + [Request(o.uid(), outlet=o.as_xml()) for o in outlets]
     reports: queue.SimpleQueue[tuple[int, Report]] = queue.SimpleQueue()
     intake = Intake(requests, lambda *report: reports.put(report), patient=not addresses)
     try:

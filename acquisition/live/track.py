@@ -20,6 +20,7 @@ from acquisition.xdf.header import Header, Timing
 from acquisition.xdf.session_writer import SessionWriter
 
 WARM_UP_S = 2.0
+_KNOWN_WARM_UP_S = 0.3
 SILENCE_S = 2.0
 _RECENT_S = 5.0
 
@@ -74,19 +75,20 @@ class Track:
     def heard(self) -> list[Samples]:
         return [item for item in self._early if isinstance(item, Samples)]
 
-    def warm(self, now_s: float) -> bool:
-        """Whether enough has come to know the stream. Only signals need any."""
+    def warm(self, now_s: float, *, known: bool = False) -> bool:
+        """Whether enough has come to know the stream. Only signals need any, and little if it is `known`."""
         if self.info.type not in SIGNAL_TYPES:
             return True
         heard, own = self.heard, self._treatment.own
-        return bool(heard) and (own or now_s - heard[0].arrival_s > WARM_UP_S + (not self.declared.rate_hz))
+        needed_s = _KNOWN_WARM_UP_S if known else WARM_UP_S + (not self.declared.rate_hz)
+        return bool(heard) and (own or now_s - heard[0].arrival_s > needed_s)
 
-    def study(self) -> Health:
+    def study(self, *, known: bool = False) -> Health:
         """Settle the rate and the unit from what has come."""
         if not (heard := self.heard):
             return self.health()
         early = Chunk.join([Chunk(in_seconds(samples.stamps), samples.values) for samples in heard])
-        pace = None if self._treatment.own else measure_pace(early.times)
+        pace = None if self._treatment.own or known else measure_pace(early.times)
         rate_hz, warning = working_rate(self.declared, pace)
         self._pace = Pace(rate_hz, pace.jitter_s if pace else 0.0)
         self._conversion = convert(replace(self.info, rate_hz=rate_hz), early.values, self._treatment.unit)
@@ -114,7 +116,7 @@ class Track:
         self._feeds, self._last_s = feeds and self.info.rate_hz > 0, fed_until_s
         if self._feeds and self.info.rate_hz >= SLOWEST_EVEN_HZ:
             self._timeline = Timeline(self.info.rate_hz, self._pace.jitter_s, first=self._count)
-        early, self._early = self._early, []
+        early, self._early, self._silent_s = self._early, [], 0.0
         return [delivery for item in early for delivery in self.take(item, now_s)]
 
     def take(self, item: Samples | Offset, now_s: float) -> list[Delivery]:
@@ -132,9 +134,10 @@ class Track:
         values, seconds = self._conversion.apply(item.values), in_seconds(item.stamps)
         jumps = (np.flatnonzero(np.abs(np.diff(seconds)) > JUMP_S) + 1).tolist() if len(seconds) > 1 else []
         for start, stop in zip([0, *jumps], [*jumps, len(seconds)], strict=True):
-            corrected = self.clock.correct(item.stamps[start:stop], item.arrival_s, now_s)
+            corrected = self.clock.correct(item.stamps[start:stop], item.arrival_s)
             if corrected.news:
-                self.troubles.append(Trouble("clock_break", f"{self.info.name}: {corrected.news}."))
+                kind = "clock_break" if corrected.mid_stream else "stream_warning"
+                self.troubles.append(Trouble(kind, f"{self.info.name}: {corrected.news}."))
             for offset in corrected.offsets:
                 self._writer.xdf.add_offset(self._number, *offset)
             self._writer.xdf.add_samples(self._number, item.stamps[start:stop], values[start:stop])

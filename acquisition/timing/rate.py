@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.streams import MARKERS, SIGNAL_TYPES, Floats, StreamInfo
+from acquisition.streams import FEATURES, MARKERS, SIGNAL_TYPES, Floats, StreamInfo
 
 _USUAL_HZ = np.array([50, 52, 60, 100, 104, 120, 125, 128, 160, 200, 208, 220, 240, 250, 256, 300, 400])
 _USUAL_HZ = np.concatenate([_USUAL_HZ, [500, 512, 600, 1000, 1024, 1200, 2000, 2048, 2500, 4000, 4096, 5000]])
+_HEADSET_HZ = 0.5
+"""Assumed for features that declare no rate, since measuring it would keep a subject waiting."""
 SLOWEST_EVEN_HZ = 8.0
 """Slower streams keep their stamps: evening them out would mean holding samples back for seconds."""
 
@@ -47,6 +49,8 @@ def working_rate(info: StreamInfo, pace: Pace | None) -> tuple[float, str | None
     """The rate to analyse a stream at (0 for an irregular one), with a warning if it is not the declared one."""
     if info.format == "string" or info.type == MARKERS:
         return 0.0, None
+    if info.type == FEATURES and not info.rate_hz and pace is None:
+        return _HEADSET_HZ, None
     if pace is None or abs(pace.rate_hz - info.rate_hz) <= info.rate_hz * (0.05 + 2 * pace.jitter_s):
         return info.rate_hz, None
     if info.type not in SIGNAL_TYPES:

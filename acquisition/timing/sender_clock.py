@@ -1,6 +1,6 @@
 """Live stamps to our clock, also when they are not on the clock that their transport measures."""
 
-import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,13 +35,15 @@ class Corrected:
     times: Floats
     offsets: list[tuple[float, float]] = field(default_factory=list)
     news: str = ""
+    mid_stream: bool = False
 
 
 class SenderClock:
     """One stream's clock. Streams share `foreign`, so that sparse markers gain from the EEG on the same clock."""
 
-    def __init__(self, foreign: list[ForeignClock], *, trusted: bool) -> None:
+    def __init__(self, foreign: list[ForeignClock], wall_offset_s: Callable[[], float], *, trusted: bool) -> None:
         self.same_machine = False
+        self._wall_offset_s = wall_offset_s
         self._all_foreign, self._trusted = foreign, trusted
         self._foreign: ForeignClock | None = None
         self._tracker = OffsetTracker()
@@ -57,23 +59,22 @@ class SenderClock:
         self._transport_s = offset_s
         self._measured = [*self._measured[-30:], (sender_s, offset_s)]
 
-    def correct(self, stamps: Floats, arrival_s: float, now_s: float) -> Corrected:
+    def correct(self, stamps: Floats, arrival_s: float) -> Corrected:
         """`stamps` hold no jump, and the last of them had been taken by `arrival_s`."""
-        stamps, news = in_seconds(stamps), ""
+        stamps, news, first = in_seconds(stamps), "", self._last_stamp_s is None
         first_s, last_s = float(stamps[0]), float(stamps[-1])
-        wall_offset_s = now_s - time.time()
         if not self._trusted and self._has_changed(first_s, arrival_s):
-            news = self._choose(first_s, last_s, arrival_s, wall_offset_s)
+            news = self._choose(first_s, last_s, arrival_s, self._wall_offset_s())
         self._last_stamp_s = last_s
         offsets, self._measured = self._measured, []
         if self._foreign:
-            self._foreign.observe(last_s, arrival_s, wall_offset_s)
+            self._foreign.observe(last_s, arrival_s, self._wall_offset_s())
             due = arrival_s - self._stored_s >= _EVERY_S
             offsets = [(last_s, self._foreign.offset_s)] if due else []
             self._stored_s = arrival_s if due else self._stored_s
         for sender_s, offset_s in offsets:
             self._tracker.add(sender_s, offset_s)
-        return Corrected(self._tracker.correct(stamps), offsets, news)
+        return Corrected(self._tracker.correct(stamps), offsets, news, not first)
 
     def _has_changed(self, first_s: float, arrival_s: float) -> bool:
         if self._last_stamp_s is None or (step_s := first_s - self._last_stamp_s) < -JUMP_S:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.streams import EEG, GYRO, VEHICLE, Chunk, Event, StreamInfo
+from acquisition.streams import EEG, FEATURES, GROUND_TRUTH, GYRO, VEHICLE, Chunk, Event, StreamInfo
+from detectors.methods.gyro_svm import Headset
 from experiments import markers
 from experiments.drive.conductor import Conductor, Place, seconds_left
 from experiments.drive.setup import Setup
@@ -28,6 +29,7 @@ class World:
     def __init__(self, setup: Setup, place: Place | None = None, *, unattended: bool) -> None:
         self.conductor = Conductor(setup.protocol, setup.seed, place)
         self.participant: VirtualParticipant | None = None
+        self._headset: Headset | None = None
         self.streams = {VEHICLE: replace(VEHICLE_STREAM, synthetic=setup.virtual is not None)}
         if setup.virtual:
             done_s = 60 * setup.protocol.minutes - seconds_left(self.conductor.blocks, self.conductor.place)
@@ -38,7 +40,9 @@ class World:
                 start_s=setup.virtual.start_s + done_s,
             )
             own = self.participant.streams
-            self.streams = {EEG: own[EEG], GYRO: own[GYRO]} | self.streams | own
+            self._headset = Headset(own) if setup.virtual.headset else None
+            signals = {FEATURES: self._headset.info} if self._headset else {EEG: own[EEG], GYRO: own[GYRO]}
+            self.streams = signals | self.streams | {GROUND_TRUTH: own[GROUND_TRUTH]}
         self._unattended = unattended or self.participant is not None
         self._rows: list[tuple[float, ...]] = []
         self._rows_taken = self._events_seen = 0
@@ -65,7 +69,10 @@ class World:
         times = (self._rows_taken + np.arange(len(self._rows))) * STEP_S
         vehicle = Chunk(times, np.array(self._rows, float).reshape(len(times), len(VEHICLE_STREAM.channels)))
         self._rows, self._rows_taken = [], self._rows_taken + len(times)
-        return {VEHICLE: vehicle} | (self.participant.signals() if self.participant else {})
+        signals = self.participant.signals() if self.participant else {}
+        if self._headset:
+            signals[FEATURES] = Chunk.join([self._headset.push(kind, signals.pop(kind)) for kind in (GYRO, EEG)])
+        return {VEHICLE: vehicle} | signals
 
     def take_events(self) -> list[Event]:
         self._pass_on_alerts()

@@ -145,9 +145,9 @@ class _Recorder:
             self._check_before_start(now_s)
         elif self._recording:
             for track in tracks:
-                if not track.begun and (track.warm(now_s) or not self._job.taking_over):
+                if not track.begun and (track.warm(now_s, known=True) or not self._job.taking_over):
                     if self._job.taking_over:
-                        track.study()
+                        track.study(known=True)
                     feeds = track in self._intake.signals.values()
                     self._publish(self._recording.attach(track, now_s, feeds=feeds))
                 self._publish(track.tick(passed_s))
@@ -175,7 +175,7 @@ class _Recorder:
         self._worker.report(
             "ready",
             streams={kind: asdict(track.info) for kind, track in signals.items()},
-            uids=[request.uid for request in self._intake.requests],
+            outlets=[request.outlet for request in self._intake.requests],
             synthetic=any(track.info.synthetic for track in self._intake.tracks),
             problems=[f"{found.name}: {problem}" for found in health for problem in found.problems],
         )

@@ -114,7 +114,7 @@ class _Supervisor:
             self._tell("warning", f"Signal check, {problem}.")
         if ready["problems"] and not self._plan.wait and not self._operator.confirm():
             return False
-        requests = [replace(request, uid=uid) for request, uid in zip(requests, ready["uids"], strict=True)]
+        requests = [replace(request, outlet=xml) for request, xml in zip(requests, ready["outlets"], strict=True)]
         self._recorder_job = replace(job, requests=requests, taking_over=True)
         for record in self._setup.models:
             self._mark(MODEL_MARKER, **record)
@@ -248,7 +248,7 @@ class _Supervisor:
         again = label in self._retried
         self._retried.add(label)
         self._tell("error", f"The detector {label} failed: {text}. {'It stays off.' if again else 'Restarting it.'}")
-        self._mark("detector_failed", value=label, text=text)
+        self._mark(markers.DETECTOR_FAILED, value=label, text=text)
         if not again and not self._ending:
             self._start_detectors()
 

@@ -7,8 +7,10 @@ import signal
 import threading
 import time
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any, Literal
 
 from acquisition.errors import InputError
@@ -68,6 +70,8 @@ def work(name: str, module: str, wiring: Wiring, orders: Connection) -> None:
         job = orders.recv()
     except EOFError:
         return
+    with suppress(OSError):  # on Linux, lets `top` tell the processes apart
+        Path("/proc/self/comm").write_text(f"wl-{name}")
     worker = Worker(name, wiring, orphaned, **getattr(role, "BUS", {}))
     try:
         role.main(worker, job)

@@ -15,7 +15,7 @@ from acquisition.progress import Progress, silent
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, GROUND_TRUTH, MARKERS, Chunk, StreamInfo
 
-LISTENER_WAIT_S = 10.0
+LISTENER_WAIT_S = 30.0
 _STEP_S = 0.02
 _LINGER_S = 1.0
 

@@ -26,7 +26,7 @@ from experiments.lineup import (
     make_detectors,
     open_models,
 )
-from experiments.markers import TRIGGER
+from experiments.markers import DETECTOR_FAILED, TRIGGER
 from experiments.protocol.schema import VOTE, Alerts
 
 if TYPE_CHECKING:
@@ -119,9 +119,11 @@ def replay(
     watch = Watch(postings, streams, rules, keep_artifacts=keep_artifacts)
     warnings = [warning for pipeline in watch.pipelines.values() for warning in fit_warnings(pipeline, streams)]
     feed, found = Feed(session, watch.stream_types), Findings()
+    # A detector that raises loses the whole chunk, so to get as far as it did live it needs small ones.
+    longest_s = 0.25 if as_recorded and any(event.name == DETECTOR_FAILED for event in session.events) else 600.0
     # Live, detectors go on saying `unknown` after a stream's last sample.
     last_live_s = max((d.time_s for d in recorded_decisions(session) if as_recorded), default=-math.inf)
-    for kind, chunk, share in feed.chunks(until_s=last_live_s + _SILENCE_FED_S):
+    for kind, chunk, share in feed.chunks(until_s=last_live_s + _SILENCE_FED_S, longest_s=longest_s):
         found.extend(watch.push(kind, chunk))
         progress(f"Replaying {session.path.name}", share)
     found.extend(watch.flush())

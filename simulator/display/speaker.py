@@ -1,7 +1,11 @@
 """The warning tone."""
 
 import io
+import os
 import wave
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pygame
@@ -23,10 +27,24 @@ def tone_burst(rate_hz: int) -> NDArray[np.float64]:
     return np.asarray(_LEVEL * np.sin(np.pi / 2 * edge) ** 2 * np.sin(2 * np.pi * TONE_HZ * time_s))
 
 
+@contextmanager
+def _without_stderr() -> Iterator[None]:
+    """Where there is no sound card, ALSA prints a screenful that would bury the one useful message."""
+    kept = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
 class Speaker:
     def __init__(self) -> None:
         try:
-            pygame.mixer.init(frequency=48_000, buffer=_BUFFER_SAMPLES)
+            with _without_stderr():
+                pygame.mixer.init(frequency=48_000, buffer=_BUFFER_SAMPLES)
         except (pygame.error, NotImplementedError) as error:
             raise InputError(
                 f"No sound device could be opened ({error}). "

@@ -43,13 +43,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def progress() -> "Iterator[Progress]":
     """A bar on a terminal; elsewhere a line every few seconds."""
     if not sys.stderr.isatty():
-        logged_s = time.monotonic()
+        logged_s, logged = time.monotonic(), ""
 
         def log(task: str, share: float) -> None:
-            nonlocal logged_s
-            if time.monotonic() - logged_s >= _LOG_EVERY_S:
-                logged_s = time.monotonic()
-                tell("info", f"{task}: {share:.0%}")
+            nonlocal logged_s, logged
+            if time.monotonic() - logged_s >= _LOG_EVERY_S and (line := f"{task}: {share:.0%}") != logged:
+                logged_s, logged = time.monotonic(), line
+                tell("info", line)
 
         yield log
         return
