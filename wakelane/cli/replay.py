@@ -23,6 +23,9 @@ def command(
     show: Annotated[bool, Option("--show", help="Play the drive back in a window.")] = False,
     stream: Annotated[bool, Option("--stream", help="Publish the recording over LSL as if live.")] = False,
     publish: Annotated[str | None, Option(metavar="tcp://HOST:PORT", help="Stream over ZeroMQ instead.")] = None,
+    console: Annotated[bool, Option("--console", help="Play it back in the operator's page.")] = False,
+    console_port: Annotated[int | None, Option(metavar="PORT", help="Left out, the first free from 8750.")] = None,
+    blind: Annotated[bool | None, Option("--blind/--no-blind", help="Overrule the protocol, in the console.")] = None,
     speed: Annotated[float, Option(metavar="X", help="Times real time, when playing back.")] = 1.0,
     network: options.Network = "local",
 ) -> None:
@@ -30,24 +33,27 @@ def command(
     from acquisition.files import require_new
     from acquisition.live.network import use_network
     from acquisition.readers import read_recording
+    from experiments.console.access import find_door
     from experiments.playback import replay
     from experiments.tables import write_table
 
     stream = stream or bool(publish)
+    console = console or console_port is not None
     if not 0 < speed <= 1024:
         raise InputError(f"--speed must be above 0 and at most 1024, not {speed:g}.")
-    if show and stream:
-        raise InputError("Give --show or --stream, not both.")
+    if show + stream + console > 1:
+        raise InputError("Give only one of --show, --stream and --console.")
     if out:
         require_new(out)
     use_network(network)
+    door = find_door(network, console_port) if console else None
     session = read_recording(file)
     terminal.warn(session.warnings)
     result = verdict = None
     with terminal.progress() as progress:
         if verify:
             result, verdict = replay.verify_session(session, models or [], detectors or [], progress)
-        elif models or detectors or out or not (show or stream):
+        elif models or detectors or out or not (show or stream or console):
             postings = replay.choose_postings(
                 session, models or [], detectors or [], options.detector_settings(settings)
             )
@@ -65,6 +71,11 @@ def command(
         from experiments.playback.viewer import show as show_drive
 
         show_drive(session, result, speed)
+    elif door:
+        from experiments.console.playback import Player, show_in_console
+
+        player = Player(session, None if verify else result, speed, blind)
+        show_in_console(player, door, lambda text: terminal.tell("info", text))
     elif stream:
         from experiments.playback.broadcast import broadcast
 

@@ -1,12 +1,15 @@
 import secrets
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from acquisition.errors import InputError
 from wakelane.cli import options, terminal
+
+if TYPE_CHECKING:
+    from experiments.live.plan import Plan
 
 _SOURCE = "NAME|tcp://HOST:PORT"
 
@@ -39,15 +42,19 @@ def command(
     virtual: Annotated[bool, Option("--virtual", help="A virtual participant drives and sends the signals.")] = False,
     headset: options.Headset = False,
     headless: options.Headless = False,
+    console: Annotated[bool, Option("--console", help="Serve the operator's page, and wait for its Start.")] = False,
+    console_port: Annotated[int | None, Option(metavar="PORT", help="Left out, the first free from 8750.")] = None,
+    blind: Annotated[bool, Option("--blind", help="The console does not show which alerts are withheld.")] = False,
     resume: Annotated[Path | None, Option(metavar="FILE.xdf", help="Continue an interrupted session.")] = None,
     network: options.Network = "local",
 ) -> None:
     """Run a live session."""
+    from experiments.console.access import find_door
+    from experiments.console.job import Job
     from experiments.drive.conductor import Place
     from experiments.drive.resume import resume as resume_session
     from experiments.drive.setup import Virtual, set_up
-    from experiments.live.plan import Operator, Plan
-    from experiments.live.supervisor import run_live
+    from experiments.live.plan import Plan
     from experiments.protocol.load import load_protocol
     from experiments.study import next_session_path
 
@@ -59,13 +66,11 @@ def command(
             "record": record,
             "unit": unit,
             "publish": publish,
-        }
-        | {
             "rename": options.parse_names(rename) or None,
             "eeg_delay_ms": eeg_delay_ms,
             "gyro_delay_ms": gyro_delay_ms,
         },
-        "alerts": {"follow": follow, "kinds": alert and alert.split(",")},
+        "alerts": {"follow": follow, "kinds": alert and alert.split(","), "blind": blind or None},
         "display": {"night": night, "full_screen": full_screen},
     }
     if resume:
@@ -75,34 +80,39 @@ def command(
     elif subject is None:
         raise InputError("Say who drives with --subject ID.")
     else:
-        setup, place = (
-            set_up(
-                load_protocol(protocol).overruled(changes),
-                subject,
-                secrets.randbelow(1_000_000) if seed is None else seed,
-                out or next_session_path(subject, protocol),
-                minutes=minutes,
-                virtual=Virtual(headset=headset) if virtual or headset else None,
-                models=models or [],
-                detectors=detectors or [],
-                settings=options.detector_settings(settings),
-                keep_artifacts=keep_artifacts,
-            ),
-            Place(),
+        place = Place()
+        setup = set_up(
+            load_protocol(protocol).overruled(changes),
+            subject,
+            secrets.randbelow(1_000_000) if seed is None else seed,
+            out or next_session_path(subject, protocol),
+            minutes=minutes,
+            virtual=Virtual(headset=headset) if virtual or headset else None,
+            models=models or [],
+            detectors=detectors or [],
+            settings=options.detector_settings(settings),
+            keep_artifacts=keep_artifacts,
         )
+    job = Job(setup, find_door(network, console_port)) if console or console_port is not None else None
+    _conduct(Plan(setup, headless, network, place, wait=job is not None and not headless, console=job))
+
+
+def _conduct(plan: "Plan") -> None:
+    from experiments.live.plan import Operator
+    from experiments.live.supervisor import run_live
 
     def confirm() -> bool:
-        if headless or not sys.stdin.isatty():
+        if plan.headless or not sys.stdin.isatty():
             return True
         terminal.tell("info", "Start the drive all the same? Type y, then Enter; anything else calls it off.")
         return sys.stdin.readline().strip().casefold() in ("y", "yes")
 
     with terminal.progress() as progress:
-        outcome = run_live(Plan(setup, headless, network, place), Operator(terminal.tell, progress, confirm))
+        outcome = run_live(plan, Operator(terminal.tell, progress, confirm))
     if outcome.failure:
         terminal.tell("error", outcome.failure)
     elif not outcome.recorded:
         terminal.tell("info", "The session was called off before it began, and no file was made.")
     if outcome.failure or not outcome.recorded:
         raise Exit(1)
-    print(f"Wrote {setup.out}")
+    print(f"Wrote {plan.setup.out}")

@@ -1,0 +1,85 @@
+"""Where the console listens, and whom it answers."""
+
+import os
+import secrets
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from ipaddress import ip_address
+
+from acquisition.errors import InputError
+from acquisition.live.network import Network
+
+USUAL_PORTS = range(8750, 8770)
+_LOOPBACK = "127.0.0.1"
+
+
+@dataclass(frozen=True)
+class Door:
+    """Fixed for a session, so that an open page finds a restarted console. A `token` begins every path."""
+
+    port: int
+    interface: str = _LOOPBACK
+    token: str = ""
+
+    @classmethod
+    def on(cls, network: Network, port: int) -> "Door":
+        return cls(port) if network == "local" else cls(port, "0.0.0.0", secrets.token_urlsafe(16))
+
+    @property
+    def root(self) -> str:
+        return f"/{self.token}/" if self.token else "/"
+
+    @property
+    def announcement(self) -> str:
+        here = f"The console is at http://{_LOOPBACK}:{self.port}{self.root}"
+        if self.interface == _LOOPBACK:
+            return here
+        return f"{here} and, from other devices, at http://{socket.gethostname()}:{self.port}{self.root}"
+
+    def listen(self) -> socket.socket:
+        try:
+            return socket.create_server((self.interface, self.port))
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno else repr(error)
+            raise InputError(
+                f"The console cannot have port {self.port}: {reason}. "
+                "Close the program that holds it, or choose another with --console-port."
+            ) from error
+
+    def objection(self, path: str, host: str, origin: str | None, *, needs_origin: bool) -> str:
+        """Why a request is turned away; empty if it is not."""
+        if not self._is_own(host.lower()):
+            return "The console does not answer to this host name. Use the address that Wakelane printed."
+        if (needs_origin or origin is not None) and origin != f"http://{host}":
+            return "The console answers only its own page."
+        given = path.removeprefix("/").partition("/")[0].encode(errors="replace")
+        if self.token and not secrets.compare_digest(given, self.token.encode()):
+            return "The console needs its token. Use the whole address that Wakelane printed."
+        return ""
+
+    def _is_own(self, host: str) -> bool:
+        """A stranger's domain can be made to point at this machine, which makes its pages same-origin."""
+        name, _, port = host.partition(":")
+        if (port or "80") != str(self.port):
+            return False
+        if name in (_LOOPBACK, "localhost"):
+            return True
+        if not self.token:
+            return False
+        with suppress(ValueError):
+            return bool(ip_address(name))
+        machine = socket.gethostname().lower()
+        return name in (machine, f"{machine.partition('.')[0]}.local")
+
+
+def find_door(network: Network, port: int | None) -> Door:
+    """On that port, or else on the first of the usual ones that is free."""
+    if port is not None and not 1 <= port <= 65535:
+        raise InputError(f"--console-port must be from 1 to 65535, not {port}.")
+    *choices, last = (Door.on(network, number) for number in ([port] if port else USUAL_PORTS))
+    for door in choices:
+        with suppress(InputError), door.listen():
+            return door
+    with last.listen():
+        return last
