@@ -112,7 +112,7 @@ def intervals(session: Session, drowsy: Collection[str], awake: Collection[str])
         if e.duration_s > 0
     ]
     labels = _required(session, items, f"intervals named {' or '.join([*drowsy, *awake])}")
-    return labels if awake else Labels.of([(0.0, session.duration_s, 0.0), *items], labels.session_s)
+    return labels if awake else Labels.of([(-math.inf, math.inf, 0.0), *items], labels.session_s)
 
 
 def observer_scores(session: Session, name: str) -> Labels:

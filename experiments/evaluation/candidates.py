@@ -109,7 +109,7 @@ def _picks_channels(detector: Detector, recordings: Sequence[Recording]) -> bool
 
 
 def _regression_for(detector: SpectralRegression, recordings: Sequence[Recording]) -> tuple[Detector, str]:
-    wanted = detector.default_channels
+    wanted: tuple[str, ...] = detector.default_channels
     if all(derive(name, r.streams[EEG].channels) for name in wanted for r in recordings):
         return detector, ""
     lack = f"not every recording has {' and '.join(wanted)}, so"

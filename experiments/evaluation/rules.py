@@ -135,7 +135,7 @@ def _minutes(series: Series) -> tuple[Any, Floats]:
 
 def _first_whole(series: Series, epoch_s: float) -> int:
     """Epochs are counted from the session's start, as an expert's are."""
-    return round(-(series.times[0] - STEP_S) % epoch_s / STEP_S)
+    return round(-(float(series.times[0]) - STEP_S) % epoch_s / STEP_S)
 
 
 def _epochs(values: Floats, size: int) -> Floats:

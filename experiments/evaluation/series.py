@@ -29,7 +29,8 @@ class Series:
 
     @property
     def feature_times(self) -> Floats:
-        return self.times[self.times % FEATURE_EVERY_S == 0]
+        times: Floats = self.times[self.times % FEATURE_EVERY_S == 0]
+        return times
 
 
 def grid(start_s: float, stop_s: float) -> Floats:
