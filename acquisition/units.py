@@ -41,7 +41,8 @@ class Conversion:
     def apply(self, values: NDArray[Any]) -> NDArray[Any]:
         if (self.scale == 1).all():
             return values
-        return np.asarray(values * self.scale, np.float64 if self.info.format == "double64" else np.float32)
+        with np.errstate(over="ignore"):  # the quality check names what becomes infinite
+            return np.asarray(values * self.scale, np.float64 if self.info.format == "double64" else np.float32)
 
 
 def convert(info: StreamInfo, excerpt: NDArray[Any], unit: str | None = None) -> Conversion:

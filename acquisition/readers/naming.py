@@ -86,7 +86,7 @@ def _is_companion(path: Path) -> bool:
 
 def _owners(companion: Path, word: re.Pattern[str], stems: set[str]) -> set[str]:
     key = word.sub("", stem(companion).casefold()).strip("-_. ")
-    if found := _SLEEP_EDF.fullmatch(key):  # the last letter of a Sleep-EDF hypnogram's name is its scorer's
+    if found := _SLEEP_EDF.fullmatch(key[:-1]):  # the last letter of a Sleep-EDF hypnogram's name is its scorer's
         return {name for name in stems if name.startswith(found[0]) and name.endswith("psg")}
     if exact := stems & {key}:
         return exact

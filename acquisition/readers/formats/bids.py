@@ -108,9 +108,7 @@ def _motion(path: Path, recording: Path, warnings: list[str]) -> list[Stream]:
 def _samples(path: Path, info: StreamInfo) -> Stream:
     check_size(path, len(info.channels), rate_hz=info.rate_hz)
     spill = Spill(len(info.channels))
-    with pd.read_csv(
-        path, sep="\t", header=None, dtype=float, chunksize=_BATCH_ROWS, float_precision="round_trip"
-    ) as batches:
+    with pd.read_csv(path, sep="\t", header=None, dtype=float, chunksize=_BATCH_ROWS) as batches:
         for batch in batches:
             if batch.shape[1] != len(info.channels):
                 raise ValueError(f"it has {batch.shape[1]} columns, and {len(info.channels)} are described")

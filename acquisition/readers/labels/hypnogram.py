@@ -38,7 +38,7 @@ def read_hypnogram(table: Table, options: ReadOptions, recording_s: float | None
     names = name_stages(table, rows, options)
     epoch_s = options.epoch_s or (_DREAMS_EPOCH_S if is_dreams(table) else None)
     if not epoch_s:
-        epoch_s = next((s for s in _USUAL_EPOCHS_S if recording_s and abs(len(rows) * s - recording_s) <= s), None)
+        epoch_s = next((s for s in _USUAL_EPOCHS_S if recording_s and abs(len(rows) * s - recording_s) < s), None)
         if not epoch_s:
             raise InputError(f"{table.file.path.name} does not say how long an epoch is. Give --epoch SECONDS.")
         warnings.append(f"Epochs of {epoch_s:g} s follow from the recording's length; --epoch overrules this.")

@@ -11,6 +11,8 @@ from acquisition.readers.tables.clock import DAY_S, SERIAL_DAY_OF_1970, WALL_CLO
 from acquisition.session import Session
 from acquisition.streams import Floats
 
+_SERIAL_DAY_OF_2000 = 36526
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -29,11 +31,11 @@ def place(path: Path, times: Times, unit: str | None, recording: Session | None)
     unit_s = 1.0 if times.kind != "number" else SECONDS_PER[unit] if unit else unix_seconds_per(float(values[0])) or 1.0
     dated = times.kind == "date" or values[0] * unit_s > WALL_CLOCK_S
     if recording is None:
-        return (
-            Placement(unit_s, float(values.min()) * unit_s, "count from the first label")
-            if dated
-            else Placement(unit_s)
-        )
+        if not unit and values.min() > _SERIAL_DAY_OF_2000 and 0 < np.ptp(values) < 1 and not dated:
+            return Placement(DAY_S, float(values.min()) * DAY_S, "were read as a spreadsheet's dates, from the first")
+        if dated:
+            return Placement(unit_s, float(values.min()) * unit_s, "count from the first label")
+        return Placement(unit_s)
     origin_s, end_s = recording.origin_s, recording.duration_s
 
     def share_inside(placement: Placement) -> float:

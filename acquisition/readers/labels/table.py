@@ -2,6 +2,8 @@
 
 import json
 import re
+import unicodedata
+from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -109,6 +111,7 @@ def _timed_events(
         used.add(stage)
     else:
         names = ["" if name is None else _name(cell, table.marks[name]) for cell in columns[name or 0]]
+        names = names if table.find(re.compile(EXACT_COLUMN)) else _one_spelling(names, warnings)
         used |= set() if name is None else {name}
     keys = {i: "value" if i == value else h.key.replace(" ", "_") for i, h in enumerate(table.headings)}
     keys = {i: key for i, key in keys.items() if i not in used and i not in ratings.values()}
@@ -158,6 +161,21 @@ def _spans(
 def _all_stages(cells: tuple[str, ...]) -> bool:
     """Labels such as `awake`, or `1` and `2`, are stages only beside one that can be nothing else."""
     return all(map(stage_name, cells)) and any(re.fullmatch(r"n[1-4]|rem", cell.strip().casefold()) for cell in cells)
+
+
+def _one_spelling(names: list[str], warnings: list[str]) -> list[str]:
+    """A typed `Drowsy.` among `drowsy` is the same label. One or two letters may be codes, in which case counts."""
+
+    def key(name: str) -> str:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        return plain if len(plain) > 2 else name
+
+    counts = Counter(names)
+    usual = {key(name): name for name in sorted(counts, key=lambda name: (counts[name], name == key(name)))}
+    if changed := [f"{name!r} as {usual[key(name)]!r}" for name in counts if name != usual[key(name)]]:
+        warnings.append(f"Labels that differ only in case or a full stop were read alike: {', '.join(changed[:10])}.")
+    spelling = {name: usual[key(name)] for name in counts}
+    return [spelling[name] for name in names]
 
 
 def _name(cell: str, mark: str) -> str:

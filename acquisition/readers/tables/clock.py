@@ -110,4 +110,5 @@ def _dates_s(cells: list[str]) -> Floats:
         if dates.isna().any():
             dated = texts.where(texts.str.contains(r"\d{4}|[A-Za-z]{3}"), "")  # a bare time would be given today's date
             dates = pd.to_datetime(dated, format="mixed", utc=True, errors="coerce")
-    return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), float)
+    since_1970 = dates.dt.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "us")
+    return np.asarray(since_1970 / np.timedelta64(1, "s"), float)

@@ -126,7 +126,9 @@ def _header(rows: list[Row], numeric: list[int]) -> tuple[list[str], list[str], 
     last = candidates[-1]
     if len(candidates) > 1 and _all_units(rows[last][1]):
         return rows[candidates[-2]][1], rows[last][1], last + 1
-    return rows[last][1], [], last + 1
+    below = rows[last + 1][1] if last + 1 < len(rows) else []
+    no_units = len(below) > 1 and all(cell.strip() in ("", "-") for cell in below)
+    return rows[last][1], [], last + 1 + no_units
 
 
 def _all_units(cells: list[str]) -> bool:
