@@ -84,7 +84,7 @@ def _on_cluster(client: Any, tasks: Sequence[_Task]) -> Iterator[tuple[int, Any]
     from distributed import KilledWorker, as_completed
 
     try:
-        for future in as_completed([client.submit(task, pure=False) for task in tasks]):
+        for future in as_completed([client.submit(task, pure=False) for task in tasks], loop=client.loop):
             yield future.result()
     except (KilledWorker, CancelledError, OSError) as error:
         raise InputError(f"The cluster could not finish ({error}). See its workers' logs. {_RESUME}") from error
