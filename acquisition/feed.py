@@ -16,8 +16,9 @@ class Feed:
     Chunk times less `origin_s` are the session's times.
     """
 
-    def __init__(self, session: Session, types: Collection[str] | None = None) -> None:
-        self._live = any(stream.live_times is not None for stream in session.signals.values())
+    def __init__(self, session: Session, types: Collection[str] | None = None, *, live: bool = False) -> None:
+        """`live` is for a recording in progress, whose first samples may be in the file before their times are."""
+        self._live = live or any(stream.live_times is not None for stream in session.signals.values())
         self._streams = {kind: s for kind, s in session.signals.items() if types is None or kind in types}
         self.origin_s = session.origin_s if self._live else 0.0
 

@@ -91,7 +91,8 @@ def fit_warnings(pipeline: Pipeline, streams: Mapping[str, StreamInfo]) -> list[
     ):
         warnings.append(f"{pipeline.label} uses {used[0]}, as the nearest channel to {detector.default_channels[0]}.")
     lead = streams[next(iter(inputs))]
-    if training and abs(lead.rate_hz / training.rate_hz - 1) > 0.01:
+    # Features come at one rate whatever the rate of the signals behind them.
+    if training and min(lead.rate_hz, training.rate_hz) > 1 and abs(lead.rate_hz / training.rate_hz - 1) > 0.01:
         warnings.append(
             f"{pipeline.label} was trained at {training.rate_hz:g} Hz and runs at {lead.rate_hz:g} Hz. "
             "Another amplifier may shift its scores."

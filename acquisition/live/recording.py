@@ -78,10 +78,10 @@ class Recording:
             self._writer.add_event(event)
         return new
 
-    def add_decision(self, decision: Decision, now_s: float) -> bool:
+    def add_decision(self, decision: Decision, made_s: float) -> bool:
         if new := decision.time_s > self._decided_s.get(decision.detector, -np.inf):
             self._decided_s[decision.detector] = decision.time_s
-            self._writer.add_decision(decision, now_s - decision.time_s)
+            self._writer.add_decision(decision, made_s - decision.time_s)
         return new
 
     def flush(self) -> None:

@@ -12,10 +12,12 @@ from detectors.core import detector
 from detectors.core.detector import Detector, Examples, Fit, Parameters, Stage, Windows, pooled
 from detectors.signal import spectra
 from detectors.signal.correlation import correlate
-from detectors.signal.stages import SosFilter, Trailing
+from detectors.signal.stages import LowPass, Trailing
 
 AUTO = ("auto",)
 LOW_PASS_HZ = 50.0
+_TRANSITION_HZ = 20.0
+"""Leaves the 40 bins untouched."""
 _BEST_BINS = 10
 
 
@@ -41,11 +43,9 @@ class SpectralRegression(Detector):
         return {EEG: self.settings.channels or self.default_channels}
 
     def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage | None:
-        from scipy.signal import butter
-
         if rate_hz <= 2.05 * LOW_PASS_HZ:
             return None
-        return SosFilter(butter(8, LOW_PASS_HZ, fs=rate_hz, output="sos"), len(channels))
+        return LowPass(LOW_PASS_HZ, _TRANSITION_HZ, rate_hz, len(channels))
 
     def features(self, windows: Windows) -> Floats:
         # An amplifier's offset would leak through the Hann windows and drown the lowest bins.

@@ -22,6 +22,21 @@ class SosFilter:
         return np.asarray(filtered)
 
 
+class LowPass:
+    """A Hamming-windowed sinc over (samples, channels). It needs no scipy.signal, which takes a second to import."""
+
+    def __init__(self, cutoff_hz: float, transition_hz: float, rate_hz: float, channels: int) -> None:
+        half = round(3.3 * rate_hz / transition_hz / 2)
+        taps = np.sinc(2 * cutoff_hz / rate_hz * np.arange(-half, half + 1)) * np.hamming(2 * half + 1)
+        self._taps = taps / taps.sum()
+        self._history: Floats = np.zeros((channels, 2 * half))
+
+    def __call__(self, signal: Floats) -> Floats:
+        series = np.concatenate([self._history, signal.T], axis=1)
+        self._history = series[:, len(signal) :].copy()
+        return np.stack([np.convolve(channel, self._taps, "valid") for channel in series], axis=1)
+
+
 class Trailing:
     """A statistic of each column over the last `length` rows, NaN rows aside.
 

@@ -104,7 +104,7 @@ class Cockpit:
             conductor.advance()
 
     def alert(self, now_s: float) -> None:
-        """The tone and the rumble start now, and the warning with the next `show`."""
+        """The tone and the rumble start now, and the warning with the next `draw`."""
         if "visual" in self._rules.kinds:
             self._warn_until_s = now_s + self._rules.duration_s
         if self._speaker:
@@ -112,7 +112,7 @@ class Cockpit:
         if "rumble" in self._rules.kinds:
             self._controls.rumble(self._rules.duration_s)
 
-    def show(self, conductor: Conductor, now_s: float) -> None:
+    def draw(self, conductor: Conductor, now_s: float) -> None:
         block, texts, window, picker = conductor.block, self._texts, self._window, self._picker
         if block is None:
             window.draw_text("" if conductor.started else texts.waiting)
@@ -137,7 +137,9 @@ class Cockpit:
             if block.minutes:
                 footer = "{}:{:02}".format(*divmod(round(60 * block.minutes - conductor.place.elapsed_s), 60))
             window.draw_text(block.text or texts.rest, footer=footer)
-        window.flip()
+
+    def present(self) -> None:
+        self._window.flip()
 
     def _caption(self, conductor: Conductor) -> str:
         if not self._virtual:

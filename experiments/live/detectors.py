@@ -72,19 +72,22 @@ class _Detectors:
 
     def _read_file(self) -> None:
         self._worker.beat(urgent=True, busy=True)
-        for kind, chunk, _ in Feed(read_recording(self._setup.out), self._had_s).chunks(after_s=dict(self._had_s)):
+        for kind, chunk, _ in Feed(read_recording(self._setup.out), self._had_s, live=True).chunks(
+            after_s=dict(self._had_s)
+        ):
             if len(chunk):
                 self._had_s[kind] = float(chunk.times[-1])
             self._pass_on(self._watch.push(kind, chunk))
             self._worker.beat(busy=True)
 
     def _pass_on(self, findings: Findings) -> None:
+        made_s = clock()
         for trigger in findings.triggers:
-            if clock() - trigger.onset_s < STALE_S:
+            if made_s - trigger.onset_s < STALE_S:
                 self._worker.bus.send(SIMULATOR, "trigger", source=trigger.details["source"], at_s=trigger.onset_s)
         if findings.decisions or findings.triggers:
             decisions, events = [*map(asdict, findings.decisions)], [*map(asdict, findings.triggers)]
-            self._worker.bus.send(RECORDER, "record", decisions=decisions, events=events)
+            self._worker.bus.send(RECORDER, "record", decisions=decisions, events=events, made_s=made_s)
         for label in self._watch.failures.keys() - self._failed:
             self._failed.add(label)
             self._worker.report("detector_failed", label=label, text=repr(self._watch.failures[label]))

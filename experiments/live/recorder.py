@@ -129,7 +129,7 @@ class _Recorder:
             self._early.append(item)
 
     def _store(self, recording: Recording, message: Message) -> None:
-        decisions = [decision for decision in decisions_in(message) if recording.add_decision(decision, clock())]
+        decisions = [d for d in decisions_in(message) if recording.add_decision(d, message["made_s"])]
         events = [event for event in events_in(message) if recording.add_event(event)]
         if any(event.name == MODEL_MARKER for event in events):
             self._flush(recording)  # without its model, none of the later decisions could be verified

@@ -76,7 +76,8 @@ class _Simulator:
         self._period_s = 1 / job.setup.protocol.display.frame_rate_hz
         self._origin_s = clock() - job.head_start_s
         self._last_trigger_s = -np.inf
-        self._frames: list[tuple[float, float]] = []
+        self._frames: list[tuple[float, float, float]] = []
+        self._drawing_s = 0.0
         self._leaving = False
         worker.bus.connect(RECORDER)
 
@@ -87,7 +88,7 @@ class _Simulator:
             began_s = clock()
             self._frame(began_s - last_s)
             if self._conductor.driving and self._cockpit:
-                self._frames.append((began_s - last_s, clock() - began_s))
+                self._frames.append((began_s - last_s, clock() - began_s, self._drawing_s))
             last_s, due_s = began_s, max(due_s + self._period_s, clock() - self._period_s / 2)
             time.sleep(max(0.0, due_s - clock()))
 
@@ -104,7 +105,10 @@ class _Simulator:
         if self._cockpit:
             if any(event.name == markers.ALERT for event in events):
                 self._cockpit.alert(clock() - self._origin_s)
-            self._cockpit.show(conductor, clock() - self._origin_s)
+            began_s = clock()
+            self._cockpit.draw(conductor, began_s - self._origin_s)
+            self._drawing_s = clock() - began_s
+            self._cockpit.present()
         shown_s = clock()
         self._send_signals()
         self._send_events([presented(event, self._origin_s, shown_s) for event in events])
@@ -143,11 +147,14 @@ class _Simulator:
                 self._leaving = True
 
     def _mark_timing(self) -> None:
-        (between_s, working_s), self._frames = np.array(self._frames).T, []
-        late = int((between_s > 1.5 * self._period_s).sum())
-        work_ms = np.round(1000 * np.percentile(working_s, [50, 99]), 2).tolist()
+        (between_ms, working_ms, drawing_ms), self._frames = 1000 * np.array(self._frames).T, []
         self._conductor.mark(
-            markers.FRAME_TIMING, frames=len(between_s), late=late, median_ms=work_ms[0], p99_ms=work_ms[1]
+            markers.FRAME_TIMING,
+            frames=len(between_ms),
+            late=int((between_ms > 1500 * self._period_s).sum()),
+            median_ms=round(float(np.median(working_ms)), 2),
+            p99_ms=round(float(np.percentile(working_ms, 99)), 2),
+            draw_ms=round(float(np.median(drawing_ms)), 2),
         )
 
     def _send_signals(self) -> None:

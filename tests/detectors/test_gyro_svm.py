@@ -48,11 +48,6 @@ def sent(raw):
     return as_headset(raw)
 
 
-def replay_at_another_rate(session, model):
-    with pytest.warns(UserWarning, match="was trained at"):
-        return wakelane.replay(session, model)
-
-
 @pytest.mark.parametrize("rate_hz", [50, 128, 1000])
 def test_its_features_are_band_shares_and_the_spread_of_the_mean_axis(tones, rate_hz):
     eeg, gyro = tones({5: 1, 10: 2, 20: 3, 2: 9}, rate_hz, 2), np.outer([1, 2, 6], tones({3: 1}, 50, 2))
@@ -88,7 +83,7 @@ def test_a_missing_gyro_is_named_with_its_remedy(sensors):
 
 
 def test_a_model_from_raw_signals_decides_the_same_on_a_headset(raw, sent, model):
-    direct, relayed = wakelane.replay(raw, model), replay_at_another_rate(sent, model)
+    direct, relayed = wakelane.replay(raw, model), wakelane.replay(sent, model)
     assert model.detector.settings.channels == ("O1-O2",)
     assert relayed.score.notna().mean() > 0.8
     np.testing.assert_allclose(relayed.time, direct.time)
@@ -99,7 +94,7 @@ def test_a_model_from_raw_signals_decides_the_same_on_a_headset(raw, sent, model
 @pytest.mark.parametrize("sensors", ["hybrid", "eeg", "gyro"])
 def test_a_model_from_a_headset_runs_on_raw_signals(raw, sent, sensors):
     model = wakelane.train(sent, detector="gyro-svm", settings=QUICK | {"sensors": sensors})
-    direct, relayed = replay_at_another_rate(raw, model).score, wakelane.replay(sent, model).score
+    direct, relayed = wakelane.replay(raw, model).score, wakelane.replay(sent, model).score
     assert direct.corr(relayed) > 0.99
 
 
