@@ -5,8 +5,10 @@
 The last channel counts the samples. Each second a pulse goes on the first channel and on a marker stream.
 """
 
+import ctypes
 import json
 import os
+import select
 import sys
 import time
 from types import SimpleNamespace
@@ -70,7 +72,7 @@ class Lsl:
         return self.outlets["eeg"].have_consumers()
 
     def idle(self, seconds):
-        time.sleep(seconds)
+        select.select([], [], [], seconds)  # time.sleep fails under faketime
 
     def send(self, key, stamps, values):
         self.outlets[key].push_chunk(values, list(stamps))
@@ -127,6 +129,18 @@ def own_clock(steady):
     return seconds * (1000 if o.clock == "unix_ms" else 1)
 
 
+def really(steady):
+    """That moment on the machine's clock. Under faketime only the kernel still knows it."""
+    if "FAKETIME" not in os.environ:
+        return steady
+    leads, reading = [], (ctypes.c_long * 2)()
+    for _ in range(5):
+        before = link.now()
+        libc.syscall({"x86_64": 228, "aarch64": 113}[os.uname().machine], time.CLOCK_MONOTONIC, reading)
+        leads.append((link.now() - before, reading[0] + reading[1] / 1e9 - before))
+    return steady + min(leads)[1]
+
+
 def eeg(numbers):
     at = numbers / true_rate
     values = random.normal(0, 10, (len(numbers), len(o.labels) + 1))
@@ -149,6 +163,7 @@ def eeg(numbers):
 
 link, random, began = Zmq() if o.address else Lsl(), np.random.default_rng(0), None
 born, wall_lead = link.now(), time.time() - link.now()
+libc = ctypes.CDLL(None) if "FAKETIME" in os.environ else None
 print("on air", flush=True)
 while o.wait and not link.heard():
     link.idle(0.005)
@@ -157,7 +172,7 @@ while o.samples is None or sent < o.samples:
     numbers = np.arange(sent, min(sent + o.chunk, o.samples or np.inf), dtype=int)
     sent, taken = sent + len(numbers), began + numbers / true_rate
     due = taken[-1] + random.uniform(0, o.jitter)
-    link.idle(max(0.0, due - link.now()))
+    link.idle(max(0.0, float(due) - link.now()))
     kept = np.ones(len(numbers), bool)
     for start, duration in o.dropouts:
         kept &= ~((numbers >= start * true_rate) & (numbers < (start + duration) * true_rate))
@@ -166,7 +181,8 @@ while o.samples is None or sent < o.samples:
         link.send("eeg", stamps[kept], eeg(numbers)[kept])
     if o.markers and o.pulses:
         for number in numbers[kept & (numbers % round(o.rate) == round(o.rate) // 2)]:
-            link.send("markers", own_clock(began + np.array([number]) / true_rate), [[f"pulse {number}"]])
+            at = began + number / true_rate
+            link.send("markers", own_clock(np.array([at])), [[f"pulse {number} {really(at):.6f}"]])
     if o.gyro_rate and (count := int((taken[-1] - began) * o.gyro_rate) - gyro_sent) > 0:
         link.send(
             "gyro", own_clock(began + (gyro_sent + np.arange(count)) / o.gyro_rate), random.normal(0, 2, (count, 3))

@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+import wakelane
+from detectors.registry import BUILT_IN
+from tests.support import ROOT, simulated
+
+# Before any process touches LSL, which would otherwise multicast. Peers inherit it.
+os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl-loopback.cfg")
+
+LABELS_64 = [f"{row}{number}" for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for number in ("z", *range(1, 9))]
+LABELS_64 = [*LABELS_64[:-2], "O1", "O2"]
+"""With the sender's counter they make 64."""
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    processor = names[0].partition(": ")[2] if names else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
+
+
+def trained_models(folder: Path, names: Iterable[str] = BUILT_IN) -> list[str]:
+    """`--model` options for these detectors, trained on a virtual participant."""
+    session, options = wakelane.read_session(simulated(folder / "training.xdf", minutes=15)), []
+    for name in names:
+        wakelane.train(session, detector=name).save(folder / f"{name}.json")
+        options += ["--model", str(folder / f"{name}.json")]
+    return options
+
+
+def p99(values: Sequence[float]) -> float:
+    return float(np.percentile(np.abs(values), 99))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
