@@ -1,0 +1,1 @@
+"""What a report measures, as pure functions. docs/reports.md defines each measure."""

@@ -1,0 +1,55 @@
+"""Reaction times of a part of a session, and what is odd about a session's trials."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.streams import Event
+from experiments.analysis.trials import DROWSY_ABOVE, FASTEST_S, Trial, reaction_times
+
+_IMPOSSIBLE_S = 0.1
+
+
+@dataclass(frozen=True)
+class Reactions:
+    """Times are over every answered trial. A slow one took over `DROWSY_ABOVE` times the session's baseline."""
+
+    trials: float = math.nan
+    reaction_median_s: float = math.nan
+    reaction_p95_s: float = math.nan
+    slow_percent: float = math.nan
+
+
+def summarise_reactions(trials: Sequence[Trial], baseline_s: float) -> Reactions:
+    times_s = reaction_times(trials)
+    times_s = times_s[~np.isnan(times_s)]
+    if not len(times_s):
+        return Reactions(len(trials) or math.nan)
+    slow = math.nan if math.isnan(baseline_s) else float((times_s > DROWSY_ABOVE * baseline_s).mean())
+    return Reactions(len(trials), float(np.median(times_s)), float(np.percentile(times_s, 95)), 100 * slow)
+
+
+def trial_oddities(events: Sequence[Event], trials: Sequence[Trial]) -> dict[str, int]:
+    """How often each was met, by a phrase that says what was done about it."""
+    if not trials:
+        return {}
+    times_s = reaction_times(trials)
+    answered_s = times_s[~np.isnan(times_s)]
+    spellings = ({event.name, str(event.details.get("code")), str(event.details.get("value"))} for event in events)
+    counts = {
+        "Code 255 is read as 254, the return to the lane's centre": sum(bool(s & {"255", "255.0"}) for s in spellings),
+        f"A response within {FASTEST_S} s began before the drift: kept in the percentiles, left out of the baseline": (
+            int((answered_s < FASTEST_S).sum())
+        ),
+        f"The session's 5th percentile is under {_IMPOSSIBLE_S} s, and would be no baseline with those in it": int(
+            len(answered_s) > 0 and np.percentile(answered_s, 5) < _IMPOSSIBLE_S
+        ),
+        "A response after more than a minute: kept": int((answered_s > 60).sum()),
+        "A drift had no response before the next drift, a pause or the end: left out": len(times_s) - len(answered_s),
+        "A response had no return to the lane's centre: no correction time": sum(
+            math.isnan(trial.correction_s) and not math.isnan(trial.reaction_s) for trial in trials
+        ),
+    }
+    return {text: count for text, count in counts.items() if count}

@@ -1,0 +1,99 @@
+"""A study's tables, as they are written to CSV."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from experiments.analysis.trials import PERCENTILES, trial_statistics
+from experiments.measures.alert_effect import Effect
+from experiments.measures.intervals import estimate_mean
+from experiments.reports.study.gather import Study
+from experiments.reports.study.summary import Row
+
+MEASURES = (
+    "driving_error_m",
+    "lane_sd_m",
+    "out_of_lane_percent",
+    "departures_per_h",
+    "microsleeps_per_h",
+    "line_crossing_s",
+    "large_reversals_per_min",
+    "small_reversals_per_min",
+    "reaction_median_s",
+    "reaction_p95_s",
+    "slow_percent",
+    "baseline_s",
+    "autocorrelation",
+    "sleepiness",
+    "observer_rating",
+    "theta_db",
+    "alpha_db",
+    "beta_db",
+)
+"""What is averaged over a subject's sessions, and then over subjects."""
+
+
+def study_frames(study: Study, effects: Sequence[Effect]) -> dict[str, pd.DataFrame]:
+    """Every table that has rows. In its `synthetic` column, a pooled row is true if any session is."""
+    rows: dict[str, list[Row]] = {}
+    for name, session in study.sessions.items():
+        own = session.rows | {
+            "trials": [asdict(trial) for trial in session.trials],
+            "remarks": [{"text": text} for text in session.remarks],
+        }
+        key = {"subject": session.subject, "session": name}
+        for table, found in own.items():
+            rows.setdefault(table, []).extend(key | row | {"synthetic": session.synthetic} for row in found)
+    frames = {table: pd.DataFrame(found) for table, found in rows.items() if found}
+    pooled = {
+        "reaction_times": _reaction_times(study),
+        "oddities": _oddities(study),
+        "alert_effect": [asdict(effect) | {"found": effect.found} for effect in effects],
+    }
+    if len(study.sessions) > 1:
+        frames["subjects"] = _subjects(frames["sessions"])
+        pooled["study"] = _over_subjects(frames["subjects"])
+    return frames | {
+        table: pd.DataFrame(found).assign(synthetic=study.synthetic) for table, found in pooled.items() if found
+    }
+
+
+def _subjects(sessions: pd.DataFrame) -> pd.DataFrame:
+    groups = sessions.groupby("subject")
+    parts = [groups.size().rename("sessions"), groups[list(MEASURES)].mean(), groups["synthetic"].any()]
+    return pd.concat(parts, axis=1).reset_index()
+
+
+def _over_subjects(subjects: pd.DataFrame) -> list[Row]:
+    values = subjects[list(MEASURES)].to_numpy(float)
+    estimate = estimate_mean(values)
+    columns = zip(MEASURES, np.isfinite(values).sum(axis=0), estimate.value, *estimate.interval(), strict=True)
+    return [dict(zip(("measure", "subjects", "mean", "low", "high"), row, strict=True)) for row in columns if row[1]]
+
+
+def _reaction_times(study: Study) -> list[Row]:
+    sessions = [session.trials for session in study.sessions.values() if session.trials]
+    if not sessions:
+        return []
+    found, trials = trial_statistics(sessions), [trial for own in sessions for trial in own]
+    corrected = sum(not np.isnan(trial.correction_s) for trial in trials)
+    return [
+        {"measure": name, "trials": count} | {f"p{share}_s": by_percentile[share] for share in PERCENTILES}
+        for name, count, by_percentile in (
+            ("reaction time", found.trials - found.unanswered, found.reaction_s),
+            ("correction time", corrected, found.correction_s),
+        )
+    ]
+
+
+def _oddities(study: Study) -> list[Row]:
+    times: Counter[str] = Counter()
+    for session in study.sessions.values():
+        times.update(session.oddities)
+    return [
+        {"oddity": text, "times": count, "sessions": sum(text in s.oddities for s in study.sessions.values())}
+        for text, count in times.items()
+    ]

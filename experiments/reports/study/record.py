@@ -1,0 +1,106 @@
+"""One session's runs on one time axis, with all that was found in them. Too large to keep for a whole study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from acquisition.session import Session
+from acquisition.streams import EEG, VEHICLE, Event
+from experiments.analysis.trials import Trial, find_trials
+from experiments.measures.course import ALWAYS, Period, Span, find_pauses, find_periods
+from experiments.measures.drive import Stretch, find_stretches
+from experiments.measures.spectrum import SLOWEST_HZ, WINDOW_S, Spectrogram, spectrogram
+from experiments.measures.triggers import Trigger, find_triggers
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A later run's times go on from the end of the one before; the time between them is left out."""
+
+    runs: tuple[Session, ...]
+    starts_s: tuple[float, ...]
+    end_s: float
+    events: tuple[Event, ...]
+    periods: tuple[Period, ...]
+    pauses: tuple[Span, ...]
+    stretches: tuple[Stretch, ...]
+    trials: tuple[Trial, ...]
+    triggers: tuple[Trigger, ...]
+    eeg: Spectrogram
+    remarks: tuple[str, ...]
+
+    @property
+    def synthetic(self) -> bool:
+        return any(run.synthetic for run in self.runs)
+
+    @property
+    def counted(self) -> list[Span]:
+        """What a session's totals cover: its driving blocks other than practice, or all of it if it has no blocks."""
+        return [p.span for p in self.periods if p.driving and p.kind != "practice"] if self.periods else [ALWAYS]
+
+
+def read_record(runs: Sequence[Session], *, keep_artifacts: bool = False) -> Record:
+    shifted, starts_s, end_s = [], [], 0.0
+    periods: list[Period] = []
+    pauses: list[Span] = []
+    stretches: list[Stretch] = []
+    trials: list[Trial] = []
+    triggers: list[Trigger] = []
+    spectra, remarks = [], []
+    for given in runs:
+        # A run's other streams may begin before its EEG, which is its zero.
+        firsts_s = [float(s.times[0]) for s in given.streams if len(s)] + [e.onset_s for e in given.events[:1]]
+        run = _shift(given, end_s - min(firsts_s, default=0.0)) if shifted else given
+        starts_s.append(end_s)
+        shifted.append(run)
+        end_s = max(end_s, run.duration_s, *(event.onset_s for event in run.events[-1:]))
+        own_periods, own_pauses = find_periods(run.events, end_s), find_pauses(run.events, end_s)
+        periods += own_periods
+        pauses += own_pauses
+        trials += find_trials(run.events)
+        share = run.metadata.get("protocol", {}).get("alerts", {}).get("withheld_share")
+        triggers += find_triggers(run.events, str(run.path), run.metadata.get("seed"), share, remarks)
+        remarks += [f"{run.path.name}: {text}" if len(runs) > 1 else text for text in run.warnings]
+        if vehicle := run.signals.get(VEHICLE):
+            stretches += find_stretches(vehicle, own_periods, own_pauses, remarks)
+        if eeg := run.signals.get(EEG):
+            spectra.append(spectrogram(eeg, keep_artifacts=keep_artifacts))
+    joined = Spectrogram.join(spectra)
+    return Record(
+        tuple(shifted),
+        tuple(starts_s),
+        end_s,
+        tuple(event for run in shifted for event in run.events),
+        tuple(periods),
+        tuple(pauses),
+        tuple(stretches),
+        tuple(trials),
+        tuple(triggers),
+        joined,
+        tuple(dict.fromkeys([*remarks, *_lacks(runs, bool(stretches), joined)])),
+    )
+
+
+def _shift(run: Session, by_s: float) -> Session:
+    return replace(
+        run,
+        streams=tuple(replace(stream, times=stream.times + by_s) for stream in run.streams),
+        events=tuple(replace(event, onset_s=event.onset_s + by_s) for event in run.events),
+    )
+
+
+def _lacks(runs: Sequence[Session], driven: bool, eeg: Spectrogram) -> list[str]:
+    kinds, lacks = {kind for run in runs for kind in run.signals}, []
+    if VEHICLE not in kinds:
+        lacks.append("No vehicle was recorded, so there are no measures of lane keeping or steering.")
+    elif not driven:
+        lacks.append("The vehicle's stream holds no second of driving with a known lane position.")
+    if EEG not in kinds:
+        lacks.append("No EEG was recorded, so there is no spectrum.")
+    elif not len(eeg.times):
+        lacks.append(f"A spectrum needs {WINDOW_S:g} s of a scalp channel at {SLOWEST_HZ:g} Hz or more; there is none.")
+    elif not eeg.usable:
+        lacks.append(
+            f"{' and '.join(eeg.channels)}: faulty throughout, so there is no spectrum. "
+            "--keep-artifacts uses clipped, large or humming signal too."
+        )
+    return lacks

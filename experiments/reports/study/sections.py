@@ -1,0 +1,123 @@
+"""Which tables the page shows, for a session and for a study. The CSV files hold more."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from experiments.analysis.trials import PERCENTILES
+from experiments.measures.alert_effect import Effect
+from experiments.measures.spectrum import BANDS_HZ
+from experiments.reports.study.display import Table, cell, heading, listing, table
+from experiments.reports.study.frames import MEASURES
+from experiments.reports.study.summary import FAULTS
+
+Frames = Mapping[str, pd.DataFrame]
+
+_DRIVING = (
+    "driven_min",
+    "driving_error_m",
+    "lane_sd_m",
+    "out_of_lane_percent",
+    "departures",
+    "microsleeps",
+    "line_crossing_s",
+    "large_reversals_per_min",
+    "small_reversals_per_min",
+)
+_REACTIONS = ("trials", "reaction_median_s", "reaction_p95_s", "slow_percent", "baseline_s", "autocorrelation")
+_BANDS = tuple(f"{band}_db" for band in BANDS_HZ)
+_ALERTS = ("real_alerts", "withheld_alerts", "manual_alerts")
+_RATINGS = ("sleepiness", "observer_rating")
+_QUALITY = ("gaps", "missing_s", "faulty_channels", "unusable_spectrum_percent")
+_FRAMES = ("frames", "late_frames", "late_frames_percent", "worst_frame_p99_ms")
+_LATENCIES = tuple(f"{what}_latency_{how}_ms" for what in ("alert", "decision") for how in ("median", "max"))
+_STREAMS = ("type", "channels", "samples", "rate_hz", "true_rate_hz", "gaps", "missing_s", "longest_gap_s")
+_FAULTS = [f"{fault}_percent" for fault in FAULTS]
+
+
+def session_tables(frames: Frames) -> dict[str, list[Table | None]]:
+    session, blocks = frames["sessions"], frames.get("blocks")
+    totals = {str(column): value for column, value in session.to_dict("records")[0].items()}
+    parts = session.assign(block="All but practice" if blocks is not None else "All")
+    if blocks is not None:
+        named = blocks.assign(block=blocks["block"].astype(str) + ". " + blocks["name"])
+        alone = blocks["kind"].isin(["practice", "baseline", "drive"]).sum() == 1
+        parts = pd.concat([named, parts], ignore_index=True) if not alone else named
+    channels = frames.get("channels")
+    faulty = None if channels is None else channels[channels[_FAULTS].any(axis=1)]
+    return {
+        "timeline": [table("Blocks", blocks, ["block"], ["name", "onset_s", "duration_min"])],
+        "driving": [table("Lane keeping and steering", parts, ["block"], _DRIVING)],
+        "reactions": [*_reaction_tables(frames), table("By block", parts, ["block"], _REACTIONS)],
+        "spectrum": [table("Band power", parts, ["block"], _BANDS)],
+        "ratings": [
+            table("Ratings", frames.get("ratings"), ["onset_s", "rater"], ["value"]),
+            table("Notes", frames.get("notes"), ["onset_s"], ["text"]),
+        ],
+        "quality": [
+            table("Streams", frames.get("streams"), ["stream"], _STREAMS),
+            listing("The session", totals, [*_QUALITY, *_FRAMES, *_LATENCIES, "runs", "restarts", "incidents"]),
+            table("Faults, as a share of two-second windows", faulty, ["channel"], _FAULTS),
+            table("Incidents", frames.get("incidents"), ["onset_s", "incident"], ["text"]),
+        ],
+    }
+
+
+def study_tables(frames: Frames) -> dict[str, list[Table | None]]:
+    sessions, keys = frames["sessions"], ["subject", "session"]
+    alerted = sessions[sessions[list(_ALERTS)].any(axis=1)]
+    quality = [*_QUALITY, "late_frames_percent", *_LATENCIES[:2], "restarts", "incidents"]
+    return {
+        "overview": [
+            table("Means over subjects", frames.get("study"), ["measure"], ["subjects", "mean", "low", "high"]),
+            table("By subject", frames["subjects"], ["subject", "sessions"], MEASURES),
+        ],
+        "driving": [table("Lane keeping and steering by session", sessions, keys, _DRIVING)],
+        "reactions": [*_reaction_tables(frames), table("By session", sessions, keys, _REACTIONS)],
+        "spectrum": [table("Band power by session", sessions, keys, [*_BANDS, "spectrum_channels"])],
+        "alerts": [table("Alerts by session", alerted, keys, _ALERTS)],
+        "ratings": [
+            table("Mean ratings by session", sessions, keys, _RATINGS),
+            table("Notes", frames.get("notes"), ["session", "onset_s"], ["text"]),
+        ],
+        "quality": [
+            table("By session", sessions, keys, ["protocol", "duration_min", "runs", *quality]),
+            table("Incidents", frames.get("incidents"), ["session", "onset_s", "incident"], ["text"]),
+        ],
+    }
+
+
+def effect_tables(effects: Sequence[Effect]) -> list[Table]:
+    header = ("Outcome", "Subjects", "Real / withheld", "Real", "Withheld", "Effect", "95% interval")
+    return [
+        Table(
+            f"Triggered by {'an unanswered drift' if kind == 'drift' else 'a detector'}",
+            (*header, heading("p_value"), heading("p_adjusted"), "Found"),
+            (False, *[True] * 8, False),
+            tuple(_effect_row(effect) for effect in effects if effect.trigger == kind),
+        )
+        for kind in dict.fromkeys(effect.trigger for effect in effects)
+    ]
+
+
+def _effect_row(effect: Effect) -> tuple[str, ...]:
+    return (
+        heading(effect.outcome),
+        str(effect.subjects),
+        f"{effect.real_alerts} / {effect.withheld_alerts}",
+        cell("real", effect.real),
+        cell("withheld", effect.withheld),
+        "× " * effect.ratio + cell("effect", effect.effect),
+        f"{cell('low', effect.low)} to {cell('high', effect.high)}" if effect.low <= effect.high else "–",
+        cell("p_value", effect.p_value),
+        cell("p_adjusted", effect.p_adjusted),
+        "yes" if effect.found else "no",
+    )
+
+
+def _reaction_tables(frames: Frames) -> list[Table | None]:
+    percentiles = ["trials", *(f"p{share}_s" for share in PERCENTILES)]
+    return [
+        table("Seconds, over all trials", frames.get("reaction_times"), ["measure"], percentiles),
+        table("Oddities met", frames.get("oddities"), ["oddity"], ["times", "sessions"]),
+    ]

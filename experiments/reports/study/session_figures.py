@@ -1,0 +1,182 @@
+"""The timeline and the spectrogram of one session."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from acquisition.session import Stream
+from acquisition.streams import DECISIONS, STATES, Floats
+from experiments import markers
+from experiments.analysis.trials import DROWSY_ABOVE, baseline_s, reaction_times
+from experiments.measures.course import find_ratings
+from experiments.measures.driving import MARGIN_M
+from experiments.measures.intervals import mean_of_known
+from experiments.measures.spectrum import BANDS_HZ, FREQUENCIES_HZ, WINDOW_S
+from experiments.measures.timing import find_incidents
+from experiments.measures.triggers import is_manual
+from experiments.reports.figures import BLUE, GREY, ORANGE, new_figure, plain
+from experiments.reports.study.record import Record
+
+_COLUMNS = 900
+"""About one a pixel."""
+_OTHER_MARKERS = 8
+_BLOCK_COLOURS = {"drive": "#bcd7ee", "baseline": "#cfe6cf", "practice": "#efe3bd"}
+_LEGEND = {"frameon": False, "fontsize": 8, "loc": "lower right", "bbox_to_anchor": (1, 0.97), "borderpad": 0}
+
+
+def timeline_figure(record: Record) -> Figure | None:
+    marks = _marks(record)
+    panels: list[tuple[float, Callable[[Axes], None]]] = []
+    if record.periods:
+        panels.append((0.3, partial(_blocks, record)))
+    if marks:
+        panels.append((0.1 + 0.19 * len(marks), partial(_mark_rows, marks)))
+    if record.stretches:
+        panels.append((1.5, partial(_lane, record)))
+    if (reaction_times(record.trials) > 0).any():
+        panels.append((1.5, partial(_reactions, record)))
+    scores: dict[str, list[Stream]] = {}
+    for stream in (stream for run in record.runs for stream in run.streams):
+        if stream.info.type == DECISIONS and {"score", "state"} <= set(stream.info.channels) and len(stream):
+            scores.setdefault(stream.info.name, []).append(stream)
+    panels += [(1.1, partial(_scores, name, streams)) for name, streams in scores.items()]
+    if find_ratings(record.events):
+        panels.append((1.0, partial(_ratings, record)))
+    if not panels:
+        return None
+    heights = [height for height, _ in panels]
+    figure = new_figure(0.7 + sum(heights) + 0.2 * len(panels), synthetic=record.synthetic)
+    column = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, (_, draw) in zip(column, panels, strict=True):
+        draw(axes)
+        axes.spines[["top", "right"]].set_visible(False)
+        for start_s, stop_s in record.pauses:
+            axes.axvspan(start_s / 60, stop_s / 60, color=GREY, alpha=0.15, linewidth=0)
+        for start_s in record.starts_s[1:]:
+            axes.axvline(start_s / 60, color="black", linestyle=":", linewidth=1)
+    column[-1].set(xlabel="Minutes", xlim=(0, max(record.end_s, 1) / 60))
+    figure.align_ylabels()
+    return figure
+
+
+def spectrogram_figure(record: Record) -> Figure | None:
+    eeg = record.eeg
+    if not eeg.usable:
+        return None
+    width_s = WINDOW_S * max(1, int(np.ceil(eeg.times[-1] / WINDOW_S / (_COLUMNS / 3))))
+    edges_s = np.arange(0, eeg.times[-1] + width_s, width_s)
+    density, bands = (_binned(eeg.times, values, edges_s) for values in (eeg.density_db, eeg.bands_db))
+    figure = new_figure(4.8, synthetic=record.synthetic)
+    above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    change = density - mean_of_known(eeg.density_db)
+    limit = max(1.0, float(np.nanpercentile(np.abs(change), 99)))
+    frequencies = np.append(FREQUENCIES_HZ - 0.5, FREQUENCIES_HZ[-1] + 0.5)
+    image = above.pcolormesh(edges_s / 60, frequencies, change.T, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    above.set(ylabel="Frequency (Hz)", facecolor="#c9cdd2")
+    above.set_title(_short(", ".join(eeg.channels), 60), loc="left", fontsize=9)
+    figure.colorbar(image, ax=above, label="dB from the session’s mean", pad=0.01)
+    for (name, (low_hz, high_hz)), level, colour in zip(BANDS_HZ.items(), bands.T, (ORANGE, BLUE, GREY), strict=True):
+        label = f"{name.capitalize()}, {low_hz:g}–{high_hz:g} Hz"
+        below.stairs(level, edges_s / 60, baseline=None, color=colour, label=label)
+    below.set(xlabel="Minutes", ylabel="dB re 1 µV²", xlim=(0, edges_s[-1] / 60))
+    below.spines[["top", "right"]].set_visible(False)
+    below.legend(ncols=3, **_LEGEND)
+    return figure
+
+
+def _binned(times: Floats, values: Floats, edges_s: Floats) -> Floats:
+    return np.array([mean_of_known(part) for part in np.split(values, np.searchsorted(times, edges_s[1:-1]))])
+
+
+def _short(text: str, length: int = 24) -> str:
+    text = " ".join(text.split())
+    return plain(text if len(text) <= length else f"{text[: length - 1]}…")
+
+
+def _marks(record: Record) -> list[tuple[str, str, Sequence[tuple[float, float]]]]:
+    """A label, a colour, and onsets with durations for each row."""
+    events = record.events
+    rows = [
+        ("Real alert", ORANGE, [(t.onset_s, 0.0) for t in record.triggers if not t.withheld]),
+        ("Withheld alert", BLUE, [(t.onset_s, 0.0) for t in record.triggers if t.withheld]),
+        ("Manual alert", "black", [(e.onset_s, 0.0) for e in events if is_manual(e)]),
+        ("Microsleep", "#a02c5a", [(a, b - a) for s in record.stretches for a, b in s.microsleeps.tolist()]),
+        ("Pause", GREY, [(start_s, stop_s - start_s) for start_s, stop_s in record.pauses]),
+        ("Note", "black", [(e.onset_s, 0.0) for e in events if e.name == markers.NOTE]),
+        ("Incident", "#c01c1c", [(e.onset_s, 0.0) for e in find_incidents(events)]),
+    ]
+    if not record.periods and not record.trials:
+        for name, _ in Counter(event.name for event in events).most_common(_OTHER_MARKERS):
+            rows.append((_short(name), GREY, [(e.onset_s, e.duration_s) for e in events if e.name == name]))
+    return [row for row in rows if row[2]]
+
+
+def _mark_rows(marks: Sequence[tuple[str, str, Sequence[tuple[float, float]]]], axes: Axes) -> None:
+    for row, (_, colour, spans) in enumerate(marks):
+        bars = [(onset_s / 60, duration_s / 60) for onset_s, duration_s in spans]
+        axes.broken_barh(bars, (row - 0.33, 0.66), color=colour, linewidth=1.1)
+    axes.set_yticks(range(len(marks)), [label for label, _, _ in marks], fontsize=8)
+    axes.set_ylim(len(marks) - 0.4, -0.6)
+
+
+def _blocks(record: Record, axes: Axes) -> None:
+    for period in record.periods:
+        start, stop = period.start_s / 60, period.stop_s / 60
+        axes.axvspan(start, stop, facecolor=_BLOCK_COLOURS.get(period.kind, "#dfe2e6"), edgecolor="white")
+        # About 110 letters fit across the figure.
+        if (room := int(110 * (stop - start) * 60 / max(record.end_s, 1))) >= 4:
+            axes.text((start + stop) / 2, 0.45, _short(period.name, room), ha="center", va="center", fontsize=8)
+    axes.set_yticks([0.5], ["Block"], fontsize=8)
+
+
+def _lane(record: Record, axes: Axes) -> None:
+    for stretch in record.stretches:
+        starts = np.arange(0, len(stretch.times), max(1, int(record.end_s * stretch.rate_hz / _COLUMNS)))
+        low, high = (extreme.reduceat(stretch.deviation_m, starts) for extreme in (np.minimum, np.maximum))
+        axes.fill_between(stretch.times[starts] / 60, low, high, color=GREY, linewidth=0.5)
+    axes.axhline(MARGIN_M, color=ORANGE, linewidth=0.8, label="The car’s side is on the lane’s edge")
+    axes.axhline(-MARGIN_M, color=ORANGE, linewidth=0.8)
+    axes.set_ylabel("Right of centre (m)", fontsize=9)
+    axes.legend(**_LEGEND)
+
+
+def _reactions(record: Record, axes: Axes) -> None:
+    times_s = reaction_times(record.trials)
+    onsets_s = np.array([trial.onset_s for trial in record.trials])
+    axes.semilogy(onsets_s[times_s > 0] / 60, times_s[times_s > 0], ".", color=BLUE, markersize=3)
+    counted = np.any([(start_s <= onsets_s) & (onsets_s < stop_s) for start_s, stop_s in record.counted], axis=0)
+    if counted.any() and (baseline := baseline_s(times_s[counted])) > 0:
+        axes.axhline(DROWSY_ABOVE * baseline, color=ORANGE, linewidth=0.8, label=f"Slow: {DROWSY_ABOVE} × baseline")
+        axes.legend(**_LEGEND)
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, 0.3), max(high, 11))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.set_ylabel("Reaction (s)", fontsize=9)
+
+
+def _scores(name: str, streams: Sequence[Stream], axes: Axes) -> None:
+    for stream in streams:
+        minutes, drowsy = stream.times / 60, (stream.column("state") == STATES.index("drowsy")).tolist()
+        axes.plot(minutes, stream.column("score"), color=BLUE, linewidth=1)
+        shade = axes.fill_between(
+            minutes, 0, 1, where=drowsy, color=ORANGE, alpha=0.2, linewidth=0, transform=axes.get_xaxis_transform()
+        )
+    axes.legend([axes.lines[0], shade], [_short(name, 50), "Judged drowsy"], ncols=2, **_LEGEND)
+    axes.set_ylabel("Score", fontsize=9)
+
+
+def _ratings(record: Record, axes: Axes) -> None:
+    for rater, style, colour in (("driver", "o-", BLUE), ("observer", "s--", ORANGE)):
+        if own := [rating for rating in find_ratings(record.events) if rating.rater == rater]:
+            minutes, values = [rating.onset_s / 60 for rating in own], [rating.value for rating in own]
+            axes.plot(minutes, values, style, color=colour, markersize=4, label=rater.capitalize(), clip_on=False)
+    low, high = axes.get_ylim()
+    axes.set(ylim=(min(low, 0.5), max(high, 9.5)), yticks=(1, 5, 9))
+    axes.set_ylabel("Rating", fontsize=9)
+    axes.legend(ncols=2, **_LEGEND)
