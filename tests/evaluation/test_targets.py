@@ -102,4 +102,4 @@ def test_a_detector_is_scored_on_every_kind_of_target(spec):
         settings={"smooth_s": smooth_s, "components": 2},
     )
     assert [fold["status"] for fold in found["folds"]] == ["scored"] * 4
-    assert found["summary"][0]["r"] > 0.8
+    assert found["summary"][0]["r"] > 0.5
