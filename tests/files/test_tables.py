@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from acquisition.errors import InputError
+from acquisition.readers.errors import NotARecording
 from tests.files.builders import eeg, marks, read, said, table, write
 
 VALUES = eeg(1000)
@@ -221,3 +222,27 @@ def test_a_file_on_another_clock_is_not_joined(tmp_path):
     gyro = write(tmp_path / "imu.csv", table("time,gyro_x", np.arange(100) / 50 + 5000, [1] * 100))
     with pytest.raises(InputError, match="do not overlap"):
         read(write(tmp_path / "a.csv", CLEAN), gyro=gyro)
+
+
+def test_rows_of_nan_keep_their_place_in_time(tmp_path):
+    values = VALUES.copy()
+    values[:450] = np.nan
+    check(read(write(tmp_path / "a.csv", table("time,Cz,Pz", TIMES, *values.T))), values)
+
+
+def test_a_slower_sensor_in_the_same_table_keeps_its_own_rate(tmp_path):
+    gyro = ["" if n % 5 else n % 7 for n in range(1000)]
+    session = read(write(tmp_path / "a.csv", table("time,Cz,Pz,gyro_x", TIMES, *VALUES.T, gyro)))
+    check(session)
+    assert (session.stream("Gyro").info.rate_hz, len(session.stream("Gyro"))) == (50, 200)
+
+
+def test_a_label_on_every_row_gives_intervals(tmp_path):
+    text = table("time,Cz,Pz,label", TIMES, *VALUES.T, ["awake"] * 750 + ["drowsy"] * 250)
+    assert marks(read(write(tmp_path / "a.csv", text))) == [(0, "awake", 3), (3, "drowsy", 1)]
+
+
+def test_a_table_of_decisions_is_no_recording(tmp_path):
+    text = table("time,detector,score,state", range(0, 2000, 2), ["a"] * 1000, VALUES[:, 0], ["awake"] * 1000)
+    with pytest.raises(NotARecording):
+        read(write(tmp_path / "a.csv", text))

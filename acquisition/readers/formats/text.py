@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -54,12 +55,11 @@ def read_text_recording(path: Path, options: ReadOptions, kind: str = EEG) -> Se
     parts = {k: take_columns(rows, [columns.index(i) for i in group], k) for k, group in roles.signals.items()}
     main = next(iter(parts))
     if stamps is not None:
-        # Some programs give each sensor, and each marker, rows of its own.
-        parts = {k: _filled_rows(part) for k, part in parts.items()}
+        parts = _on_own_rows(parts, [int(mark.onset_s) for mark in marks])
     if not len(parts[main]):
         raise InputError(f"The {main} columns of {path.name} are empty. Export it again with the raw signal.")
     own = parts[main].times.astype(int)
-    declared_hz = options.rate_hz or _declared_rate(table)
+    declared_hz = float(options.rate_hz) if options.rate_hz else _declared_rate(table)
     if stamps is None or roles.time is None:
         rate_hz = declared_hz or _rate_from_hypnogram(path, options, spill.rows, warnings)
         seconds, sampling = rows.times / rate_hz, Sampling(rate_hz, rows.times / rate_hz)
@@ -89,7 +89,12 @@ def read_text_recording(path: Path, options: ReadOptions, kind: str = EEG) -> Se
             )
     if missing := sum(int(np.isnan(block.values).sum()) for block in streams[0].blocks()) * (main == EEG):
         warnings.append(f"{missing:,} EEG cell(s) of {path.name} are empty or hold no finite number, and are NaN.")
-    events = tuple(replace(mark, onset_s=float(row_times[int(mark.onset_s)])) for mark in marks)
+    edges_s = np.append(row_times, row_times[-1] + 1 / sampling.rate_hz)
+    spans_s = [edges_s[[int(mark.onset_s), int(mark.onset_s + mark.duration_s)]].tolist() for mark in marks]
+    events = tuple(
+        replace(m, onset_s=start_s, duration_s=max(0.0, end_s - start_s))
+        for m, (start_s, end_s) in zip(marks, spans_s, strict=True)
+    )
     synthetic = any(table.sample[i][0].strip().casefold() in ("true", "1") for i in table.find(SYNTHETIC))
     return Session(
         path, tuple(streams), events, {"synthetic": True} if synthetic else {}, tuple(warnings), sampling.origin_s
@@ -99,20 +104,21 @@ def read_text_recording(path: Path, options: ReadOptions, kind: str = EEG) -> Se
 def _parse(
     table: Table, roles: Roles, columns: list[int], warnings: list[str]
 ) -> tuple[Spill, Times | None, list[Event]]:
-    """The samples, their stamps, and the marks with their row's number for an onset."""
+    """The samples, their stamps, and the marks, timed in rows."""
     spill, stamps = Spill(len(columns)), []
-    marks: list[Event] = []
+    changes: dict[int, list[tuple[int, str]]] = {column: [] for column in roles.markers}
     before = dict.fromkeys(roles.markers, "")
     needed = [i for i in (*columns, roles.time) if i in table.numeric]
     for batch in table.batches(warnings, 1 + max((i for i in needed if i is not None), default=0)):
         for column in roles.markers:
-            marks += _marks(batch, column, spill.rows, before[column])
+            changes[column] += _changes(batch, column, spill.rows, before[column])
             before[column] = batch.columns[column][-1]
         if roles.time is not None:
             stamps.append(read_times(batch, roles.time))
         spill.append(np.column_stack([_numbers(batch, i, lenient=i in roles.signals.get(OTHER, ())) for i in columns]))
     if not spill.rows:
         raise NotARecording(f"{table.file.path.name} has no whole row of samples. Export it again.")
+    marks = [mark for column in roles.markers for mark in _marks(table, column, changes[column], spill.rows)]
     return spill, Times.join(stamps) if stamps else None, marks
 
 
@@ -127,25 +133,42 @@ def _numbers(batch: Batch, column: int, *, lenient: bool) -> Floats:
     return replace(batch, columns=[cleaned] * (column + 1)).numbers(column)
 
 
-def _marks(batch: Batch, column: int, first_row: int, before: str) -> list[Event]:
-    """A mark wherever the column changes to anything but nothing or zero."""
-    marks = []
-    for row, cell in enumerate(batch.columns[column]):
-        if cell != before and not MISSING.fullmatch(text := cell.strip()):
-            try:
-                code = to_number(text, batch.table.marks[column])
-                details = {"code": int(code)} if code.is_integer() else {}
-                marks += [Event(first_row + row, f"{code:.15g}", details=details)] if code else []
-            except ValueError:
-                marks.append(Event(first_row + row, text))
-        before = cell
+def _changes(batch: Batch, column: int, first_row: int, before: str) -> list[tuple[int, str]]:
+    cells = batch.columns[column]
+    return [(first_row + n, cell) for n, (last, cell) in enumerate(pairwise((before, *cells))) if cell != last]
+
+
+def _marks(table: Table, column: int, changes: list[tuple[int, str]], rows: int) -> list[Event]:
+    """In rows, not seconds. A trigger is an instant and 0 is none; a label, 0 too, lasts until the next."""
+    lasting, marks = table.headings[column].key.startswith("label"), []
+    for (row, cell), (next_row, _) in pairwise([*changes, (rows, "")]):
+        if MISSING.fullmatch(text := cell.strip()):
+            continue
+        span = next_row - row if lasting and next_row - row > 1 else 0
+        try:
+            code = to_number(text, table.marks[column])
+        except ValueError:
+            marks.append(Event(row, text, span))
+            continue
+        if code or lasting:
+            marks.append(Event(row, f"{code:.15g}", span, {"code": int(code)} if code.is_integer() else {}))
     return marks
 
 
-def _filled_rows(stream: Stream) -> Stream:
-    return take_runs(
-        stream, runs_of(np.concatenate([~np.isnan(block.values).all(axis=1) for block in stream.blocks()]))
-    )
+def _on_own_rows(parts: dict[str, Stream], marked_rows: list[int]) -> dict[str, Stream]:
+    """Some programs give each sensor, and each mark, rows of its own. Any other empty row is a sample of NaNs."""
+    filled = {
+        kind: np.concatenate([~np.isnan(block.values).all(axis=1) for block in part.blocks()])
+        for kind, part in parts.items()
+    }
+    main, *others = parts
+    sparse = [kind for kind in others if filled[kind][filled[main]].sum() < 0.6 * filled[main].sum()]
+    foreign = np.zeros(len(parts[main]), bool)
+    foreign[marked_rows] = True
+    for kind in sparse:
+        foreign |= filled[kind]
+    shared = filled[main] | ~foreign
+    return {kind: take_runs(part, runs_of(filled[kind] if kind in sparse else shared)) for kind, part in parts.items()}
 
 
 def _place(

@@ -9,7 +9,7 @@ TIME_UNITS = {"s": "s", "sec": "s", "secs": "s", "second": "s", "seconds": "s", 
 TIME_UNITS |= {"ms": "ms", "msec": "ms", "millis": "ms", "milliseconds": "ms", "minute": "min"}
 TIME_UNITS |= {"us": "us", "μs": "us", "micros": "us", "microseconds": "us", "ns": "ns", "nanoseconds": "ns"}
 TIME = re.compile(
-    r"((unix|lsl|elapsed|system|local|relative|utc|sample|date) ?)?time ?(stamps?)?( formatted| utc)?"
+    r"((unix|lsl|elapsed|system|local|relative|utc|sample|date) ?)?time ?(stamps?)?( formatted| utc| \d+hz)?"
     r"|t|ts|date|elapsed|zeit|temps|tiempo|tempo|tijd"
 )
 ONSET = re.compile(r"(onset|start|begin|from)( ?time)?|recording onset")

@@ -69,7 +69,9 @@ def assign_roles(table: Table, eeg: tuple[str, ...], kind: str = EEG) -> Roles:
         return Roles(time, markers, {kind: columns} if columns else {}, warnings)
     found = chosen or [i for i in rest if _is_eeg(headings[i])]
     if not found and not any(signals.values()):
-        if len(unknown) != 1:
+        # Beside columns of words, as in a table of decisions, one column of numbers is a result and no signal.
+        worded = [i for i, cells in enumerate(table.sample) if i not in (*table.numeric, *markers) and any(cells)]
+        if len(unknown) != 1 or worded:
             listed = ", ".join(labels[i] for i in rest[:40])
             remedy = f"Name the EEG among its columns with --eeg: {listed}" if rest else "It has no column of samples"
             raise NotARecording(f"No column of {name} is named as EEG is. {remedy}.")
