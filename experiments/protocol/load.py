@@ -1,7 +1,9 @@
 """Reading a protocol, built in or from a file."""
 
+import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -11,6 +13,11 @@ from experiments.protocol.schema import FORMAT_VERSION, Protocol
 
 DEFAULT = "lane-keeping"
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
+_CHOICES = ("kind", "kinds", "task", "trigger", "controls")
+# Word processors and web pages leave no-break spaces, which TOML allows only inside strings and comments.
+_PASTED_SPACE = re.compile(
+    r"""(?P<string>"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)|[\xa0\u202f]""", re.DOTALL
+)
 
 
 def find_protocol(name_or_path: str) -> Path:
@@ -23,7 +30,7 @@ def find_protocol(name_or_path: str) -> Path:
 def load_protocol(name_or_path: str) -> Protocol:
     path = find_protocol(name_or_path)
     try:
-        document = tomllib.loads(read_text(path))
+        document = _folded(tomllib.loads(_PASTED_SPACE.sub(_plain_space, read_text(path))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
     if isinstance(stored := document.get("format_version"), int) and stored > FORMAT_VERSION:
@@ -37,6 +44,22 @@ def load_protocol(name_or_path: str) -> Protocol:
     if not any(block.driving for block in protocol.blocks):
         raise InputError(f'{path} has nothing to drive. Add a block with kind = "drive" and its minutes.')
     return _beside(protocol, path.absolute().parent)
+
+
+def _plain_space(match: re.Match[str]) -> str:
+    return match[0] if match["string"] else " "
+
+
+def _folded(value: Any, key: str = "") -> Any:
+    """Keys, and values that are one of a fixed set, in lower case. Labels and texts stay as they are."""
+    if isinstance(value, list):
+        return [_folded(item, key) for item in value]
+    if isinstance(value, dict) and key != "rename":
+        folded = {name.lower(): _folded(item, name.lower()) for name, item in value.items()}
+        if len(folded) < len(value):
+            raise InputError(f"A key is given twice, in different case, among {', '.join(value)}. Keep one.")
+        return folded
+    return value.strip().lower() if isinstance(value, str) and key in _CHOICES else value
 
 
 def _beside(protocol: Protocol, folder: Path) -> Protocol:

@@ -55,6 +55,13 @@ def test_what_could_not_run_is_refused_before_the_subject_sits_down(tmp_path, te
         set_up(loaded(tmp_path, text), "S", 1, tmp_path / "s.xdf")
 
 
+def test_letter_case_and_pasted_spaces_change_nothing_but_a_text_keeps_both(tmp_path):
+    text = '[[Blocks]]  # it\'s\nKind\xa0= "INSTRUCTIONS"\ntext = "Prêt\xa0?"\n[Streams]\nrename = {CH1 = "Cz"}\n'
+    protocol = loaded(tmp_path, text + DRIVE.replace("blocks", "Blocks"))
+    assert (protocol.blocks[0].kind, protocol.blocks[0].text) == ("instructions", "Prêt\xa0?")
+    assert protocol.streams.rename == {"CH1": "Cz"}
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_stored_protocol_means_the_same_when_read_back(name):
     protocol = load_protocol(name)
