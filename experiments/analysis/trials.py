@@ -38,7 +38,7 @@ class Trial:
 class TrialStatistics:
     """`reaction_s` and `correction_s` are by percentile, over every trial.
 
-    `baseline_s` is the sessions' median, and `autocorrelation` their mean for log reaction time at lag 1.
+    `baseline_s` is the sessions' median, and `autocorrelation` their mean for plausible log reaction times at lag 1.
     """
 
     trials: int
@@ -86,7 +86,7 @@ def trial_statistics(sessions: Sequence[Sequence[Trial]]) -> TrialStatistics:
     by_session = [reaction_times(trials) for trials in sessions]
     reactions_s = np.concatenate([np.empty(0), *by_session])
     corrections_s = np.array([trial.correction_s for trials in sessions for trial in trials], float)
-    logs = [np.log(times[times > 0]) for times in by_session]
+    logs = [np.log(times[times >= FASTEST_S]) for times in by_session]
     lagged = np.array([correlate(log[1:, None], log[:-1])[0] for log in logs if len(log) > 3], float)
     return TrialStatistics(
         trials=len(reactions_s),

@@ -30,7 +30,8 @@ class Workers:
     def run(self, doing: str, tasks: Sequence[Callable[[], _T]]) -> list[_T]:
         """The results in the order of the tasks, however they finish."""
         results: dict[int, _T] = {}
-        self.progress(doing, 0.0)
+        if tasks:
+            self.progress(doing, 0.0)
         for number, result in self.engine([partial(_numbered, n, task) for n, task in enumerate(tasks)]):
             if isinstance(result, InputError):
                 raise result
