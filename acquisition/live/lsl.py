@@ -17,6 +17,7 @@ from acquisition.xdf.header import standard_type, unpack_header
 _LISTEN_S = 1.0
 """liblsl asks known peers, such as this machine, only half a second into a search."""
 _QUIET_S = 0.5
+_OWN_ADDRESS = "<v4address>127.0.0.1</v4address>"
 
 
 class LslOutlet:
@@ -52,10 +53,17 @@ def describe(outlet: Any) -> str:
 
 
 def _from_xml(xml: str) -> Any:
-    """An outlet that was found before, without the half second that finding it takes. pylsl has no wrapper."""
+    """An outlet that was found before, without the half second that finding it takes. pylsl has no wrapper.
+
+    One on another machine is looked up again; None if it has gone.
+    """
     function = liblsl().lib.lib.lsl_streaminfo_from_xml
     function.argtypes, function.restype = [ctypes.c_char_p], ctypes.c_void_p
-    return liblsl().StreamInfo(handle=function(xml.encode()))
+    # The XML leaves out the address, without which an inlet never connects. Only this machine's is known.
+    outlet = liblsl().StreamInfo(handle=function(xml.replace("<v4address />", _OWN_ADDRESS).encode()))
+    if outlet.hostname() == socket.gethostname():
+        return outlet
+    return next(iter(liblsl().resolve_byprop("uid", outlet.uid(), 1, _LISTEN_S)), None)
 
 
 def _shape(outlet: Any) -> tuple[object, ...]:
@@ -68,7 +76,7 @@ class LslSource(Source):
         self._rivals: set[str] = set()
         self._said: set[str] = set()
         self._searcher = ThreadPoolExecutor(1)
-        outlet = _from_xml(self.request.outlet) if self.request.outlet else self._find()
+        outlet = (self.request.outlet and _from_xml(self.request.outlet)) or self._find()
         while outlet is not None:
             try:
                 outlet = self._follow(outlet)
