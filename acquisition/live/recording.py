@@ -31,7 +31,7 @@ class Recording:
         self._unclaimed = writer.xdf.headers
         self._fed_until_s: dict[int, float] = {}
         self._decided_s: dict[str, float] = {}
-        self._marked: set[tuple[float, str]] = set()
+        self._marked: set[tuple[object, ...]] = set()
         self._closing = threading.Event()
         self._sync_error: OSError | None = None
         # A slow disk must not hold up the samples.
@@ -73,8 +73,10 @@ class Recording:
 
     def add_event(self, event: Event) -> bool:
         """False if it is in the file already: a restarted process repeats itself rather than risk a loss."""
-        if new := (event.onset_s, event.name) not in self._marked:
-            self._marked.add((event.onset_s, event.name))
+        # A manual alert and a detector's can share a frame, and then differ only in their details.
+        key = (event.onset_s, event.name, repr(event.details))
+        if new := key not in self._marked and key[:2] not in self._marked:
+            self._marked.add(key)
             self._writer.add_event(event)
         return new
 
