@@ -67,6 +67,7 @@ class Player:
 
     def let_pass(self, seconds: float) -> None:
         self._playhead.let_pass(seconds)
+        self._playhead.paused |= self._playhead.at_end
         self._since_health_s += seconds
         self._show()
 
@@ -111,7 +112,7 @@ class Player:
         begun = [event for event in self._blocks if event.onset_s <= now_s]
         self._shown_s = now_s
         board.standing = Standing(
-            "paused" if playhead.paused or playhead.at_end else "running",
+            "paused" if playhead.paused else "running",
             now_s,
             block=str(begun[-1].details.get("value", "")) if begun else "",
             left_s=playhead.end_s - now_s,

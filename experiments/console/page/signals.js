@@ -35,7 +35,8 @@ export class Signals {
       this.charts.gyro = new Chart($("gyro"), gyro.window_s, strokes, {}, 1);
     }
     if (vehicle) {
-      const y = { splits: () => [-layout.departure, 0, layout.departure], values: () => ["right", "", "left"] };
+      const splits = (_plot, _axis, low, high) => [0.75 * low, 0, 0.75 * high];
+      const y = { splits, values: () => ["right", "", "left"], grid: { show: false } };
       this.charts.lane = new Chart($("lane"), vehicle.window_s, [colour("blue")], y);
     }
   }
@@ -117,7 +118,7 @@ export class Signals {
       const stacked = channels.slice(this.first, this.first + count).map((values, i) =>
         values.map((uv) => (uv === null ? null : count - 1 - i + Math.max(-1.5, Math.min(1.5, uv / rowUv)))),
       );
-      eeg.draw(nowS, [times, ...stacked], [-0.7, count - 0.3], [], marks);
+      eeg.draw(nowS, [times, ...stacked], [-0.8, count], [], marks);
     }
     if (gyro) {
       const reach = 1.1 * Math.max(10, ...extent(this.rows.Gyro.columns.slice(1).flat()).map(Math.abs));
@@ -154,7 +155,7 @@ function drawDetector({ rows, threshold, state, figures, badge, chart }, nowS, m
   const shown = current ? state : "unknown";
   badge.className = `state ${shown}`;
   write(badge, shown);
-  write(figures, `${figure(current ? scores.at(-1) : null)} / threshold ${figure(threshold)}`);
+  write(figures, `score ${figure(current ? scores.at(-1) : null)}, threshold ${figure(threshold)}`);
   const [low, high] = extent([...scores, threshold]);
   const margin = 0.15 * (high - low) || Math.abs(high) / 2 || 1;
   chart.draw(nowS, rows.columns, [low - margin, high + margin], threshold === null ? [] : [threshold], marks);
