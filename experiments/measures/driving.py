@@ -20,6 +20,7 @@ UNRESPONSIVE_S = 1.0
 LARGE_REVERSAL, SMALL_REVERSAL = (3.0, 0.6), (0.1, 2.0)
 """The gap in degrees and the cut-off in Hz (Markkula and Engström)."""
 _SPEED_CUTOFF_HZ = 2.0
+_ROUNDING_M_S = 1e-9
 
 
 def low_pass(values: Floats, rate_hz: float, cutoff_hz: float) -> Floats:
@@ -38,7 +39,7 @@ def departures(deviation_m: Floats) -> list[tuple[int, int]]:
 
 
 def microsleeps(deviation_m: Floats, wheel_deg: Floats, rate_hz: float) -> list[tuple[int, int]]:
-    """In each departure, from the first to the last second in which the wheel is still and the car comes no nearer."""
+    """In each departure, from the first to the last second in which the wheel is still and the car does not turn back."""
     size = max(2, round(UNRESPONSIVE_S * rate_hz) + 1)
     found = []
     for start, stop in departures(deviation_m):
@@ -46,7 +47,8 @@ def microsleeps(deviation_m: Floats, wheel_deg: Floats, rate_hz: float) -> list[
             continue
         wheel, distance = wheel_deg[start:stop], np.abs(deviation_m[start:stop])
         swing = (maximum_filter1d(wheel, size) - minimum_filter1d(wheel, size))[size // 2 :][:count]
-        idle = np.flatnonzero((swing < RESPONSE_DEG) & (distance[size - 1 :] >= distance[:count]))
+        furthest = maximum_filter1d(distance, size)[size // 2 :][:count]
+        idle = np.flatnonzero((swing < RESPONSE_DEG) & (distance[size - 1 :] >= furthest))
         if len(idle):
             found.append((start + int(idle[0]), start + int(idle[-1]) + size))
     return found
@@ -55,6 +57,7 @@ def microsleeps(deviation_m: Floats, wheel_deg: Floats, rate_hz: float) -> list[
 def time_to_line_crossing(deviation_m: Floats, rate_hz: float) -> Floats:
     """Seconds until the car's side would reach the lane's edge at its present lateral speed; NaN outside the lane."""
     speed_m_s = np.gradient(low_pass(deviation_m, rate_hz, _SPEED_CUTOFF_HZ)) * rate_hz
+    speed_m_s[np.abs(speed_m_s) < _ROUNDING_M_S] = 0
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         seconds = (MARGIN_M - np.sign(speed_m_s) * deviation_m) / np.abs(speed_m_s)
     return np.where(np.abs(deviation_m) > MARGIN_M, np.nan, seconds)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.streams import Event
-from experiments.analysis.trials import DROWSY_ABOVE, FASTEST_S, Trial, reaction_times
+from experiments.analysis.trials import DROWSY_ABOVE, FASTEST_S, Trial, find_trials, reaction_times, trial_statistics
 
 _IMPOSSIBLE_S = 0.1
 
@@ -20,6 +20,16 @@ class Reactions:
     reaction_median_s: float = math.nan
     reaction_p95_s: float = math.nan
     slow_percent: float = math.nan
+
+
+def timed_trials(events: Sequence[Event]) -> list[Trial]:
+    """In the published trials, code 255 follows the response by 20 ms at most, so it times no correction."""
+    return find_trials(event for event in events if not _is_stand_in(event))
+
+
+def autocorrelation(sessions: Sequence[Sequence[Trial]]) -> float:
+    """Of log reaction time at lag 1, as the mean over sessions. Responses that beat the drift are no reactions."""
+    return trial_statistics([[t for t in trials if t.reaction_s >= FASTEST_S] for trials in sessions]).autocorrelation
 
 
 def summarise_reactions(trials: Sequence[Trial], baseline_s: float) -> Reactions:
@@ -37,10 +47,11 @@ def trial_oddities(events: Sequence[Event], trials: Sequence[Trial]) -> dict[str
         return {}
     times_s = reaction_times(trials)
     answered_s = times_s[~np.isnan(times_s)]
-    spellings = ({event.name, str(event.details.get("code")), str(event.details.get("value"))} for event in events)
+    stand_ins = sum(map(_is_stand_in, events))
+    unreturned = sum(math.isnan(trial.correction_s) and not math.isnan(trial.reaction_s) for trial in trials)
     counts = {
-        "Code 255 is read as 254, the return to the lane's centre": sum(bool(s & {"255", "255.0"}) for s in spellings),
-        f"A response within {FASTEST_S} s began before the drift: kept in the percentiles, left out of the baseline": (
+        "Code 255 stands in for 254: the reaction time is kept, the correction time left out": stand_ins,
+        f"A response within {FASTEST_S} s: kept in the percentiles, not in the baseline or the autocorrelation": (
             int((answered_s < FASTEST_S).sum())
         ),
         f"The session's 5th percentile is under {_IMPOSSIBLE_S} s, and would be no baseline with those in it": int(
@@ -48,8 +59,11 @@ def trial_oddities(events: Sequence[Event], trials: Sequence[Trial]) -> dict[str
         ),
         "A response after more than a minute: kept": int((answered_s > 60).sum()),
         "A drift had no response before the next drift, a pause or the end: left out": len(times_s) - len(answered_s),
-        "A response had no return to the lane's centre: no correction time": sum(
-            math.isnan(trial.correction_s) and not math.isnan(trial.reaction_s) for trial in trials
-        ),
+        "A response had no return to the lane's centre: no correction time": max(0, unreturned - stand_ins),
     }
     return {text: count for text, count in counts.items() if count}
+
+
+def _is_stand_in(event: Event) -> bool:
+    spellings = (event.name, event.details.get("code"), event.details.get("value"))
+    return any(str(spelling) in ("255", "255.0", "Stimulus/S255") for spelling in spellings)

@@ -41,7 +41,7 @@ def study_frames(study: Study, effects: Sequence[Effect]) -> dict[str, pd.DataFr
     rows: dict[str, list[Row]] = {}
     for name, session in study.sessions.items():
         own = session.rows | {
-            "trials": [asdict(trial) for trial in session.trials],
+            "trials": [vars(trial) for trial in session.trials],
             "remarks": [{"text": text} for text in session.remarks],
         }
         key = {"subject": session.subject, "session": name}

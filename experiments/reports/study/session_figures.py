@@ -26,7 +26,7 @@ _COLUMNS = 900
 """About one a pixel."""
 _OTHER_MARKERS = 8
 _BLOCK_COLOURS = {"drive": "#bcd7ee", "baseline": "#cfe6cf", "practice": "#efe3bd"}
-_LEGEND = {"frameon": False, "fontsize": 8, "loc": "lower right", "bbox_to_anchor": (1, 0.97), "borderpad": 0}
+_LEGEND = {"frameon": False, "fontsize": 8, "loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
 
 
 def timeline_figure(record: Record) -> Figure | None:
@@ -128,8 +128,8 @@ def _blocks(record: Record, axes: Axes) -> None:
     for period in record.periods:
         start, stop = period.start_s / 60, period.stop_s / 60
         axes.axvspan(start, stop, facecolor=_BLOCK_COLOURS.get(period.kind, "#dfe2e6"), edgecolor="white")
-        # About 110 letters fit across the figure.
-        if (room := int(110 * (stop - start) * 60 / max(record.end_s, 1))) >= 4:
+        # About 130 letters fit across the figure.
+        if (room := int(130 * (stop - start) * 60 / max(record.end_s, 1))) >= 4:
             axes.text((start + stop) / 2, 0.45, _short(period.name, room), ha="center", va="center", fontsize=8)
     axes.set_yticks([0.5], ["Block"], fontsize=8)
 

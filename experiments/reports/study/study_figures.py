@@ -25,6 +25,7 @@ _LONGEST_MIN = 24 * 60
 _MOST_NAMES = 80
 _FEWEST_SUBJECTS = 3
 _OVER_TIME = ("lane_sd_m", "out_of_lane_percent", "reaction_median_s", "slow_percent", "theta_db", "alpha_db")
+_REACTION_TICKS_S = (0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)
 _PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
 
 
@@ -61,6 +62,8 @@ def course_figure(minutes: pd.DataFrame | None, *, synthetic: bool) -> Figure | 
         return None
     minutes = minutes[minutes["minute"] < _LONGEST_MIN]
     minutes = minutes.assign(middle=(minutes["minute"] // _BIN_MIN + 0.5) * _BIN_MIN)
+    # On a log scale, or one minute of sleep would decide the mean of all subjects.
+    minutes["reaction_median_s"] = np.log(minutes["reaction_median_s"].where(minutes["reaction_median_s"] > 0))
     columns = [name for name in _OVER_TIME if minutes.dropna(subset=name)["middle"].nunique() > 1]
     if not columns:
         return None
@@ -74,12 +77,9 @@ def course_figure(minutes: pd.DataFrame | None, *, synthetic: bool) -> Figure | 
         enough = np.isfinite(values).sum(axis=0) >= _FEWEST_SUBJECTS
         limits = axes.get_ylim()
         _band(axes, middles, estimate_mean(np.where(enough, values, np.nan)))
+        if name == "reaction_median_s":
+            axes.set_yticks(np.log(_REACTION_TICKS_S), [f"{tick:g}" for tick in _REACTION_TICKS_S])
         axes.set(xlabel="Minutes", ylabel=heading(name), ylim=limits)
-        if name == "reaction_median_s" and np.nanmin(values) > 0:
-            axes.set_ylim(np.nanmin(values) / 1.1, np.nanmax(values) * 1.1)
-            axes.set_yscale("log")
-            axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=_PLAIN_NUMBERS)
-            axes.yaxis.set_minor_formatter(NullFormatter())
     return figure
 
 

@@ -12,12 +12,12 @@ from acquisition.channels import eeg_channels
 from acquisition.quality import Fault, fault_names
 from acquisition.streams import EEG
 from experiments import markers
-from experiments.analysis.trials import Trial, baseline_s, reaction_times, trial_statistics
+from experiments.analysis.trials import Trial, baseline_s, reaction_times
 from experiments.inspection import fault_shares
 from experiments.measures.course import Span, find_ratings
 from experiments.measures.drive import summarise
 from experiments.measures.intervals import mean_of_known
-from experiments.measures.reactions import summarise_reactions, trial_oddities
+from experiments.measures.reactions import autocorrelation, summarise_reactions, trial_oddities
 from experiments.measures.spectrum import BANDS_HZ
 from experiments.measures.timing import find_incidents, session_timing, stream_timing
 from experiments.measures.triggers import FOLLOW_S, OUTCOMES, Response, follow, is_manual
@@ -58,7 +58,7 @@ def summarise_session(record: Record, remarks: Sequence[str] = ()) -> Summary:
         "duration_min": record.end_s / 60,
         **_measures(record, record.counted, baseline),
         "baseline_s": baseline,
-        "autocorrelation": trial_statistics([trials]).autocorrelation,
+        "autocorrelation": autocorrelation([trials]),
         "sleepiness": _mean([rating.value for rating in ratings if rating.rater == "driver"]),
         "observer_rating": _mean([rating.value for rating in ratings if rating.rater == "observer"]),
         "real_alerts": len(record.triggers) - withheld,
@@ -118,8 +118,8 @@ def summarise_session(record: Record, remarks: Sequence[str] = ()) -> Summary:
 def _measures(record: Record, spans: Sequence[Span], baseline: float) -> Row:
     bands_db = record.eeg.mean(spans)[1].tolist()
     return (
-        asdict(summarise(record.stretches, spans))
-        | asdict(summarise_reactions(_trials_in(record, spans), baseline))
+        vars(summarise(record.stretches, spans))
+        | vars(summarise_reactions(_trials_in(record, spans), baseline))
         | {f"{band}_db": level for band, level in zip(BANDS_HZ, bands_db, strict=True)}
     )
 

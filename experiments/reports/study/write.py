@@ -11,7 +11,6 @@ from acquisition.errors import InputError
 from acquisition.files import require_new
 from acquisition.progress import Progress, silent
 from acquisition.readers import ReadOptions
-from experiments.analysis.trials import trial_statistics
 from experiments.measures.alert_effect import DRAWS, Effect, alert_effects
 from experiments.reports.page import write_page
 from experiments.reports.study import sections, session_figures, study_figures
@@ -78,7 +77,7 @@ def _write_page(
     kinds = dict.fromkeys(effect.trigger for effect in effects)
     by_kind = [[case for case in cases if case.response.trigger.kind == kind] for kind in kinds]
     alert_figures = [study_figures.alert_figure(own, synthetic=synthetic) for own in by_kind]
-    sessions, trials = frames["sessions"], trial_statistics([s.trials for s in study.sessions.values()])
+    sessions = frames["sessions"]
     write_page(
         "report.html",
         out,
@@ -92,11 +91,12 @@ def _write_page(
         remarks=remarks,
         tables={name: [table for table in found if table] for name, found in tables.items()},
         timeline=timeline,
+        interrupted=bool(record and (record.pauses or len(record.runs) > 1)),
         course=course,
         spectrogram=session_figures.spectrogram_figure(record) if record else None,
         reactions=study_figures.reactions_figure(study),
-        baseline=cell("baseline_s", trials.baseline_s),
-        autocorrelation=cell("lag_s", trials.autocorrelation),
+        baseline=cell("baseline_s", _typical(sessions["baseline_s"], "median")),
+        autocorrelation=cell("autocorrelation", _typical(sessions["autocorrelation"], "mean")),
         alerts={kind: int(sessions[f"{kind}_alerts"].sum()) for kind in ("real", "withheld", "manual")},
         disturbed=int((frames["triggers"]["manual_alerts"] > 0).sum()) if cases else 0,
         effects=list(zip(sections.effect_tables(effects), alert_figures, strict=True)),
@@ -106,6 +106,10 @@ def _write_page(
         folder=folder,
         files=sorted(frames),
     )
+
+
+def _typical(values: "pd.Series[float]", how: str) -> object:
+    return values.dropna().agg(how) if values.notna().any() else None
 
 
 def _remarks(study: Study, keep_artifacts: bool) -> list[str]:
