@@ -52,6 +52,12 @@ class Chunk:
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Chunk":
         return Chunk(self.times[rows], self.values[rows])
 
+    def since(self, time_s: float) -> "Chunk":
+        if not len(self) or self.times[0] >= time_s:
+            return self
+        first = int(np.searchsorted(self.times, time_s))
+        return Chunk(self.times[first:], self.values[first:], self.until_s)
+
     @classmethod
     def join(cls, chunks: Sequence["Chunk"]) -> "Chunk":
         filled = [chunk for chunk in chunks if len(chunk)] or chunks[:1]

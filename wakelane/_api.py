@@ -32,9 +32,36 @@ def read_session(
     rate: float | None = None,
     unit: str | None = None,
     rename: Mapping[str, str] | None = None,
+    eeg: Sequence[str] = (),
+    gyro: str | PathLike[str] | None = None,
+    vehicle: str | PathLike[str] | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sample_bits: int | None = None,
+    epoch: float | None = None,
+    stages: Sequence[str] = (),
 ) -> Session:
-    """Open any supported recording. Times are seconds from the first EEG sample, and EEG is in µV."""
-    return read_recording(Path(path), ReadOptions(Path(events) if events else None, rate, unit, rename or {}))
+    """Open any supported recording, with the options of `wakelane import`.
+
+    Times are seconds from the first EEG sample, and EEG is in µV.
+    """
+    options = ReadOptions(
+        events=Path(events) if events else None,
+        rate_hz=rate,
+        unit=unit,
+        rename=rename or {},
+        eeg=tuple(_several(eeg)),
+        gyro=Path(gyro) if gyro else None,
+        vehicle=Path(vehicle) if vehicle else None,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+        sample_bits=sample_bits,
+        epoch_s=epoch,
+        stages=tuple(stages),
+    )
+    return read_recording(Path(path), options)
 
 
 def train(

@@ -100,16 +100,16 @@ class Intake:
         tracks = []
         chosen = _in_role(request, report.headers)
         for header in sorted(report.headers, key=lambda header: header is not chosen):
-            treatment = Treatment(request.delay_s if header is chosen else 0.0, request.own)
-            name = header.info.name
-            if header is chosen and request.role and header.info.type != FEATURES:
+            name, asked = header.info.name, header is chosen
+            treatment = Treatment(request.delay_s if asked else 0.0, request.own)
+            if asked and request.role and header.info.type != FEATURES:
                 header = replace(header, info=replace(header.info, type=request.role))
                 if request.role == EEG:
                     treatment = replace(treatment, unit=self._unit, names=self._names)
             tracks.append(
                 (name, Track(header, treatment, SenderClock(self._foreign, wall_offset_s, trusted=request.own)))
             )
-            if header is not chosen:
+            if not asked:
                 self._unasked.append(tracks[-1][1])
             separate = any(r.role == GYRO for r in self.requests) or any(h.info.type == GYRO for h in report.headers)
             if header.info.type == EEG and not separate and (part := gyro_part(rename(header.info, treatment.names))):

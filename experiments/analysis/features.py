@@ -1,5 +1,6 @@
 """A detector's feature rows for a whole stored session."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from acquisition.session import Session
 from acquisition.streams import EEG, VEHICLE, Floats, StreamInfo
 from detectors.core.detector import Detector
 from detectors.core.extractor import Extractor, Rows
+from experiments.markers import DETECTORS_START
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,17 @@ def stream_infos(session: Session) -> dict[str, StreamInfo]:
     return {kind: stream.info for kind, stream in session.signals.items()}
 
 
+def detectors_start_s(session: Session) -> float:
+    """The time in a `Feed` from which detectors get the signals: the protocol's baseline, or else the start."""
+    marked = (event.onset_s for event in session.events if event.name == DETECTORS_START)
+    return just_before(next(marked, -math.inf) + Feed(session).origin_s)
+
+
+def just_before(marker_s: float) -> float:
+    """A virtual participant has a sample at each marker, which rounding must not put on either side by turns."""
+    return marker_s - 1e-4
+
+
 def extract(
     session: Session, detector: Detector, *, keep_artifacts: bool = False, progress: Progress = silent
 ) -> SessionFeatures:
@@ -36,9 +49,9 @@ def extract(
         extractor = Extractor(detector, infos, keep_artifacts=keep_artifacts)
     except InputError as error:
         raise InputError(f"{session.path.name}: {error}") from error
-    feed, parts = Feed(session, extractor.inputs), []
+    feed, start_s, parts = Feed(session, extractor.inputs), detectors_start_s(session), []
     for kind, chunk, share in feed.chunks():
-        parts.append(extractor.push(kind, chunk))
+        parts.append(extractor.push(kind, chunk.since(start_s)))
         progress(f"Features of {session.path.name}", share)
     rows = Rows.join([*parts, extractor.flush()])
     rate_hz = infos[next(iter(extractor.inputs))].rate_hz

@@ -39,6 +39,19 @@ def expand(protocol: Protocol) -> list[Block]:
     return blocks
 
 
+def awaited_baseline(blocks: list[Block], place: Place) -> int | None:
+    """The block at which detectors begin, so that those that compare with their first minutes get the right ones.
+
+    None where they begin at once: there is no baseline still to come, or alerts are wanted before it.
+    """
+    for index, block in enumerate(blocks):
+        if block.kind == "baseline":
+            return index if index >= place.block else None
+        if block.alerting:
+            break
+    return None
+
+
 def seconds_left(blocks: list[Block], place: Place) -> float:
     left = [60 * (block.minutes or 0.0) for block in blocks[place.block :]]
     return sum(left) - min(place.elapsed_s, left[0]) if left else 0.0
@@ -60,6 +73,7 @@ class Conductor:
         self._index, self._triggers = place.block, place.triggers
         self._steps, self._block_steps = 0, round(place.elapsed_s / STEP_S)
         self._task: Task | None = None
+        self._baseline = awaited_baseline(self.blocks, place)
         self._drift_has_triggered = False
         self._last_drift_trigger_s = -math.inf
 
@@ -143,6 +157,8 @@ class Conductor:
             self.mark(markers.SESSION_END, reason="finished", **vars(self.place))
         else:
             self.mark(markers.BLOCK_START, **self._describe() | vars(self.place))
+            if self._index == self._baseline:
+                self.mark(markers.DETECTORS_START)
             if block.driving:
                 seed = self._seed + 1_000_003 * (self._index + 1009 * self._block_steps)
                 self._task = _TASKS[block.task](seed, distance_m=self.state.distance_m)

@@ -18,7 +18,7 @@ from detectors.core.pipeline import Pipeline
 from detectors.registry import load_detector
 from experiments.analysis.targets import SMOOTH_S, Target
 from experiments.analysis.training import SHORTEST_S, train
-from experiments.drive.watch import Posting
+from experiments.drive.watch import Posting, Watch
 from experiments.lineup import SettingsByDetector, fit_warnings, free_label, line_up, make_detectors
 from experiments.protocol.schema import VOTE, Block, Protocol
 
@@ -50,6 +50,10 @@ class Setup:
     def postings(self) -> list[Posting]:
         classes = [load_detector(spec) for spec in self.plugins]
         return [Posting.from_record(record, classes) for record in self.models]
+
+    def watch(self, streams: Mapping[str, StreamInfo], start_s: float) -> Watch:
+        rules = self.protocol.alerts
+        return Watch(self.postings(), streams, rules, start_s=start_s, keep_artifacts=self.keep_artifacts)
 
     def metadata(self) -> dict[str, Any]:
         return {

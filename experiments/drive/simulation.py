@@ -1,5 +1,6 @@
 """A virtual participant's session at full speed, with no sockets."""
 
+import math
 from dataclasses import replace
 
 from acquisition.feed import Feed
@@ -9,10 +10,12 @@ from acquisition.readers import read_recording
 from acquisition.streams import SIGNAL_TYPES, Event
 from acquisition.xdf.header import Header
 from acquisition.xdf.session_writer import EXACT, MARKER_NAMES, MODEL_MARKER, SessionWriter
-from experiments.drive.conductor import seconds_left
+from experiments.analysis.features import just_before
+from experiments.drive.conductor import awaited_baseline, seconds_left
 from experiments.drive.setup import Setup
-from experiments.drive.watch import Findings, Watch
+from experiments.drive.watch import Findings
 from experiments.drive.world import World, presented
+from experiments.markers import DETECTORS_START
 from experiments.playback.replay import raise_failure
 
 _STEPS_WATCHED, _STEPS_UNWATCHED = 20, 500
@@ -38,7 +41,8 @@ class _Simulation:
         writer.declare(MARKER_NAMES)
         for record in setup.models:
             writer.add_event(Event(0.0, MODEL_MARKER, details=record))
-        self._watch = self._new_watch()
+        awaited = awaited_baseline(world.conductor.blocks, world.conductor.place) is not None
+        self._watch = setup.watch(world.streams, math.inf if awaited else -math.inf)
 
     def run(self, progress: Progress) -> None:
         conductor, flushed_s = self._world.conductor, 0.0
@@ -61,13 +65,11 @@ class _Simulation:
                 progress(f"Simulating {self._setup.out.name}", 1 - left)
         self._act_on(self._watch.flush())
 
-    def _new_watch(self) -> Watch:
-        setup = self._setup
-        return Watch(setup.postings(), self._world.streams, setup.protocol.alerts, keep_artifacts=setup.keep_artifacts)
-
     def _write_events(self) -> None:
         for event in self._world.take_events():
             self._writer.add_event(presented(event, 0.0, event.onset_s))
+            if event.name == DETECTORS_START:
+                self._watch.start_s = just_before(event.onset_s)
 
     def _act_on(self, findings: Findings) -> None:
         raise_failure(self._watch)
@@ -86,7 +88,7 @@ class _Simulation:
         record = self._setup.train_on_the_spot(conductor.block) | {"from_s": conductor.time_s}
         self._writer.add_event(Event(conductor.time_s, MODEL_MARKER, details=record))
         self._setup = replace(self._setup, models=(*self._setup.models, record))
-        self._watch = self._new_watch()
+        self._watch = self._setup.watch(self._world.streams, self._watch.start_s)
         for kind, chunk, _ in Feed(read_recording(self._setup.out)).chunks(after_s={}):
             self._watch.push(kind, chunk)
         self._watch.flush()

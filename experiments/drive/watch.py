@@ -42,7 +42,10 @@ class Findings:
 
 
 class Watch:
-    """`rules.follow` is a label or `vote`. A detector that raises is put in `failures`, and the rest go on."""
+    """`rules.follow` is a label or `vote`. A detector that raises is put in `failures`, and the rest go on.
+
+    Samples before `start_s` are ignored.
+    """
 
     def __init__(
         self,
@@ -50,9 +53,11 @@ class Watch:
         streams: Mapping[str, StreamInfo],
         rules: Alerts,
         *,
-        keep_artifacts: bool = False,
+        start_s: float,
+        keep_artifacts: bool,
     ) -> None:
         self.pipelines = {p.label: Pipeline(p.label, p.model, streams, keep_artifacts=keep_artifacts) for p in postings}
+        self.start_s = start_s
         self.failures: dict[str, Exception] = {}
         self._from_s = {posting.label: posting.from_s for posting in postings}
         followed = {label: from_s for label, from_s in self._from_s.items() if rules.follow in (label, VOTE)}
@@ -63,6 +68,7 @@ class Watch:
         return {kind for pipeline in self.pipelines.values() for kind in pipeline.extractor.inputs}
 
     def push(self, stream_type: str, chunk: Chunk) -> Findings:
+        chunk = chunk.since(self.start_s)
         decisions = self._each(list(self.pipelines), lambda pipeline: pipeline.push(stream_type, chunk))
         return self._judge(decisions) if decisions or self._policy.waiting else Findings()
 

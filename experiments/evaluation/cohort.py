@@ -16,7 +16,7 @@ from acquisition.readers.finding import find_recordings
 from acquisition.session import Session
 from acquisition.streams import EEG, Floats, StreamInfo
 from detectors.signal.correlation import correlate
-from experiments.analysis.features import stream_infos
+from experiments.analysis.features import detectors_start_s, stream_infos
 from experiments.analysis.labels import Labels
 from experiments.analysis.targets import Target
 from experiments.analysis.training import Origin
@@ -149,7 +149,7 @@ def assemble(surveyed: Sequence[Recording | str | None]) -> tuple[list[Recording
 
 
 def _digest(session: Session) -> str:
-    digest = sha256()
+    digest = sha256(key_of(repr(detectors_start_s(session))).encode())
     for kind, stream in sorted(session.signals.items()):
         digest.update(key_of(kind, stream.info.rate_hz, stream.info.channels, stream.info.units).encode())
         for block in stream.blocks():

@@ -105,7 +105,7 @@ def _connect(address: str, network: Network) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask. Install it with `pip install 'wakelane[dask]'`.") from error
+        raise InputError("--scheduler needs Dask. Install it with `pip install 'dask[distributed]'`.") from error
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=False)
     except (OSError, RuntimeError) as error:

@@ -25,14 +25,14 @@ STALE_S = 5.0
 class Job:
     setup: Setup
     streams: Mapping[str, StreamInfo]
+    start_s: float
 
 
 def main(worker: Worker, job: Job) -> None:
-    setup = job.setup
-    watch = Watch(setup.postings(), job.streams, setup.protocol.alerts, keep_artifacts=setup.keep_artifacts)
+    watch = job.setup.watch(job.streams, job.start_s)
     # Small products gain nothing from threads, whose spinning would take time from the simulator.
     with threadpool_limits(1):
-        _Detectors(worker, setup, watch).run()
+        _Detectors(worker, job.setup, watch).run()
 
 
 class _Detectors:

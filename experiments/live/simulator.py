@@ -163,6 +163,9 @@ class _Simulator:
 
     def _send_events(self, events: list[Event]) -> None:
         """To the recorder over the bus, which holds them while it restarts; to other programs over LSL."""
+        for event in events:
+            if event.name == markers.DETECTORS_START:
+                self._worker.report("baseline", at_s=event.onset_s)
         if events:
             self._worker.bus.send(RECORDER, "record", events=[*map(asdict, events)])
             names = np.array([[event.name] for event in events], object)

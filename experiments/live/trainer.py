@@ -6,18 +6,28 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from acquisition.live.recording import FLUSH_EVERY_S
+from acquisition.readers import read_recording
 from experiments.drive.setup import Setup
 from experiments.live.worker import Worker
 from experiments.protocol.schema import Block
 
+_MOST_WAITS = 20
+
 
 @dataclass(frozen=True)
 class Job:
+    """The recorder may need a moment to have written the drive up to `until_s`."""
+
     setup: Setup
     block: Block
+    until_s: float
 
 
 def main(worker: Worker, job: Job) -> None:
-    time.sleep(2 * FLUSH_EVERY_S)
+    for _ in range(_MOST_WAITS):
+        time.sleep(2 * FLUSH_EVERY_S)
+        session = read_recording(job.setup.out)
+        if all(session.origin_s + stream.times[-1] > job.until_s - 2 for stream in session.signals.values()):
+            break
     with threadpool_limits(1):
         worker.report("trained", record=job.setup.train_on_the_spot(job.block))

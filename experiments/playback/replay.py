@@ -14,7 +14,7 @@ from acquisition.session import Session
 from acquisition.streams import DECISIONS, STATES, Decision, Event
 from detectors.core.detector import Detector
 from detectors.core.model import Model
-from experiments.analysis.features import fault_advice, stream_infos
+from experiments.analysis.features import detectors_start_s, fault_advice, stream_infos
 from experiments.drive.watch import Findings, Posting, Watch
 from experiments.lineup import (
     DetectorLike,
@@ -116,7 +116,7 @@ def replay(
             update={"follow": follow or (rules.follow if rules.follow in (*labels, VOTE) else labels[0])}
         )
     streams = stream_infos(session)
-    watch = Watch(postings, streams, rules, keep_artifacts=keep_artifacts)
+    watch = Watch(postings, streams, rules, start_s=detectors_start_s(session), keep_artifacts=keep_artifacts)
     warnings = [warning for pipeline in watch.pipelines.values() for warning in fit_warnings(pipeline, streams)]
     feed, found = Feed(session, watch.stream_types), Findings()
     # A detector that raises loses the whole chunk, so to get as far as it did live it needs small ones.

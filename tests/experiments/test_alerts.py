@@ -7,6 +7,8 @@ import pytest
 
 import wakelane
 from acquisition.streams import Decision
+from detectors.methods.alpha_shift import AlphaShift
+from experiments.analysis.features import extract
 from experiments.drive.policy import Policy
 from experiments.drive.sham import is_withheld
 from experiments.playback.replay import verify_session
@@ -69,6 +71,16 @@ def test_closed_loop_trains_on_the_spot_alerts_only_afterwards_withholds_half_an
     assert min(e.onset_s for e in session.events if e.name in ("alert", "withheld")) > trained_s
     assert counts["alert"] + counts["withheld"] == counts["trigger"] >= 4
     assert abs(counts["alert"] - counts["withheld"]) <= 2
+    assert verify_session(session, [], [])[1].differences == []
+
+
+def test_detectors_begin_at_the_baseline_as_simulated_replayed_and_trained(tmp_path):
+    protocol = Protocol(blocks=[{"kind": kind, "minutes": 0.5} for kind in ("practice", "baseline", "drive")])
+    path = simulated(tmp_path / "s.xdf", minutes=1.5, protocol=protocol, detectors=["alpha-shift"])
+    session = wakelane.read_session(path)
+    assert session.stream("alpha-shift").times[0] == pytest.approx(31.996)
+    assert wakelane.replay(session, detectors="alpha-shift")["time"][0] == pytest.approx(31.996)
+    assert extract(session, AlphaShift()).times[0] == pytest.approx(31.996)
     assert verify_session(session, [], [])[1].differences == []
 
 

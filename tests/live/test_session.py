@@ -91,6 +91,7 @@ def test_closed_loop_trains_on_the_spot_and_the_new_model_decides_from_then_on(r
     session = api.read_session(setup.out)
     decisions = recorded_decisions(session)
     assert decisions[0].time_s > 228
+    assert "detectors_start" in names(session)
     assert {decision.state for decision in decisions} <= {"awake", "drowsy"}
     assert [e.details["kind"] for e in session.events if e.name == "block_end"] == [
         "baseline",

@@ -28,6 +28,9 @@ def command(
     blind: Annotated[bool | None, Option("--blind/--no-blind", help="Overrule the protocol, in the console.")] = None,
     speed: Annotated[float, Option(metavar="X", help="Times real time, when playing back.")] = 1.0,
     network: options.Network = "local",
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    rename: options.Rename = None,
 ) -> None:
     """Run detectors over a recording, or play it back."""
     from acquisition.files import require_new
@@ -47,7 +50,7 @@ def command(
         require_new(out)
     use_network(network)
     door = find_door(network, console_port) if console else None
-    session = read_recording(file)
+    session = read_recording(file, options.read_options(None, rate, unit, rename))
     terminal.warn(session.warnings)
     result = verdict = None
     with terminal.progress() as progress:
