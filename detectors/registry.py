@@ -21,6 +21,8 @@ BUILT_IN = {
     "wavelet-net": "wavelet_net:WaveletNet",
     "spectral-vote": "spectral_vote:SpectralVote",
     "gyro-svm": "gyro_svm:GyroSvm",
+    "adaptive": "adaptive:Adaptive",
+    "adaptive-fast": "adaptive:AdaptiveFast",
     "time-on-task": "time_on_task:TimeOnTask",
     "lane-only": "lane_only:LaneOnly",
 }

@@ -115,6 +115,10 @@ class Detector(ABC):
     """If true, `features` also gets windows in which some EEG channels are bad, with those set to NaN."""
     reads_signal: bool = True
     """If false, the input only keeps time, and its quality is not judged."""
+    optional_streams: tuple[str, ...] = ()
+    """Inputs after the first whose loss spoils no row: `features` gets NaN for their missing samples."""
+    adapts: bool = False
+    """If true, training can start from another model of this detector, through `adapt`."""
     feature_names: tuple[str, ...] = ()
 
     def __init__(self, **settings: object) -> None:
@@ -153,12 +157,20 @@ class Detector(ABC):
         """A fresh stage for the feature rows of one session. It uses nothing learnt in training."""
         return None
 
+    def smoother_for(self, inputs: Mapping[str, tuple[str, ...]]) -> Stage | None:
+        """In place of `smoother`, for a stage that has to know which channels the features came from."""
+        return self.smoother()
+
     def narrowed(self, examples: Sequence[Examples]) -> "Detector":
         """Before fitting, choose among the inputs: the returned detector is the one that is fitted and stored."""
         return self
 
     def fit(self, examples: Sequence[Examples]) -> Fit:
         return Fit()
+
+    def adapt(self, examples: Sequence[Examples], start: Fit) -> Fit:
+        """Where `adapts` is true: fit to one driver's sessions, starting from what a cohort's training found."""
+        return self.fit(examples)
 
     def score(self, features: Floats, parameters: Parameters) -> Floats:
         """(rows,) from rows without NaN. Higher is drowsier."""

@@ -40,13 +40,13 @@ class Extractor:
         self._lead, *self._others = self._taps.values()
         self._rates = {kind: tap.info.rate_hz for kind, tap in self._taps.items()}
         self._sizes = {kind: max(1, round(detector.window_s * rate)) for kind, rate in self._rates.items()}
-        self._smoother = detector.smoother()
+        self._smoother = detector.smoother_for(self.inputs)
         self._waiting: dict[str, list[Chunk]] = {kind: [] for kind in self._taps}
         self._waiting_samples = 0
         self._done, self._last_row_s = 0, -np.inf
         self._last_bad_s = np.full(1, -np.inf)
         self._width = self._try_on_noise()
-        smoother = detector.smoother()
+        smoother = detector.smoother_for(self.inputs)
         width = smoother(np.full((1, self._width), np.nan)).shape[1] if smoother else self._width
         self._nothing = Rows(np.empty(0), np.empty((0, width)))
         self._samples_due, self._time_due_s = 0, -np.inf
@@ -111,10 +111,15 @@ class Extractor:
             if tap is not self._lead:
                 ends = tap.start + np.searchsorted(tap.times, times + _SAME_TIME_S)
             whole = ends - size >= tap.start
+            optional = kind in self._detector.optional_streams
             if not whole.any():
-                bad[:] = True
+                bad |= not optional
+                signals[kind] = np.full((len(times), len(self.inputs[kind]), size), np.nan)
                 continue
             windows, faults = tap.windows(np.where(whole, ends, ends[whole][0]), size, self._keep_artifacts)
+            if optional:
+                signals[kind] = np.where(whole[:, None, None], windows, np.nan)
+                continue
             if not self._detector.reads_signal:
                 faults[:] = 0
             for bits in np.bitwise_or.reduce(faults[faults.any(axis=1)], axis=1).tolist():

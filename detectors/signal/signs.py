@@ -1,0 +1,102 @@
+"""Signs of drowsiness: the same few numbers from any montage and rate, each against the session's first minutes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from acquisition.channels import position
+from acquisition.streams import Floats
+from detectors.signal.bands import welch
+from detectors.signal.baseline import Baseline, TrailingMeans, known_mean
+
+BANDS_HZ = ((1, 3), (4, 5), (6, 7), (8, 9), (10, 11), (12, 14), (15, 19), (20, 24), (25, 31), (32, 40))
+"""First and last 1 Hz bin. They are narrow where drowsiness shows, and end below the mains."""
+RHYTHMS_HZ = ((3, 6), (8, 12), (14, 20))
+"""Slow waves, alpha and beta, with a bin between them that keeps one's peak out of the next."""
+BURST_DEVIATIONS = 1.5
+BURSTS = ("alpha bursts", "slow bursts")
+NAMES = (
+    *BURSTS,
+    "level",
+    *(f"shape {low}-{high} Hz" for low, high in BANDS_HZ),
+    *(f"contrast {low}-{high} Hz" for low, high in BANDS_HZ),
+    "movement",
+)
+
+_COMMON_BANDS = 8
+"""Those that every rate from 50 Hz covers."""
+_HIGHEST_SHARE = 0.48
+_BURST_WINDOWS = 2
+_LEAST_POWER = 1e-6
+_LEAST_DEVIATION = 0.05
+_STILL_DEG2_PER_S2 = 0.01
+_LARGEST_CHANGE = 3.0
+"""In natural logs: a twentyfold power. Beyond it, one artefact would outweigh a minute of EEG."""
+_LARGEST_EXCESS = 4.0
+
+
+def band_powers(eeg_uv: Floats, rate_hz: float) -> Floats:
+    """(..., samples) to the mean density in each band and then each rhythm; NaN where the rate does not cover it."""
+    power = welch(eeg_uv, rate_hz, 1.0, BANDS_HZ[-1][1]).power
+    powers = np.full((*power.shape[:-1], len(BANDS_HZ + RHYTHMS_HZ)), np.nan)
+    for column, (low, high) in enumerate(BANDS_HZ + RHYTHMS_HZ):
+        # A headset's nominal 50 Hz may be 49.9.
+        if high <= _HIGHEST_SHARE * rate_hz + 0.5:
+            powers[..., column] = power[..., low : high + 1].mean(axis=-1) + _LEAST_POWER
+    return powers
+
+
+def movement_power(gyro_deg_per_s: Floats) -> Floats:
+    """(..., axes, samples) to the variance summed over the axes, which is the same however the sensor is worn."""
+    power: Floats = gyro_deg_per_s.var(axis=-1).sum(axis=-1) + _STILL_DEG2_PER_S2
+    return power
+
+
+class Signs:
+    """Rows of each channel's `band_powers` and then `movement_power`, to rows of NAMES. What is absent is NaN.
+
+    Each channel is held against its own baseline before channels are averaged, so losing one causes no step.
+    Without `relative` the log powers stay as they are, and without `limited` nothing bounds an artefact.
+    """
+
+    def __init__(
+        self, channels: Sequence[str], baseline_rows: int, *, relative: bool = True, limited: bool = True
+    ) -> None:
+        self._front = np.array([(position(name) or (0, 0))[1] > 0 for name in channels])
+        self._relative = relative
+        self._largest_change, self._largest_excess = (_LARGEST_CHANGE, _LARGEST_EXCESS) if limited else (np.inf, np.inf)
+        self._recent = TrailingMeans([_BURST_WINDOWS], len(channels) * len(RHYTHMS_HZ))
+        self._bands = Baseline(baseline_rows, len(channels) * len(BANDS_HZ) + 1)
+        self._ratios = Baseline(baseline_rows, len(channels) * len(BURSTS))
+        self._pooled_ratios = Baseline(baseline_rows, len(BURSTS))
+
+    def __call__(self, rows: Floats) -> Floats:
+        count = len(rows)
+        powers = rows[:, :-1].reshape(count, len(self._front), -1)
+        logs = np.log(np.column_stack([powers[..., : len(BANDS_HZ)].reshape(count, -1), rows[:, -1]]))
+        usual = self._bands(logs)[0]
+        changes = (logs - usual).clip(-self._largest_change, self._largest_change) + (0 if self._relative else usual)
+        bands = changes[:, :-1].reshape(count, len(self._front), -1)
+        whole = known_mean(bands, axis=1)
+        level = whole[:, :_COMMON_BANDS].mean(axis=1, keepdims=True)
+        contrast = known_mean(bands[:, self._front], axis=1) - known_mean(bands[:, ~self._front], axis=1)
+        bursts = self._bursts(powers[..., len(BANDS_HZ) :])
+        return np.column_stack([bursts, level, whole - level, contrast, changes[:, -1]])
+
+    def _bursts(self, rhythms: Floats) -> Floats:
+        """By how many of the baseline's deviations each ratio passes BURST_DEVIATIONS; mostly zero.
+
+        A lapse lasts seconds. Averaged first, it would vanish among the alert seconds around it.
+        """
+        count = len(rhythms)
+        recent = self._recent(rhythms.reshape(count, -1)).reshape(rhythms.shape)
+        slow, alpha, beta = np.moveaxis(np.log(np.where(np.isnan(rhythms), np.nan, recent)), -1, 0)
+        # Alpha is held against both its neighbours, so neither a gain nor a tilt of the spectrum looks like a peak.
+        ratios = np.stack([alpha - (slow + beta) / 2, slow - beta], axis=-1)
+        changes = ratios - self._ratios(ratios.reshape(count, -1))[0].reshape(ratios.shape)
+        # Blinks fill the slow band at the front, so those channels serve only where there are no others.
+        behind = known_mean(changes[:, ~self._front], axis=1)
+        pooled = np.where(np.isnan(behind), known_mean(changes, axis=1), behind)
+        deviations = pooled / np.maximum(self._pooled_ratios(pooled)[1], _LEAST_DEVIATION)
+        excess: Floats = (deviations - BURST_DEVIATIONS).clip(0, self._largest_excess)
+        return excess
