@@ -95,8 +95,8 @@ class _Recorder:
             with contextlib.suppress(queue.Empty):
                 self._take(self._queue.get(timeout=0.02))
             if (now_s := clock()) - ticked_s >= 0.05:
-                # Time in which this process stood still is no silence of the streams.
-                self._tick(now_s, min(now_s - ticked_s, 0.1))
+                # Time in which this process stood still is no silence of the streams, nor is time after the finish.
+                self._tick(now_s, min(now_s - ticked_s, 0.1) if self._end_s == float("inf") else 0.0)
                 ticked_s = now_s
             if self._recording and now_s - flushed_s >= FLUSH_EVERY_S:
                 self._flush(self._recording)
