@@ -39,7 +39,7 @@ def departures(deviation_m: Floats) -> list[tuple[int, int]]:
 
 
 def microsleeps(deviation_m: Floats, wheel_deg: Floats, rate_hz: float) -> list[tuple[int, int]]:
-    """In each departure, from the first to the last second in which the wheel is still and the car does not turn back."""
+    """In each departure, from the first to the last second with the wheel still and the car not turning back."""
     size = max(2, round(UNRESPONSIVE_S * rate_hz) + 1)
     found = []
     for start, stop in departures(deviation_m):

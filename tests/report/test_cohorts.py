@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from acquisition.readers import read_recording
@@ -48,8 +49,8 @@ def test_the_report_finds_the_effect_in_drivers_who_respond(tmp_path):
     paths = [drive(tmp_path / f"{number}.xdf", number, 8, True) for number in range(1, 7)]
     page = write_report(paths, tmp_path / "report.html").page.read_text()
     assert "An effect was found on: " in page
-    effects = {effect.outcome: effect for effect in alert_effects(gather(paths).cases)}
-    assert effects["reaction_from_trigger_s"].high < 1
+    found = pd.read_csv(tmp_path / "report_tables" / "alert_effect.csv").query("found")
+    assert len(found) and (found.high < np.where(found.ratio, 1, 0)).all()
 
 
 def test_a_driver_who_ignores_alerts_drives_the_same_whichever_are_withheld(tmp_path):
