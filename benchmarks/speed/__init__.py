@@ -1,0 +1,1 @@
+"""Wakelane beside its peers, in one run on the same data."""
