@@ -27,7 +27,8 @@ class Estimate:
     def p_value(self) -> Floats:
         """Student's, two-sided, against 0; 1 where nothing can be tested."""
         t = np.abs(self.value) / np.where(self.standard_error > 0, self.standard_error, np.nan)
-        return np.nan_to_num(2 * stats.t.sf(t, self.degrees_of_freedom), nan=1.0)
+        p_value: Floats = np.nan_to_num(2 * stats.t.sf(t, self.degrees_of_freedom), nan=1.0)
+        return p_value
 
 
 def ratio(above: Floats, below: Floats) -> Floats:

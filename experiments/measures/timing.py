@@ -82,8 +82,8 @@ def session_timing(events: Sequence[Event], streams: Sequence[Stream]) -> Timing
 
 
 def _known(events: Sequence[Event], name: str, key: str) -> Floats:
-    values = np.array([detail(event, key) for event in events if event.name == name], float)
-    return values[~np.isnan(values)]
+    values = [detail(event, key) for event in events if event.name == name]
+    return np.array([value for value in values if not math.isnan(value)], float)
 
 
 def _median_and_max_ms(seconds: Floats) -> tuple[float, float]:

@@ -63,8 +63,9 @@ def study_frames(study: Study, effects: Sequence[Effect]) -> dict[str, pd.DataFr
 
 def _subjects(sessions: pd.DataFrame) -> pd.DataFrame:
     groups = sessions.groupby("subject")
-    parts = [groups.size().rename("sessions"), groups[list(MEASURES)].mean(), groups["synthetic"].any()]
-    return pd.concat(parts, axis=1).reset_index()
+    subjects = groups[list(MEASURES)].mean().assign(synthetic=groups["synthetic"].any())
+    subjects.insert(0, "sessions", groups.size())
+    return subjects.reset_index()
 
 
 def _over_subjects(subjects: pd.DataFrame) -> list[Row]:

@@ -40,13 +40,14 @@ class Record:
 
 
 def read_record(runs: Sequence[Session], *, keep_artifacts: bool = False) -> Record:
-    shifted, starts_s, end_s = [], [], 0.0
+    shifted: list[Session] = []
     periods: list[Period] = []
     pauses: list[Span] = []
     stretches: list[Stretch] = []
     trials: list[Trial] = []
     triggers: list[Trigger] = []
-    spectra, remarks = [], []
+    remarks: list[str] = []
+    spectra, starts_s, end_s = [], [], 0.0
     for given in runs:
         # A run's other streams may begin before its EEG, which is its zero.
         firsts_s = [float(s.times[0]) for s in given.streams if len(s)] + [e.onset_s for e in given.events[:1]]

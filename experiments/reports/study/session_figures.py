@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,7 +27,13 @@ _COLUMNS = 900
 """About one a pixel."""
 _OTHER_MARKERS = 8
 _BLOCK_COLOURS = {"drive": "#bcd7ee", "baseline": "#cfe6cf", "practice": "#efe3bd"}
-_LEGEND = {"frameon": False, "fontsize": 8, "loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+_LEGEND: dict[str, Any] = {
+    "frameon": False,
+    "fontsize": 8,
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "borderaxespad": 0,
+}
 
 
 def timeline_figure(record: Record) -> Figure | None:
