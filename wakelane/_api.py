@@ -9,12 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from acquisition.readers import ReadOptions, read_recording, read_recordings
 from acquisition.session import Session
 from detectors.core.model import Model
-from detectors.registry import DEFAULT
 from experiments.analysis import targets, training
 from experiments.evaluation import schemes
-from experiments.evaluation.compare import compare
-from experiments.evaluation.run import Design
-from experiments.lineup import DetectorLike, ModelLike, make_detectors
+from experiments.lineup import DetectorLike, ModelLike, detector_to_train
 from experiments.playback.replay import choose_postings
 from experiments.playback.replay import replay as replay_session
 
@@ -67,7 +64,8 @@ def read_session(
 def train(
     sessions: SessionLike | Sequence[SessionLike],
     *,
-    detector: DetectorLike = DEFAULT,
+    detector: DetectorLike | None = None,
+    start: ModelLike | None = None,
     channels: str | Sequence[str] | None = None,
     target: str = targets.DEFAULT,
     settings: Mapping[str, object] | None = None,
@@ -76,12 +74,16 @@ def train(
     unit: str | None = None,
     rename: Mapping[str, str] | None = None,
 ) -> Model:
-    """Fit a detector. The result goes to `replay`, or to a file with its `save(path)`."""
-    chosen, given = make_detectors([detector], _by_detector(settings, channels))[0], _paths_or_sessions(sessions)
+    """Fit a detector. The result goes to `replay`, or to a file with its `save(path)`.
+
+    The detector is `spectral-regression` unless one is named, or `start` gives a cohort's model to adapt.
+    """
+    chosen, cohort = detector_to_train(detector, start, _by_detector(settings, channels))
+    given = _paths_or_sessions(sessions)
     opened = [item for item in given if isinstance(item, Session)]
     if paths := [item for item in given if isinstance(item, Path)]:
         opened += read_recordings(paths, ReadOptions(None, rate, unit, rename or {}))
-    return training.train(opened, chosen, targets.Target(target), keep_artifacts=keep_artifacts)
+    return training.train(opened, chosen, targets.Target(target), keep_artifacts=keep_artifacts, start=cohort)
 
 
 def evaluate(
@@ -109,6 +111,9 @@ def evaluate(
 
     A key of `settings` is `KEY` or `DETECTOR.KEY`.
     """
+    from experiments.evaluation.compare import compare
+    from experiments.evaluation.run import Design
+
     return compare(
         _paths_or_sessions(sessions),
         Design(scheme, targets.Target(target), keep_artifacts, _several(rules), blocks, train_hours, fresh),

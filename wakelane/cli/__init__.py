@@ -1,5 +1,6 @@
 """The command line, a file a command. Each imports what it needs when it runs, so `--help` needs no device."""
 
+import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -31,6 +32,9 @@ def _wakelane(
 
 
 def main() -> None:
+    # Our matrix products are small. Threads would gain nothing, and their spinning takes time from other processes.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     try:
         app(prog_name="wakelane")
     except InputError as error:
