@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,12 @@ class Conversion:
     scale: Floats
     warnings: tuple[str, ...] = ()
 
+    @cached_property
+    def _changes_nothing(self) -> bool:
+        return bool((self.scale == 1).all())
+
     def apply(self, values: NDArray[Any]) -> NDArray[Any]:
-        if (self.scale == 1).all():
+        if self._changes_nothing:
             return values
         with np.errstate(over="ignore"):  # the quality check names what becomes infinite
             return np.asarray(values * self.scale, np.float64 if self.info.format == "double64" else np.float32)

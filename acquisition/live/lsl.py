@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.live.network import clock, liblsl
+from acquisition.live.network import clock, liblsl, uses_lab_network
 from acquisition.live.source import OFFSET_EVERY_S, SEARCH_S, Offset, Opened, Samples, Source, Trouble
 from acquisition.streams import EEG, Chunk, StreamInfo
 from acquisition.xdf.header import standard_type, unpack_header
@@ -55,13 +55,13 @@ def describe(outlet: Any) -> str:
 def _from_xml(xml: str) -> Any:
     """An outlet that was found before, without the half second that finding it takes. pylsl has no wrapper.
 
-    One on another machine is looked up again; None if it has gone.
+    One that may be on another machine is looked up again; None if it has gone.
     """
     function = liblsl().lib.lib.lsl_streaminfo_from_xml
     function.argtypes, function.restype = [ctypes.c_char_p], ctypes.c_void_p
     # The XML leaves out the address, without which an inlet never connects. Only this machine's is known.
     outlet = liblsl().StreamInfo(handle=function(xml.replace("<v4address />", _OWN_ADDRESS).encode()))
-    if outlet.hostname() == socket.gethostname():
+    if not uses_lab_network() and outlet.hostname() == socket.gethostname():
         return outlet
     return next(iter(liblsl().resolve_byprop("uid", outlet.uid(), 1, _LISTEN_S)), None)
 

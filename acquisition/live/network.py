@@ -33,6 +33,10 @@ def use_network(network: Network) -> None:
     _network = network
 
 
+def uses_lab_network() -> bool:
+    return _network == "lab"
+
+
 @cache
 def liblsl() -> Any:
     """The pylsl module, configured."""
@@ -42,7 +46,7 @@ def liblsl() -> Any:
     try:
         import pylsl
 
-        if not own_settings and _network == "local":
+        if not own_settings and not uses_lab_network():
             pylsl.set_config_content(_THIS_MACHINE_ONLY)
     except (ImportError, RuntimeError, OSError) as error:
         reason = str(error).strip().splitlines()[0]
@@ -84,5 +88,5 @@ def check_address(address: str) -> None:
         host = port = None
     if not (address.startswith("tcp://") and host and port):
         raise InputError(f"{address} is not a ZeroMQ address. Write it like tcp://127.0.0.1:5556.")
-    if _network == "local" and not is_loopback(host):
+    if not uses_lab_network() and not is_loopback(host):
         raise InputError(f"{address} is beyond this machine. To allow that, give --network lab.")

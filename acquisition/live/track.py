@@ -22,7 +22,7 @@ from acquisition.xdf.session_writer import SessionWriter
 WARM_UP_S = 2.0
 _KNOWN_WARM_UP_S = 0.3
 SILENCE_S = 2.0
-_RECENT_S = 5.0
+_RECENT_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class Track:
             self.troubles.append(Trouble("stream_resumed", f"{self.info.name} is sending again."))
         self._silent_s, deliveries = 0.0, []
         values, seconds = self._conversion.apply(item.values), in_seconds(item.stamps)
-        jumps = (np.flatnonzero(np.abs(np.diff(seconds)) > JUMP_S) + 1).tolist() if len(seconds) > 1 else []
+        jumps = ((abs(seconds[1:] - seconds[:-1]) > JUMP_S).nonzero()[0] + 1).tolist()
         for start, stop in zip([0, *jumps], [*jumps, len(seconds)], strict=True):
             corrected = self.clock.correct(item.stamps[start:stop], item.arrival_s)
             if corrected.news:
@@ -197,7 +197,7 @@ class Track:
         for piece in pieces:
             times, values, waiting = piece.times, waiting.values[: piece.count], waiting[piece.count :]
             # What comes after the detectors were told not to wait for it is recorded, but not fed.
-            late = int(np.searchsorted(times, max(self._until_s, self._last_s), "right"))
+            late = int(times.searchsorted(max(self._until_s, self._last_s), "right"))
             if late < piece.count:
                 self._writer.add_live_times(self._number, Piece(piece.first + late, piece.count - late, piece.line))
                 parts.append(Chunk(times[late:], values[late:]))

@@ -14,6 +14,7 @@ from detectors.core.detector import Detector, Windows
 from detectors.core.tap import Tap
 
 _SAME_TIME_S = 1e-6
+_EARLY_S = 0.04
 _BATCH_VALUES = 500_000
 
 
@@ -73,6 +74,9 @@ class Extractor:
         lead = self._lead
         self._waiting_samples, self._samples_due = 0, int(self._ends(1)[0]) - lead.end
         self._time_due_s = lead.known_until_s + self._samples_due / lead.info.rate_hz + 0.05
+        # Taking in most of a window just before it is due leaves less to do when it is.
+        if self._samples_due > 2 * (early := round(_EARLY_S * lead.info.rate_hz)):
+            self._samples_due -= early
         return Rows.join(parts)
 
     @property

@@ -36,6 +36,7 @@ class Job:
     unit: str | None = None
     names: Mapping[str, str] = field(default_factory=dict)
     publish: str = ""
+    reports_health: bool = False
     taking_over: bool = False
 
 
@@ -101,7 +102,7 @@ class _Recorder:
             if self._recording and now_s - flushed_s >= FLUSH_EVERY_S:
                 self._flush(self._recording)
                 flushed_s = now_s
-            if self._recording and now_s - checked_s >= 1:
+            if self._recording and self._job.reports_health and now_s - checked_s >= 1:
                 self._worker.bus.send(
                     FEED, "health", streams=[asdict(t.health()) for t in self._intake.tracks if t.begun]
                 )

@@ -25,6 +25,8 @@ _STALL_S = 0.5
 _MOST_STEPS = 200
 _TIMING_EVERY_S = 60.0
 _TOO_LATE_S = 6.0
+_SEND_EVERY_S = 0.04
+"""A chunk costs the recorder about the same whatever its size."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class _Simulator:
         self._origin_s = clock() - job.head_start_s
         self._last_trigger_s = -np.inf
         self._frames: list[tuple[float, float, float]] = []
-        self._drawing_s = 0.0
+        self._drawing_s = self._sent_s = 0.0
         self._leaving = False
         worker.bus.connect(RECORDER)
 
@@ -110,7 +112,9 @@ class _Simulator:
             self._drawing_s = clock() - began_s
             self._cockpit.present()
         shown_s = clock()
-        self._send_signals()
+        if shown_s - self._sent_s >= _SEND_EVERY_S:
+            self._sent_s = shown_s
+            self._send_signals()
         self._send_events([presented(event, self._origin_s, shown_s) for event in events])
         if events or self._worker.beat_is_due:
             self._report()

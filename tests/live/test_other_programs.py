@@ -99,3 +99,7 @@ def test_by_default_nothing_leaves_the_machine_and_the_lab_network_reaches_anoth
     session = run.ctrl_c()
     assert counter(session).tolist() == list(range(len(session.stream("EEG"))))
     assert len(session.stream("Head gyro")) > 100
+    (found,) = json.loads(subprocess.check_output([*here, *WAKELANE, "streams", "--json", "--network", "lab"]))[
+        "streams"
+    ]
+    assert found["samples"] > 250
