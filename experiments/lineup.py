@@ -9,7 +9,7 @@ from acquisition.streams import EEG, StreamInfo
 from detectors.core.detector import Detector
 from detectors.core.model import Model, load_model
 from detectors.core.pipeline import Pipeline
-from detectors.registry import load_detector
+from detectors.registry import DEFAULT, load_detector
 
 DetectorLike = str | Detector | type[Detector]
 ModelLike = str | PathLike[str] | Model
@@ -46,6 +46,18 @@ def make_detectors(wanted: Sequence[DetectorLike], settings: SettingsByDetector 
         own |= settings.get(item.name, {})
         detectors.append(item.with_settings(**own) if isinstance(item, Detector) else item(**own))
     return detectors
+
+
+def detector_to_train(
+    wanted: DetectorLike | None, start: ModelLike | None, settings: SettingsByDetector
+) -> tuple[Detector, Model | None]:
+    """The detector, and the model that it starts from, whose settings it takes over."""
+    chosen = make_detectors([wanted or DEFAULT], None if start else settings)[0]
+    if start is None:
+        return chosen, None
+    model = open_models([start], [type(chosen)])[0]
+    other = wanted is not None and chosen.name != model.detector.name
+    return make_detectors([chosen if other else model.detector], settings)[0], model
 
 
 def line_up(

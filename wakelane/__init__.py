@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from acquisition.errors import InputError
     from detectors.core.detector import Detector, Examples, Fit, Windows
+    from detectors.learning.estimator import AdaptiveRegressor
     from detectors.signal.spectra import log_spectra
     from wakelane._api import evaluate, read_session, replay, train
 
 __all__ = [
+    "AdaptiveRegressor",
     "Detector",
     "Examples",
     "Fit",
@@ -24,6 +26,7 @@ __all__ = [
 
 # Loaded on first use, so that `wakelane --help` needs neither numpy nor a device.
 _HOMES = {"InputError": "acquisition.errors", "log_spectra": "detectors.signal.spectra"}
+_HOMES |= {"AdaptiveRegressor": "detectors.learning.estimator"}
 _HOMES |= dict.fromkeys(("Detector", "Examples", "Fit", "Windows"), "detectors.core.detector")
 
 

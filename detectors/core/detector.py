@@ -71,10 +71,14 @@ def pooled(examples: Sequence[Examples]) -> tuple[Floats, Floats, Floats]:
 
 @dataclass(frozen=True)
 class Fit:
-    """What training found. Without a `threshold`, the one that flags the training data's drowsy share is used."""
+    """What training found. Without a `threshold`, the one that flags the training data's drowsy share is used.
+
+    Scores that are `calibrated` are in the target's units already, and get no line fitted to the training data.
+    """
 
     parameters: Parameters = field(default_factory=dict)
     threshold: float | None = None
+    calibrated: bool = False
 
 
 class Settings(BaseModel):

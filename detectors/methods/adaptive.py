@@ -37,7 +37,7 @@ class Adaptive(Detector):
 
     The very first is the one that is used without training, and that has to be half good signal.
     """
-    untrained_threshold: ClassVar[float] = 0.5
+    untrained_threshold: ClassVar[float] = 0.55
 
     class Settings(detector.Settings):
         channels: tuple[str, ...] = AUTO
@@ -135,22 +135,21 @@ class Adaptive(Detector):
             # A drive too short to expect one false alert in cannot place the threshold by itself.
             trust = min(1.0, per_hour * (drowsy == 0).sum() * self.step_s / 3600)
             threshold = trust * threshold + (1 - trust) * start.threshold
-        return Fit(vars(regression), threshold)
+        return Fit(vars(regression), threshold, calibrated=True)
 
     def _cohort(self, start: Fit) -> Regression:
         try:
             cohort = Regression.of(start.parameters)
             cohort.predict(np.ones((1, len(self.feature_names))))
-            cohort.merits.reshape(len(self._options()))
         except (KeyError, ValueError, IndexError, TypeError) as error:
-            raise InputError(
-                f"The cohort's model is damaged, or was trained without other parts ({error}). Train it again."
-            ) from error
+            raise InputError(f"The model to start from is damaged ({error!r}). Train it again.") from error
+        if cohort.merits.shape != (len(self._options()),):
+            raise InputError("The model to start from was trained with another `without`. Leave that setting as it is.")
         return cohort
 
     def _options(self) -> list[Option]:
         without, options = self.settings.without, []
-        names = [name for name in signs.NAMES if not any(part in name for part in without)]
+        names = [name for name in signs.NAMES if not any(p in name and p in without for p in ("bursts", "contrast"))]
         for spans_s in self.spans_s:
             used = [f"{name}, {s} s" for s in (spans_s[:1] if "history" in without else spans_s) for name in names]
             columns = np.array([self.feature_names.index(name) for name in used])
@@ -168,4 +167,4 @@ class AdaptiveFast(Adaptive):
 
     name = "adaptive-fast"
     spans_s = ((8,),)
-    untrained_threshold = 1.1
+    untrained_threshold = 1.2

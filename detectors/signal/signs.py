@@ -1,13 +1,14 @@
 """Signs of drowsiness: the same few numbers from any montage and rate, each against the session's first minutes."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from acquisition.channels import position
 from acquisition.streams import Floats
-from detectors.signal.bands import welch
 from detectors.signal.baseline import Baseline, TrailingMeans, known_mean
+from detectors.signal.spectra import hann
 
 BANDS_HZ = ((1, 3), (4, 5), (6, 7), (8, 9), (10, 11), (12, 14), (15, 19), (20, 24), (25, 31), (32, 40))
 """First and last 1 Hz bin. They are narrow where drowsiness shows, and end below the mains."""
@@ -26,6 +27,7 @@ NAMES = (
 _COMMON_BANDS = 8
 """Those that every rate from 50 Hz covers."""
 _HIGHEST_SHARE = 0.48
+_SEGMENTS = 3
 _BURST_WINDOWS = 2
 _LEAST_POWER = 1e-6
 _LEAST_DEVIATION = 0.05
@@ -37,13 +39,26 @@ _LARGEST_EXCESS = 4.0
 
 def band_powers(eeg_uv: Floats, rate_hz: float) -> Floats:
     """(..., samples) to the mean density in each band and then each rhythm; NaN where the rate does not cover it."""
-    power = welch(eeg_uv, rate_hz, 1.0, BANDS_HZ[-1][1]).power
-    powers = np.full((*power.shape[:-1], len(BANDS_HZ + RHYTHMS_HZ)), np.nan)
-    for column, (low, high) in enumerate(BANDS_HZ + RHYTHMS_HZ):
-        # A headset's nominal 50 Hz may be 49.9.
-        if high <= _HIGHEST_SHARE * rate_hz + 0.5:
-            powers[..., column] = power[..., low : high + 1].mean(axis=-1) + _LEAST_POWER
-    return powers
+    basis, shares = _plan(rate_hz)
+    flat, size = eeg_uv.reshape(-1, eeg_uv.shape[-1]), len(basis)
+    # Welch's method. Taking each segment as a slice spares the copies that would cost more than the products do.
+    starts = np.round(np.linspace(0, flat.shape[1] - size, _SEGMENTS)).astype(int)
+    squares = sum((flat[:, start : start + size] @ basis) ** 2 for start in starts)
+    powers: Floats = squares @ shares / _SEGMENTS + _LEAST_POWER
+    return powers.reshape(*eeg_uv.shape[:-1], -1)
+
+
+@lru_cache(maxsize=16)
+def _plan(rate_hz: float) -> tuple[Floats, Floats]:
+    """Cosines and sines over a one-second Hann segment, blind to its mean; and each one's share in each band."""
+    window, bins_hz = hann(round(rate_hz)), np.arange(1, BANDS_HZ[-1][1] + 1)
+    phase = 2 * np.pi * np.arange(len(window))[:, None] * bins_hz / rate_hz
+    basis = np.hstack([np.cos(phase), np.sin(phase)]) * window[:, None] * np.sqrt(2 / (rate_hz * (window @ window)))
+    low, high = np.array(BANDS_HZ + RHYTHMS_HZ).T
+    shares = ((bins_hz[:, None] >= low) & (bins_hz[:, None] <= high)) / (high - low + 1)
+    # A headset's nominal 50 Hz may be 49.9.
+    shares[:, high > _HIGHEST_SHARE * rate_hz + 0.5] = np.nan
+    return basis - basis.mean(axis=0), np.vstack([shares, shares])
 
 
 def movement_power(gyro_deg_per_s: Floats) -> Floats:

@@ -12,7 +12,7 @@ from acquisition.errors import InputError
 from acquisition.progress import Progress, silent
 from acquisition.session import Session
 from acquisition.streams import Floats
-from detectors.core.detector import Detector, Examples
+from detectors.core.detector import Detector, Examples, Fit
 from detectors.core.model import Model, Training
 from detectors.core.pipeline import scores_and_uncertainty
 from experiments.analysis.features import SessionFeatures, extract, fault_advice
@@ -54,25 +54,44 @@ def train(
     *,
     keep_artifacts: bool = False,
     progress: Progress = silent,
+    start: Model | None = None,
 ) -> Model:
+    """`start` is a cohort's model to adapt to one driver. Its class cut is kept, as their sessions may all be alert."""
     if not sessions:
         raise InputError("Give at least one session to train on.")
+    cut = _starting_cut(start, detector, target) if start else None
     features = partial(extract, keep_artifacts=keep_artifacts, progress=progress)
     lessons = [Lesson(Origin.of(s), partial(features, s), target.labels(s)) for s in sessions]
-    return fit_model(lessons, detector, target)
+    return fit_model(lessons, detector, target, cut=cut, start=start)
 
 
-def fit_model(lessons: Sequence[Lesson], detector: Detector, target: Target, *, cut: float | None = None) -> Model:
-    """Selection, fit, class cut, threshold and calibration. `cut` is for rows that were picked by their class."""
-    target.check_enough([lesson.labels for lesson in lessons], _names(lessons))
-    examples, rate_hz, used_cut = _examples(lessons, detector, target, cut)
+def fit_model(
+    lessons: Sequence[Lesson],
+    detector: Detector,
+    target: Target,
+    *,
+    cut: float | None = None,
+    start: Model | None = None,
+) -> Model:
+    """Selection, fit, class cut, threshold and calibration.
+
+    `cut` is for rows that were picked by their class. With both it and `start`, the lessons need not hold drowsy time.
+    """
+    alone = start is None or cut is None
+    if alone:
+        target.check_enough([lesson.labels for lesson in lessons], _names(lessons))
+    examples, rate_hz, used_cut = _examples(lessons, detector, target, cut, both_classes=alone)
     if (narrowed := detector.narrowed(examples)) is not detector:
         detector = narrowed
-        examples, rate_hz, used_cut = _examples(lessons, detector, target, cut)
+        examples, rate_hz, used_cut = _examples(lessons, detector, target, cut, both_classes=alone)
     if len({e.channels for e in examples}) == 1 and examples[0].channels and not detector.settings.channels:
         detector = detector.with_settings(channels=examples[0].channels)
 
-    fit = detector.fit(examples)
+    fit = detector.adapt(examples, Fit(start.parameters, start.threshold)) if start else detector.fit(examples)
+    earlier = start.training.sessions if start and start.training else ()
+    origins = (*earlier, *(asdict(lesson.origin) for lesson in lessons))
+    if fit.calibrated and fit.threshold is not None:
+        return Model(detector, fit.threshold, fit.parameters, Training(target.spec, origins, rate_hz, used_cut, 1, 0))
     scores = np.concatenate([scores_and_uncertainty(detector.scorer(fit.parameters), e.features)[0] for e in examples])
     values = np.concatenate([e.target for e in examples])
     known = np.isfinite(scores) & np.isfinite(values)
@@ -82,13 +101,28 @@ def fit_model(lessons: Sequence[Lesson], detector: Detector, target: Target, *, 
     threshold = detector.fixed_threshold if fit.threshold is None else fit.threshold
     if threshold is None:
         threshold = float(np.quantile(scores, np.mean(values <= used_cut)))
-    origins = tuple(asdict(lesson.origin) for lesson in lessons)
     training = Training(target.spec, origins, rate_hz, used_cut, *calibration(scores, values))
     return Model(detector, threshold, fit.parameters, training)
 
 
+def _starting_cut(start: Model, detector: Detector, target: Target) -> float:
+    if start.detector.name != detector.name:
+        raise InputError(f"The model to start from is of {start.detector.name}, not {detector.name}. Name no detector.")
+    if not detector.adapts or start.training is None:
+        raise InputError(
+            f"This {detector.name} model cannot be adapted. Train on all the sessions together, or start from "
+            "one made with --detector adaptive."
+        )
+    if start.training.target != target.spec:
+        raise InputError(
+            f"The model to start from learnt {start.training.target}, not {target.spec}. "
+            f"Give --target {start.training.target}."
+        )
+    return start.training.cut
+
+
 def _examples(
-    lessons: Sequence[Lesson], detector: Detector, target: Target, cut: float | None
+    lessons: Sequence[Lesson], detector: Detector, target: Target, cut: float | None, *, both_classes: bool
 ) -> tuple[list[Examples], float, float]:
     """The examples, the first session's rate and the class cut."""
     tables = [lesson.features(detector) for lesson in lessons]
@@ -112,7 +146,7 @@ def _examples(
         )
     if cut is None:
         cut = target.cut(np.concatenate([e.target for e in examples]))
-    if len(np.unique(seen > cut)) < 2:
+    if both_classes and len(np.unique(seen > cut)) < 2:
         raise InputError(
             f"The target {target.spec} has one class only in {_names(lessons)}, so there is nothing to learn. "
             "Add sessions that hold both awake and drowsy time."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any
 
@@ -69,8 +69,7 @@ def prepare(recording: Recording, candidates: Sequence[Candidate], store: Featur
 
 def run_split(candidate: Candidate, split: Split, target: Target, store: FeatureStore) -> list[Fold]:
     """A fold for each test recording. Scored ones are cached, which is how an interrupted evaluation resumes."""
-    shared = [candidate.label, candidate.version, candidate.settings, candidate.any_channel, scoring_version()]
-    shared += [target.spec, store.keep_artifacts, split.block_s, [recording.key for recording in split.train]]
+    shared = _fit_key(candidate, split, target, store)
     model: Model | Exception | None = None
     folds = []
     for recording in split.test:
@@ -103,7 +102,29 @@ def fit_split(candidate: Candidate, split: Split, target: Target, store: Feature
             gap = gap_s(detector, recording, target)
             held_out = partial(_between, start_s - gap, stop_s + gap)
         lessons.append(Lesson(recording.origin, partial(store.features, candidate, recording), labels, held_out))
-    return fit_model(lessons, detector, target)
+    return fit_model(lessons, detector, target, start=_cohort_model(candidate, split, target, store))
+
+
+def _cohort_model(candidate: Candidate, split: Split, target: Target, store: FeatureStore) -> Model | None:
+    """Cached, since each of a subject's folds starts from the same one. None if the others give nothing to learn."""
+    if not split.cohort:
+        return None
+    others = Split(split.cohort, ())
+    key = key_of("cohort", _fit_key(candidate, others, target, store))
+    if found := store.disk.get(key):
+        return Model.from_document(found[0], [type(candidate.build())])
+    try:
+        model = fit_split(candidate, others, target, store)
+    except InputError:
+        return None
+    store.disk.put(key, model.to_document(), {})
+    return model
+
+
+def _fit_key(candidate: Candidate, split: Split, target: Target, store: FeatureStore) -> list[object]:
+    code = [candidate.label, candidate.version, candidate.settings, candidate.any_channel, scoring_version()]
+    data = [[recording.key for recording in part] for part in (split.train, split.cohort)]
+    return [*code, target.spec, store.keep_artifacts, split.block_s, data]
 
 
 def gap_s(detector: Detector, recording: Recording, target: Target) -> float:
@@ -126,6 +147,8 @@ def _score(
 ) -> Fold:
     detector, training, labels = model.detector, model.training, recording.required_labels()
     assert training is not None
+    if len(training.sessions) == len(split.train):
+        split = replace(split, cohort=())
     target.check_enough([labels], recording.name, "score against")
     table = store.features(candidate, recording, detector)
     scores, times = decide(model, table), grid(*(split.block_s or (0.0, recording.duration_s)))
@@ -175,7 +198,8 @@ def _row(candidate: Candidate, split: Split, recording: Recording) -> dict[str, 
         "start_s": start_s,
         "stop_s": stop_s,
         "train": [other.name for other in split.train],
-        "synthetic": any(other.origin.synthetic for other in (recording, *split.train)),
+        "cohort": [other.name for other in split.cohort],
+        "synthetic": any(other.origin.synthetic for other in (recording, *split.train, *split.cohort)),
         "status": "scored",
         "cause": "",
         "channels": [],

@@ -69,12 +69,12 @@ def evaluate(
             usable = _usable(split.train, candidate, causes)
             train = schemes.within_budget(usable, design.train_hours, split.test[0].subject)
             bounded |= len(train) < len(usable)
+            cohort = _cohort(candidate, split, recordings, causes, design)
             hindrances = {test: _hindrance(candidate, split, test, causes) for test in split.test}
             folds += [unscored(candidate, split, test, cause) for test, cause in hindrances.items() if cause]
             if tests := tuple(test for test, cause in hindrances.items() if not cause):
-                tasks.append(
-                    partial(run_split, candidate, replace(split, train=tuple(train), test=tests), target, store)
-                )
+                usable_split = replace(split, train=tuple(train), test=tests, cohort=cohort)
+                tasks.append(partial(run_split, candidate, usable_split, target, store))
     folds += [fold for found in workers.run("Folds", tasks) for fold in found]
     labels = [candidate.label for candidate in candidates]
     folds.sort(key=lambda f: (labels.index(f.row["detector"]), f.row["subject"], f.row["test"], f.row["start_s"]))
@@ -109,6 +109,16 @@ def _usable(recordings: Sequence[Recording], candidate: Candidate, causes: _Caus
     return [recording for recording in recordings if candidate.label not in causes[recording]]
 
 
+def _cohort(
+    candidate: Candidate, split: Split, recordings: Sequence[Recording], causes: _Causes, design: Design
+) -> tuple[Recording, ...]:
+    if design.scheme != schemes.CROSS_SESSION or not candidate.build().adapts:
+        return ()
+    subject = split.test[0].subject
+    others = [recording for recording in _usable(recordings, candidate, causes) if recording.subject != subject]
+    return tuple(schemes.within_budget(others, design.train_hours, subject))
+
+
 def _hindrance(candidate: Candidate, split: Split, test: Recording, causes: _Causes) -> str:
     if cause := causes[test].get(candidate.label):
         return cause
@@ -123,6 +133,11 @@ def _remarks(folds: Sequence[Fold], design: Design, bounded: bool) -> list[str]:
     remarks, tested = [], set()
     for label, own in by_detector(fold for fold in folds if fold.series).items():
         tested.add(tuple((fold.row["test"], fold.row["start_s"]) for fold in own))
+        if any(fold.row["cohort"] for fold in own):
+            remarks.append(
+                f"{label} had more to learn from than a detector that does not adapt: it started from the other "
+                f"subjects' sessions. --set {label.partition('#')[0]}.without=cohort leaves it the subject's own alone."
+            )
         if horizon_s := own[0].row["horizon_s"]:
             remarks.append(
                 f"{label} watches the car, so it is scored against later labels: those of the {horizon_s:.0f} s "

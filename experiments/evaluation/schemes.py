@@ -17,11 +17,15 @@ TRAIN_HOURS = 16.0
 
 @dataclass(frozen=True)
 class Split:
-    """One fit, scored on each of `test`. With `block_s`, that span of the one recording is the test."""
+    """One fit, scored on each of `test`. With `block_s`, that span of the one recording is the test.
+
+    `cohort` is other subjects' recordings, for a detector that adapts to start from.
+    """
 
     train: tuple[Recording, ...]
     test: tuple[Recording, ...]
     block_s: tuple[float, float] | None = None
+    cohort: tuple[Recording, ...] = ()
 
 
 def check_scheme(scheme: str) -> None:

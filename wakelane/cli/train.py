@@ -9,7 +9,12 @@ from wakelane.cli import options, terminal
 def command(
     sessions: Annotated[list[Path], Argument(metavar="SESSION...", help="Recordings, or folders of them.")],
     out: Annotated[Path, Option(metavar="MODEL", help="A new file.")],
-    detector: Annotated[str, Option(metavar="NAME", help="A name, or FILE.py:Class.")] = "spectral-regression",
+    detector: Annotated[
+        str | None, Option(metavar="NAME", help="A name, or FILE.py:Class.", show_default="spectral-regression")
+    ] = None,
+    start: Annotated[
+        Path | None, Option("--from", metavar="MODEL", help="A cohort's adaptive model, to adapt to this driver.")
+    ] = None,
     channels: options.Channels = None,
     target: options.Target = "deviation",
     settings: options.Settings = None,
@@ -23,17 +28,17 @@ def command(
     from acquisition.readers import read_recordings
     from experiments.analysis.targets import Target
     from experiments.analysis.training import train
-    from experiments.lineup import make_detectors
+    from experiments.lineup import detector_to_train
 
     require_new(out)
     wanted = Target(target)
-    chosen = make_detectors([detector], options.detector_settings(settings, channels))[0]
+    chosen, cohort = detector_to_train(detector, start, options.detector_settings(settings, channels))
     opened = read_recordings(sessions, options.read_options(None, rate, unit, rename))
     terminal.warn(f"{session.path.name}: {warning}" for session in opened for warning in session.warnings)
     with terminal.progress() as progress:
-        model = train(opened, chosen, wanted, keep_artifacts=keep_artifacts, progress=progress)
+        model = train(opened, chosen, wanted, keep_artifacts=keep_artifacts, progress=progress, start=cohort)
     model.save(out)
-    used = ", ".join(model.detector.settings.channels)
-    synthetic = " It comes from synthetic data." if any(session.synthetic for session in opened) else ""
+    used = ", ".join(name for name in model.detector.settings.channels if name != "auto")
+    synthetic = " It comes from synthetic data." if model.training and model.training.synthetic else ""
     print(f"Wrote {out}: {chosen.name}{used and ' on '}{used}, threshold {model.threshold:.4g}.{synthetic}")
     print("A fit to its own training data would mean nothing, so test it on another session.")
