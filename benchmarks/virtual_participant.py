@@ -23,7 +23,6 @@ from experiments.drive.sham import is_withheld
 from experiments.drive.simulation import simulate
 from experiments.measures.alert_effect import Case, alert_effects
 from experiments.measures.course import true_runs
-from experiments.measures.reactions import autocorrelation
 from experiments.measures.triggers import find_triggers
 from experiments.protocol.load import load_protocol
 from experiments.reports.study.gather import Study, gather
@@ -54,7 +53,14 @@ def show_reactions(virtual: Study, real: Study | None) -> None:
         sessions = [session.trials for session in study.sessions.values()]
         found = trial_statistics(sessions)
         quantiles.append(np.array(list(found.reaction_s.values())))
-        rows.append([name, found.trials, *(f"{s:.2f}" for s in quantiles[-1]), f"{autocorrelation(sessions):.2f}"])
+        rows.append(
+            [
+                name,
+                found.trials,
+                *(f"{s:.2f}" for s in quantiles[-1]),
+                f"{trial_statistics(sessions).autocorrelation:.2f}",
+            ]
+        )
     if real:
         rows.append(["difference", "", *(f"{share:+.0%}" for share in quantiles[0] / quantiles[1] - 1), ""])
     header = ["cohort", "trials", *(f"{share}%" for share in PERCENTILES), "lag-1 autocorrelation"]

@@ -20,7 +20,8 @@ _LEFT, _RIGHT, _RESPONSE, _CENTRED = 251, 252, 253, 254
 _CODES = {"deviation_onset_left": _LEFT, "deviation_onset_right": _RIGHT}
 _CODES |= {"response_onset": _RESPONSE, "response_offset": _CENTRED}
 _CODES |= {str(code): code for code in (_LEFT, _RIGHT, _RESPONSE, _CENTRED)}
-_CODES["255"] = _CENTRED  # it stands in for 254 in a few of the published trials
+STAND_IN = _CODES["255"] = 255
+"""It replaces 254 in a few published trials, within 20 ms of the response, so it times no correction."""
 _INTERRUPTIONS = ("pause", "block_end", "session_end")
 
 
@@ -55,7 +56,7 @@ def find_trials(events: Iterable[Event]) -> list[Trial]:
     found: list[tuple[int, list[float]]] = []
     expected = None
     for event in events:
-        code = _code(event)
+        code = trial_code(event)
         if code in (_LEFT, _RIGHT):
             found.append((code, [event.onset_s]))
             expected = _RESPONSE
@@ -104,7 +105,7 @@ def _percentiles(values: Floats) -> dict[int, float]:
     return {share: float(np.percentile(known, share)) if len(known) else math.nan for share in PERCENTILES}
 
 
-def _code(event: Event) -> int | None:
+def trial_code(event: Event) -> int | None:
     for spelling in (event.name, event.details.get("code"), event.details.get("value")):
         # BrainVision writes a code as "Stimulus/S251", and tables as 251.0.
         text = str(spelling).rpartition("/")[2].removeprefix("S").removesuffix(".0").strip()

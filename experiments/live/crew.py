@@ -15,10 +15,10 @@ from experiments.live import bus
 from experiments.live.worker import Wiring, work
 
 _MODULES = {
-    bus.RECORDER: "experiments.live.recorder",
-    bus.SIMULATOR: "experiments.live.simulator",
-    bus.DETECTORS: "experiments.live.detectors",
-    bus.TRAINER: "experiments.live.trainer",
+    bus.RECORDER: "experiments.live.processes.recorder",
+    bus.SIMULATOR: "experiments.live.processes.simulator",
+    bus.DETECTORS: "experiments.live.processes.detectors",
+    bus.TRAINER: "experiments.live.processes.trainer",
     bus.CONSOLE: "experiments.console.process",
 }
 STALLED_S = 3.0

@@ -8,11 +8,11 @@ from acquisition.live.network import clock
 from acquisition.xdf.session_writer import MODEL_MARKER
 from experiments.analysis.features import just_before
 from experiments.drive.conductor import awaited_baseline, expand
-from experiments.live import detectors, trainer
 from experiments.live.bus import DETECTORS, SIMULATOR, TRAINER, Bus, Message
 from experiments.live.crew import Crew
 from experiments.live.desk import Desk
 from experiments.live.plan import Plan
+from experiments.live.processes import detectors, trainer
 from experiments.markers import DETECTOR_FAILED
 
 

@@ -9,7 +9,7 @@ from acquisition.live.source import Request
 from acquisition.streams import EEG, GYRO, VEHICLE
 from experiments.drive.conductor import Place
 from experiments.drive.setup import Setup
-from experiments.live.simulator import source_id
+from experiments.live.processes.simulator import source_id
 from experiments.live.worker import Level
 
 NO_EEG = "none"

@@ -10,7 +10,6 @@ from acquisition.errors import InputError
 from acquisition.live.network import clock, use_network
 from acquisition.xdf.session_writer import MODEL_MARKER
 from experiments.drive.conductor import Place
-from experiments.live import recorder, simulator
 from experiments.live.bus import (
     CONSOLE,
     DETECTORS,
@@ -28,6 +27,7 @@ from experiments.live.crew import STALLED_S, Crew
 from experiments.live.desk import Desk
 from experiments.live.duty import Duty
 from experiments.live.plan import Operator, Plan
+from experiments.live.processes import recorder, simulator
 from experiments.live.worker import Wiring
 
 _GIVEN_UP_S = 10.0

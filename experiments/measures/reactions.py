@@ -7,7 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.streams import Event
-from experiments.analysis.trials import DROWSY_ABOVE, FASTEST_S, Trial, find_trials, reaction_times, trial_statistics
+from experiments.analysis.trials import (
+    DROWSY_ABOVE,
+    FASTEST_S,
+    STAND_IN,
+    Trial,
+    reaction_times,
+    trial_code,
+)
 
 _IMPOSSIBLE_S = 0.1
 
@@ -20,16 +27,6 @@ class Reactions:
     reaction_median_s: float = math.nan
     reaction_p95_s: float = math.nan
     slow_percent: float = math.nan
-
-
-def timed_trials(events: Sequence[Event]) -> list[Trial]:
-    """In the published trials, code 255 follows the response by 20 ms at most, so it times no correction."""
-    return find_trials(event for event in events if not _is_stand_in(event))
-
-
-def autocorrelation(sessions: Sequence[Sequence[Trial]]) -> float:
-    """Of log reaction time at lag 1, as the mean over sessions. Responses that beat the drift are no reactions."""
-    return trial_statistics([[t for t in trials if t.reaction_s >= FASTEST_S] for trials in sessions]).autocorrelation
 
 
 def summarise_reactions(trials: Sequence[Trial], baseline_s: float) -> Reactions:
@@ -47,7 +44,7 @@ def trial_oddities(events: Sequence[Event], trials: Sequence[Trial]) -> dict[str
         return {}
     times_s = reaction_times(trials)
     answered_s = times_s[~np.isnan(times_s)]
-    stand_ins = sum(map(_is_stand_in, events))
+    stand_ins = sum(trial_code(event) == STAND_IN for event in events)
     unreturned = sum(math.isnan(trial.correction_s) and not math.isnan(trial.reaction_s) for trial in trials)
     counts = {
         "Code 255 stands in for 254: the reaction time is kept, the correction time left out": stand_ins,
@@ -62,8 +59,3 @@ def trial_oddities(events: Sequence[Event], trials: Sequence[Trial]) -> dict[str
         "A response had no return to the lane's centre: no correction time": max(0, unreturned - stand_ins),
     }
     return {text: count for text, count in counts.items() if count}
-
-
-def _is_stand_in(event: Event) -> bool:
-    spellings = (event.name, event.details.get("code"), event.details.get("value"))
-    return any(str(spelling) in ("255", "255.0", "Stimulus/S255") for spelling in spellings)

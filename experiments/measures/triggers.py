@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from acquisition.streams import Event, Floats
 from experiments import markers
 from experiments.analysis.trials import FASTEST_S, Trial
-from experiments.drive.sham import is_withheld
+from experiments.drive.sham import is_withheld, run_length
 from experiments.measures.course import detail
 from experiments.measures.drive import Stretch, summarise
 from experiments.measures.driving import first_correction
@@ -128,8 +127,7 @@ def follow(trigger: Trigger, stretches: Sequence[Stretch], trials: Sequence[Tria
 
 
 def _draw(number: int, seed: int, share: float) -> tuple[Lot, int]:
-    denominator = Fraction(share).limit_denominator(20).denominator
-    size = 4 if denominator == 2 else denominator
+    size = run_length(share)
     first, place = number - number % size, number % size
     return Lot(f"{seed} {share} {first}", tuple(is_withheld(first + i, share, seed) for i in range(size))), place
 

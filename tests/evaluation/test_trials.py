@@ -43,10 +43,9 @@ def test_the_published_trials_give_their_known_statistics(real_data):
     assert (len(sessions), found.trials, found.unanswered) == (62, 27_192, 0)
     assert list(found.reaction_s.values()) == pytest.approx([0.50, 0.72, 0.96, 1.44, 6.35, 21.1], abs=0.006, rel=0.003)
     # The known correction times run to code 254 alone.
-    strict = trial_statistics([trials_in(table[table.value != 255]) for table in tables])
-    assert list(strict.correction_s.values()) == pytest.approx([1.14, 1.70, 2.34, 3.34, 5.97, 9.26], abs=0.006)
+    assert list(found.correction_s.values()) == pytest.approx([1.14, 1.70, 2.34, 3.34, 5.97, 9.26], abs=0.006)
     assert found.baseline_s == pytest.approx(0.65, abs=0.006)
     assert found.autocorrelation == pytest.approx(0.3, abs=0.05)
     assert sum(np.percentile(reaction_times(trials), 5) < 0.1 for trials in sessions) == 15
     assert sum((table.value == 255).sum() for table in tables) == 21
-    assert all(math.isfinite(trial.correction_s) for trials in sessions for trial in trials)
+    assert sum(math.isnan(trial.correction_s) for trials in sessions for trial in trials) == 21

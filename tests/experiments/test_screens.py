@@ -5,7 +5,7 @@ import pytest
 import wakelane
 from acquisition.errors import InputError
 from experiments.drive.conductor import Conductor
-from experiments.live.cockpit import Cockpit
+from experiments.live.processes.cockpit import Cockpit
 from experiments.playback.playhead import Playhead
 from experiments.playback.viewer import RecordedDrive, show, steer_playhead
 from experiments.protocol.schema import Protocol
@@ -49,6 +49,7 @@ def test_keys_take_the_subject_through_instructions_and_a_rating_and_one_escape_
     _, conductor, frame = seat({"kind": "instructions", "text": "Bleiben Sie in der Spur."}, {"kind": "rating"}, DRIVE)
     for key, kind in (
         (None, "instructions"),
+        (pygame.K_SPACE, "rating"),
         (pygame.K_SPACE, "rating"),
         (pygame.K_7, "drive"),
         (pygame.K_ESCAPE, "drive"),

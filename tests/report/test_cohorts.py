@@ -11,7 +11,6 @@ from acquisition.streams import GROUND_TRUTH
 from experiments.analysis.trials import trial_statistics
 from experiments.drive.setup import Virtual
 from experiments.measures.alert_effect import alert_effects
-from experiments.measures.reactions import autocorrelation
 from experiments.protocol.load import load_protocol
 from experiments.reports.study.gather import gather
 from experiments.reports.study.write import write_report
@@ -37,7 +36,7 @@ def test_virtual_reaction_times_have_the_real_quartiles_a_long_tail_and_memory(i
     found = trial_statistics(sessions).reaction_s
     assert [found[25], found[50], found[75]] == pytest.approx([0.72, 0.96, 1.44], rel=0.2)
     assert found[95] > 3 * found[50]
-    assert autocorrelation(sessions) > 0
+    assert trial_statistics(sessions).autocorrelation > 0
 
 
 def test_no_effect_is_found_in_drivers_who_ignore_alerts(ignoring):

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 from acquisition.session import Session
 from acquisition.streams import EEG, VEHICLE, Event
-from experiments.analysis.trials import Trial
+from experiments.analysis.trials import Trial, find_trials
 from experiments.measures.course import ALWAYS, Period, Span, find_pauses, find_periods
 from experiments.measures.drive import Stretch, find_stretches
-from experiments.measures.reactions import timed_trials
 from experiments.measures.spectrum import SLOWEST_HZ, WINDOW_S, Spectrogram, spectrogram
 from experiments.measures.triggers import Trigger, find_triggers
 
@@ -58,7 +57,7 @@ def read_record(runs: Sequence[Session], *, keep_artifacts: bool = False) -> Rec
         own_periods, own_pauses = find_periods(run.events, end_s), find_pauses(run.events, end_s)
         periods += own_periods
         pauses += own_pauses
-        trials += timed_trials(run.events)
+        trials += find_trials(run.events)
         share = run.metadata.get("protocol", {}).get("alerts", {}).get("withheld_share")
         triggers += find_triggers(run.events, str(run.path), run.metadata.get("seed"), share, remarks)
         remarks += [f"{run.path.name}: {text}" if len(runs) > 1 else text for text in run.warnings]

@@ -12,12 +12,12 @@ from acquisition.channels import eeg_channels
 from acquisition.quality import Fault, fault_names
 from acquisition.streams import EEG
 from experiments import markers
-from experiments.analysis.trials import Trial, baseline_s, reaction_times
+from experiments.analysis.trials import Trial, baseline_s, reaction_times, trial_statistics
 from experiments.inspection import fault_shares
 from experiments.measures.course import Span, find_ratings
 from experiments.measures.drive import summarise
 from experiments.measures.intervals import mean_of_known
-from experiments.measures.reactions import autocorrelation, summarise_reactions, trial_oddities
+from experiments.measures.reactions import summarise_reactions, trial_oddities
 from experiments.measures.spectrum import BANDS_HZ
 from experiments.measures.timing import find_incidents, session_timing, stream_timing
 from experiments.measures.triggers import FOLLOW_S, OUTCOMES, Response, follow, is_manual
@@ -58,7 +58,7 @@ def summarise_session(record: Record, remarks: Sequence[str] = ()) -> Summary:
         "duration_min": record.end_s / 60,
         **_measures(record, record.counted, baseline),
         "baseline_s": baseline,
-        "autocorrelation": autocorrelation([trials]),
+        "autocorrelation": trial_statistics([trials]).autocorrelation,
         "sleepiness": _mean([rating.value for rating in ratings if rating.rater == "driver"]),
         "observer_rating": _mean([rating.value for rating in ratings if rating.rater == "observer"]),
         "real_alerts": len(record.triggers) - withheld,

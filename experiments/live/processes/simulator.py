@@ -19,7 +19,7 @@ from experiments.live.worker import Worker
 from simulator.vehicle import STEP_S
 
 if TYPE_CHECKING:
-    from experiments.live.cockpit import Cockpit
+    from experiments.live.processes.cockpit import Cockpit
 
 _STALL_S = 0.5
 _MOST_STEPS = 200
@@ -47,7 +47,7 @@ def source_id(setup: Setup, stream_type: str) -> str:
 def main(worker: Worker, job: Job) -> None:
     cockpit, setup = None, job.setup
     if not job.headless:
-        from experiments.live.cockpit import Cockpit
+        from experiments.live.processes.cockpit import Cockpit
 
         will_alert = bool(setup.protocol.alerts.follow) or setup.protocol.alerts.trigger == "drift"
         virtual = setup.virtual is not None

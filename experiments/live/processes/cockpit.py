@@ -18,6 +18,7 @@ from simulator.display import (
 
 TAKE_WHEEL_KEY = "t"
 _SECOND_PRESS_S = 2.0
+_LETTING_GO_S = 1.0
 
 
 class Cockpit:
@@ -73,6 +74,9 @@ class Cockpit:
         for item in inputs:
             self._act_on(item, conductor)
         if block and block is conductor.block and block.kind == "rating" and not conductor.paused:
+            if conductor.place.elapsed_s < _LETTING_GO_S:
+                # A hand that is still steering, or still on the last screen's button, gives no answer.
+                self._picker, inputs = RatingPicker(), [item for item in inputs if item.key.isdigit()]
             if rating := self._picker.update(inputs, steering, passed_s):
                 conductor.answer(rating)
         else:

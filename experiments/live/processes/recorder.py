@@ -18,7 +18,7 @@ from acquisition.live.track import Delivery
 from acquisition.streams import VEHICLE, Event
 from acquisition.xdf.session_writer import MODEL_MARKER
 from experiments.live.bus import FEED, Message, decisions_in, events_in
-from experiments.live.outward import Outward
+from experiments.live.processes.outward import Outward
 from experiments.live.worker import Worker
 
 BUS = {"publishes": FEED}

@@ -1,0 +1,1 @@
+"""What each child process of a live session does."""
