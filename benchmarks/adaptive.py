@@ -1,0 +1,183 @@
+"""What each part of the adaptive detector is worth, how honest its score is, and what calibration time buys.
+
+python benchmarks/adaptive.py ablation FOLDER [--target KIND] [--keep-artifacts]
+python benchmarks/adaptive.py alerts FOLDER ...     # by the chosen number of false alerts an hour
+python benchmarks/adaptive.py minutes FOLDER ... [--figure FILE.png]
+
+Every row is the shipped detector under other settings, fitted and scored as `wakelane evaluate` does it.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from acquisition.errors import InputError
+from acquisition.streams import EEG
+from detectors.core.detector import Detector
+from detectors.core.model import Model
+from detectors.core.pipeline import scores_and_uncertainty
+from detectors.methods.adaptive import Adaptive, Part
+from experiments.analysis.chance import shifted_roc_areas
+from experiments.analysis.features import SessionFeatures
+from experiments.analysis.targets import Target, classes
+from experiments.analysis.training import Lesson, fit_model
+from experiments.evaluation import alerts, schemes
+from experiments.evaluation.cache import Cache
+from experiments.evaluation.candidates import FeatureStore, enter
+from experiments.evaluation.cohort import Recording, assemble, find_sources, survey
+from experiments.evaluation.series import Series, grid, latest
+
+OWN, BOTH, OTHERS = "own sessions", "cohort and own", "cohort alone"
+BASELINE_MINUTES = (0.5, 1, 2, 3, 5, 10)
+OWN_MINUTES = (5, 10, 20, 30, 45, 60, 90, 120)
+ALERTS_PER_HOUR = (1, 2, 3, 4, 6, 8)
+
+
+class Unsmoothed(Adaptive):
+    """The spectra are the same under every setting, so they are taken once."""
+
+    def smoother_for(self, inputs: object) -> Any:
+        return None
+
+
+class Study:
+    def __init__(self, folder: Path, target: Target, keep_artifacts: bool) -> None:
+        self.target = target
+        self.recordings, _ = assemble([survey(source, target) for source in find_sources([folder])])
+        (candidate,), _ = enter([Unsmoothed()], self.recordings, "")
+        store = FeatureStore(Cache.of_user(), keep_artifacts)
+        self._spectra = {r: store.features(candidate, r, Unsmoothed()) for r in self.recordings}
+        self._tables: dict[tuple[object, ...], SessionFeatures] = {}
+
+    def features(self, recording: Recording, detector: Detector) -> SessionFeatures:
+        parts = tuple(part for part in detector.settings.without if part in ("gyro", "baseline", "limits"))
+        if (key := (recording, detector.settings.baseline_s, parts)) not in self._tables:
+            table = self._spectra[recording]
+            rows, smoother = table.features.copy(), detector.smoother_for({EEG: table.channels})
+            assert smoother
+            if "gyro" in parts:
+                rows[:, -1] = np.nan
+            self._tables[key] = replace(table, features=smoother(rows))
+        return self._tables[key]
+
+    def folds(self, detector: Adaptive, own_minutes: float | None = None) -> Iterator[dict[str, object]]:
+        """A row for each session and way to train. With `own_minutes`, as `train --from` on a session's start."""
+        for split in schemes.splits(schemes.LEAVE_SUBJECT_OUT, self.recordings):
+            others = schemes.within_budget(split.train, schemes.TRAIN_HOURS, split.test[0].subject)
+            cohort = fit_model([self._lesson(r) for r in others], detector, self.target)
+            assert cohort.training
+            for test in filter(self._has_enough, split.test):
+                models = {OTHERS: cohort}
+                own = [self._lesson(r, own_minutes) for r in split.test if r is not test and self._has_enough(r)]
+                if own and own_minutes:
+                    models[BOTH] = fit_model(own, detector, self.target, start=cohort, cut=cohort.training.cut)
+                elif own:
+                    models[BOTH] = fit_model(own, detector, self.target, start=cohort)
+                    models[OWN] = fit_model(own, detector, self.target)
+                for way, model in models.items():
+                    yield {"trained on": way, "subject": test.subject, **self.figures(model, test, model.training)}
+
+    def figures(self, model: Model, test: Recording, training: Any) -> dict[str, float]:
+        table, times = self.features(test, model.detector), grid(0, test.duration_s)
+        decided = scores_and_uncertainty(model.detector.scorer(model.parameters), table.features)
+        score, deviation = latest(table.times, np.column_stack(decided), times, model.detector.step_s).T
+        actual = self.target.values(test.required_labels(), times)
+        drowsy, known = classes(actual, training.cut), np.isfinite(score + actual)
+        errors, areas = (score - actual)[known], shifted_roc_areas(score, drowsy)
+        alerts_s = alerts.alert_times(table.times, decided[0], model.threshold, test.rules)
+        useful = alerts.usefulness(Series(times, score, score, score, actual, drowsy, score), alerts_s, None)
+        return {
+            "r": np.corrcoef(score[known], actual[known])[0, 1],
+            "ROC area": areas[0] if len(areas) else np.nan,
+            "RMSE": np.sqrt(np.mean(errors**2)),
+            "mean score": score[known].mean(),
+            "mean target": actual[known].mean(),
+            "slope": np.polyfit(score[known], actual[known], 1)[0],
+            "90% covers": np.mean(np.abs(errors) < 1.645 * deviation[known]),
+            "caught": useful["caught_share"],
+            "caught by chance": useful["caught_share_chance"],
+            "false alerts/h": useful["false_alerts_per_hour"],
+        }
+
+    def untrained(self) -> pd.Series:
+        """Episodes are by the cut of all the sessions, as there is no training side."""
+        model = Model.untrained(Adaptive())
+        training = fit_model([self._lesson(r) for r in self.recordings], model.detector, self.target).training
+        rows = pd.DataFrame(
+            {"subject": test.subject, **self.figures(model, test, training)}
+            for test in filter(self._has_enough, self.recordings)
+        )
+        return rows.groupby("subject").mean().mean()[["r", "ROC area", "caught", "caught by chance", "false alerts/h"]]
+
+    def summary(self, own_minutes: float | None = None, **settings: object) -> pd.DataFrame:
+        rows = pd.DataFrame(self.folds(Adaptive(**settings), own_minutes))
+        return rows.groupby(["trained on", "subject"]).mean().groupby("trained on").mean()
+
+    def _lesson(self, recording: Recording, minutes: float | None = None) -> Lesson:
+        later = (lambda times: times > 60 * minutes) if minutes else None
+        return Lesson(recording.origin, partial(self.features, recording), recording.required_labels(), later)
+
+    def _has_enough(self, recording: Recording) -> bool:
+        try:
+            self.target.check_enough([recording.required_labels()], recording.name)
+        except InputError:
+            return False
+        return True
+
+
+def show(title: str, summaries: dict[Any, pd.DataFrame]) -> None:
+    table = pd.concat(summaries, names=[title]).swaplevel().sort_index(level=0, sort_remaining=False)
+    print(table.to_string(float_format="{:.3f}".format), end="\n\n")
+
+
+def draw(path: Path, title: str, by_baseline: dict[float, float], by_own: dict[float, float]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((7, 2.6), layout="constrained")
+    labels = ("Minutes of unlabelled baseline", "Labelled minutes of the driver's other session")
+    for axes, curve, label in zip(figure.subplots(1, 2, sharey=True), (by_baseline, by_own), labels, strict=True):
+        axes.plot(list(curve), list(curve.values()), "o-")
+        axes.set(xlabel=label, ylim=(0, 1))
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("Mean r, held out")
+    figure.suptitle(title, fontsize="medium")
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("table", choices=("ablation", "alerts", "minutes"))
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--target", default="deviation")
+    parser.add_argument("--keep-artifacts", action="store_true")
+    parser.add_argument("--figure", type=Path)
+    arguments = parser.parse_args()
+    study = Study(arguments.folder, Target(arguments.target), arguments.keep_artifacts)
+    title = arguments.folder.name + ", clipped signal kept" * arguments.keep_artifacts
+    title += ", SYNTHETIC data" * any(recording.origin.synthetic for recording in study.recordings)
+    print(title)
+    if arguments.table == "ablation":
+        parts = ("", *(part for part in get_args(Part) if part != "cohort"))
+        show("without", {part or "nothing": study.summary(without=part) for part in parts})
+        print("Untrained:", ", ".join(f"{name} {value:.3f}" for name, value in study.untrained().items()))
+    elif arguments.table == "alerts":
+        show("chosen", {rate: study.summary(false_alerts_per_hour=rate) for rate in ALERTS_PER_HOUR})
+    else:
+        longest = max(recording.duration_s for recording in study.recordings) / 60
+        baselines = {minutes: study.summary(baseline_s=60 * minutes).loc[[OTHERS]] for minutes in BASELINE_MINUTES}
+        own = {minutes: study.summary(minutes).loc[[BOTH]] for minutes in OWN_MINUTES if minutes < longest + 1}
+        show("baseline minutes", baselines)
+        show("own minutes", own)
+        if arguments.figure:
+            curves = (baselines, {0: study.summary().loc[[OTHERS]], **own})
+            draw(arguments.figure, title, *({at: row["r"].item() for at, row in curve.items()} for curve in curves))
+
+
+if __name__ == "__main__":
+    main()
