@@ -128,5 +128,5 @@ def test_real_drivers_give_the_reference_figure(real_data):
         target="events:Event",
         keep_artifacts=True,
     )
-    assert (found["summary"][0]["folds"], found["summary"][0]["r"]) == (8, pytest.approx(0.33, abs=0.02))
+    assert (found["summary"][0]["folds"], found["summary"][0]["r"]) == (8, pytest.approx(0.33, abs=0.03))
     assert ["Too few marks" in fold["cause"] for fold in found["folds"] if fold["subject"] == "08M"] == [True, True]

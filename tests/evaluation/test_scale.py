@@ -119,7 +119,7 @@ def test_a_scheduler_beyond_this_machine_needs_the_lab_network(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="--network lab"):
         run(pairs(), scheduler="tcp://127.0.0.1:8786")
-    with pytest.raises(InputError, match=r"wakelane\[dask\]"):
+    with pytest.raises(InputError, match=r"dask\[distributed\]"):
         run(pairs(), scheduler="tcp://127.0.0.1:8786", network="lab")
     with pytest.raises(InputError, match="not a scheduler's address"):
         run(pairs(), scheduler="nowhere")

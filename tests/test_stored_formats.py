@@ -1,0 +1,50 @@
+"""What earlier releases stored must open, whole, in this one. Never change these files; add new versions beside them.
+
+session-1.xdf is a live run on five channels of a virtual participant, with the five published detectors and the two
+baselines on short smoothers. model-1.json is the regression among them; protocol-1.toml was run.
+"""
+
+from pathlib import Path
+
+import pytest
+
+import wakelane
+from acquisition.xdf import session_writer
+from detectors.core import model
+from experiments.playback.replay import verify_session
+from experiments.protocol import schema
+from experiments.protocol.load import load_protocol
+
+FIXTURES = Path(__file__).with_name("fixtures")
+
+
+def test_every_format_version_has_a_fixture():
+    for pattern, module in (("session-{}.xdf", session_writer), ("model-{}.json", model), ("protocol-{}.toml", schema)):
+        assert all((FIXTURES / pattern.format(n + 1)).is_file() for n in range(module.FORMAT_VERSION))
+
+
+def test_session_format_1_opens_whole_and_its_decisions_come_out_again():
+    session = wakelane.read_session(FIXTURES / "session-1.xdf")
+    assert (session.subject, session.synthetic, session.warnings) == ("fixture", True, ())
+    assert session.stream("EEG").info.channels == ("Cz", "Pz", "P3", "O1", "O2")
+    assert {kind: len(stream) for kind, stream in session.signals.items()} == {
+        "Vehicle": 1906,
+        "Gyro": 878,
+        "EEG": 4388,
+    }
+    assert [event.details["value"] for event in session.events if event.name == "block_start"] == ["baseline", "drive"]
+    verdict = verify_session(session, [], [])[1]
+    assert (verdict.decisions, verdict.triggers, verdict.differences) == (60, 1, [])
+
+
+def test_model_format_1_gives_the_scores_that_it_gave():
+    session = wakelane.read_session(FIXTURES / "session-1.xdf")
+    scores = wakelane.replay(session, FIXTURES / "model-1.json")["score"].dropna().tolist()
+    recorded = session.to_frame("spectral-regression")["score"].dropna().tolist()
+    assert recorded
+    assert scores[: len(recorded)] == pytest.approx(recorded, abs=1e-6)
+
+
+def test_protocol_format_1_keeps_its_meaning():
+    stored = wakelane.read_session(FIXTURES / "session-1.xdf").metadata["protocol"]
+    assert load_protocol(str(FIXTURES / "protocol-1.toml")).to_document() == stored
