@@ -47,4 +47,5 @@ def test_model_format_1_gives_the_scores_that_it_gave():
 
 def test_protocol_format_1_keeps_its_meaning():
     stored = wakelane.read_session(FIXTURES / "session-1.xdf").metadata["protocol"]
-    assert load_protocol(str(FIXTURES / "protocol-1.toml")).to_document() == stored
+    named = {"streams": {"eeg": "Virtual EEG", "gyro": "Virtual Gyro"}}
+    assert load_protocol(str(FIXTURES / "protocol-1.toml")).overruled(named).to_document() == stored
