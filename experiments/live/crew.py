@@ -52,7 +52,7 @@ class Crew:
         """Keep a process loaded, so that `start` takes no time."""
         if name not in self._spares or not self._spares[name].process.is_alive():
             context = multiprocessing.get_context("spawn")
-            theirs, ours = context.Pipe(duplex=False)
+            theirs, ours = context.Pipe()
             process = context.Process(
                 target=work, args=(name, _MODULES[name], self._wiring, theirs), name=name, daemon=True
             )
@@ -61,6 +61,10 @@ class Crew:
             theirs.close()
             self._spares[name] = _Member(process, ours)
 
+    def is_prepared(self, name: str) -> bool:
+        """Whether the spare has finished loading, or has died trying."""
+        return self._spares[name].orders.poll()
+
     def start(self, name: str, job: object) -> None:
         self.dismiss(name)
         self.prepare(name)
@@ -68,10 +72,11 @@ class Crew:
         self.starts[name] += 1
 
         def hand_over() -> None:
-            with member.orders, suppress(OSError):
+            with member.orders, suppress(OSError, EOFError):
+                member.orders.recv()
                 member.orders.send(job)
 
-        # A large job fills the pipe, and the child reads it only once it has loaded.
+        # The child asks for its job only once it has loaded.
         threading.Thread(target=hand_over, daemon=True).start()
 
     def heard(self, name: str, *, busy: bool = False) -> None:

@@ -94,6 +94,7 @@ class _Supervisor:
             self._plan.setup.out, requests, streams.unit, streams.rename, streams.publish, bool(self._plan.console)
         )
         self._crew.start(RECORDER, job)
+        self._crew.prepare(RECORDER)
         if self._plan.setup.models:
             self._crew.prepare(DETECTORS)
         if self._plan.console:
@@ -113,11 +114,12 @@ class _Supervisor:
         for record in self._plan.setup.models:
             self._desk.mark(MODEL_MARKER, **record)
         metadata = self._plan.setup.metadata() | {"synthetic": ready["synthetic"], "headless": self._plan.headless}
+        # Loading a recorder can take seconds, which would be lost if the first one died without a spare.
+        self._wait(lambda: self._crew.is_prepared(RECORDER))
         self._bus.send(RECORDER, "begin", metadata=metadata)
         self._wait(lambda: "begun" in self._news)
         self._desk.recording = True
         self._duty.start()
-        self._crew.prepare(RECORDER)
         self._desk.tell("info", f"Recording to {self._plan.setup.out}.")
         if not self._plan.wait:
             self._bus.send(SIMULATOR, "start")

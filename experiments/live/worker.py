@@ -67,8 +67,9 @@ def work(name: str, module: str, wiring: Wiring, orders: Connection) -> None:
     role = importlib.import_module(module)
     liblsl()
     try:
+        orders.send("loaded")
         job = orders.recv()
-    except EOFError:
+    except (EOFError, OSError):
         return
     with suppress(OSError):  # on Linux, lets `top` tell the processes apart
         Path("/proc/self/comm").write_text(f"wl-{name}")
