@@ -24,7 +24,7 @@ def wait_until(condition, what):
     deadline = time.monotonic() + PATIENCE_S
     while not (found := condition()):
         assert time.monotonic() < deadline, f"waited in vain for {what() if callable(what) else what}"
-        time.sleep(0.2)
+        time.sleep(0.5)
     return found
 
 
