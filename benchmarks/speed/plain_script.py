@@ -11,7 +11,7 @@ from pathlib import Path
 import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import get_window
+from scipy.signal import firwin, get_window, lfilter
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -32,7 +32,8 @@ def load(path: Path) -> tuple[mne.io.BaseRaw, np.ndarray]:
 
 def smoothed(path: Path) -> tuple[np.ndarray, np.ndarray]:
     raw, deviation = load(path)
-    raw.filter(None, 50, h_trans_bandwidth=20, phase="minimum")
+    # With Wakelane's delay: the method is so overfitted that another one would change its scores.
+    raw.apply_function(lambda volts: lfilter(firwin(43, 50, fs=250), 1, volts - volts[0]))
     epochs = sliding_window_view(raw.get_data(units="uV"), 750, axis=1)[:, ::500]
     epochs = (epochs - epochs.mean(axis=-1, keepdims=True)) * get_window("hann", 750)
     options = {"n_fft": 256, "n_per_seg": 125, "n_overlap": 100, "window": "hann", "remove_dc": False}
