@@ -2,13 +2,12 @@
 
 WIDTH = 256.0
 LANE_WIDTH = 60.0
-STRIPE_WIDTH = 4.0
-MEDIAN_WIDTH = 8.0
 CAR_WIDTH = 32.0
 METRES_PER_UNIT = 3.75 / LANE_WIDTH
 SPEED_M_S = 100 / 3.6
 
 LANE_EDGES = ((0.0, 60.0), (64.0, 124.0), (132.0, 192.0), (196.0, 256.0))
+"""Between the lanes lie two stripes of 4 units and a median of 8."""
 LANE_CENTRE = sum(LANE_EDGES[2]) / 2
 """The middle of lane three, which the driver keeps to."""
 

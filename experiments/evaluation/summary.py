@@ -50,11 +50,6 @@ def subject_means(pairs: Iterable[tuple[str, Any]]) -> Floats:
     return np.array([np.mean(values, axis=0) for values in groups.values()], float)
 
 
-def mean_over_subjects(pairs: Iterable[tuple[str, float]]) -> float:
-    means = subject_means(pairs)
-    return float(means.mean()) if len(means) else math.nan
-
-
 def _summary(label: str, folds: Sequence[Fold]) -> dict[str, Any]:
     scored = [fold for fold in folds if fold.series]
     row: dict[str, Any] = {
