@@ -30,41 +30,53 @@ def fault_names(faults: int) -> list[str]:
 
 def find_faults(eeg_uv: Floats, rate_hz: float, *, keep_artifacts: bool = False) -> NDArray[np.int64]:
     """`Fault` bits for each row of (..., samples). `keep_artifacts` objects only where there is no signal."""
-    top, bottom = eeg_uv.max(axis=-1), eeg_uv.min(axis=-1)
-    missing = ~(np.isfinite(top) & np.isfinite(bottom))
+    samples = eeg_uv.shape[-1]
+    size = _block_size(samples, rate_hz)
+    # Blocks count from the end, and what is left over at the start is judged only with the whole.
+    edges = sorted({0, *range(samples % size, samples, size)})
+    tops, bottoms = np.maximum.reduceat(eeg_uv, edges, axis=-1), np.minimum.reduceat(eeg_uv, edges, axis=-1)
+    top, bottom = tops.max(axis=-1), bottoms.min(axis=-1)
     with np.errstate(invalid="ignore", over="ignore"):
-        faults: NDArray[np.int64] = np.where(top - bottom < FLAT_UV, int(Fault.FLAT), 0)
+        flat = top - bottom < FLAT_UV
+        faults: NDArray[np.int64] = flat * Fault.FLAT.value
         if not keep_artifacts:
-            blocks = _blocks(eeg_uv, rate_hz)
-            swing = np.ptp(blocks, axis=-1)
-            extreme = (eeg_uv == top[..., None]) | (eeg_uv == bottom[..., None])
-            held = extreme[..., 2:] & (eeg_uv[..., 2:] == eeg_uv[..., 1:-1]) & extreme[..., :-2]
-            railed = (held.sum(axis=-1) > RAILED_SHARE * eeg_uv.shape[-1]) & (faults == 0)
-            faults |= np.where(railed, int(Fault.RAILED), 0)
-            faults |= np.where((swing.min(axis=-1) < FLAT_UV) & ~railed, int(Fault.FLAT), 0)
-            faults |= np.where(swing.max(axis=-1) > LARGEST_UV, int(Fault.AMPLITUDE), 0)
-            faults |= np.where((mains_uv(eeg_uv, rate_hz) > MAINS_UV) & ~railed, int(Fault.MAINS), 0)
-    return np.where(missing, int(Fault.MISSING), faults)
+            swing = (tops - bottoms)[..., -(samples // size) :]
+            railed = _railed(eeg_uv, top, bottom) & ~flat
+            faults |= railed * Fault.RAILED.value
+            faults |= ((swing.min(axis=-1) < FLAT_UV) & ~railed) * Fault.FLAT.value
+            faults |= (swing.max(axis=-1) > LARGEST_UV) * Fault.AMPLITUDE.value
+            faults |= ((mains_uv(eeg_uv, rate_hz) > MAINS_UV) & ~railed) * Fault.MAINS.value
+    return np.where(np.isfinite(top) & np.isfinite(bottom), faults, Fault.MISSING.value)
 
 
 def mains_uv(eeg_uv: Floats, rate_hz: float) -> Floats:
     """Amplitude of the stronger of 50 and 60 Hz; 0 where the rate is too low to show either."""
-    blocks = _blocks(eeg_uv, rate_hz)
-    parts = (blocks - blocks.mean(axis=-1, keepdims=True)) @ _mains_basis(blocks.shape[-1], rate_hz)
-    amplitude: Floats = np.hypot(parts[..., :2], parts[..., 2:]).mean(axis=-2).max(axis=-1)
+    *rows, samples = eeg_uv.shape
+    size = _block_size(samples, rate_hz)
+    blocks = eeg_uv[..., samples % size :].reshape(-1, size)
+    squares = (_mains_basis(size, rate_hz) @ blocks.T).reshape(2, 2, *rows, samples // size) ** 2
+    amplitude: Floats = np.sqrt(squares[0] + squares[1]).mean(axis=-1).max(axis=0)
     return amplitude
 
 
-def _blocks(eeg_uv: Floats, rate_hz: float) -> Floats:
-    samples = eeg_uv.shape[-1]
-    size = min(samples, max(4, round(BLOCK_S * rate_hz)))
-    return eeg_uv[..., samples % size :].reshape(*eeg_uv.shape[:-1], samples // size, size)
+def _railed(eeg_uv: Floats, top: Floats, bottom: Floats) -> NDArray[np.bool_]:
+    repeats, most = eeg_uv[..., 2:] == eeg_uv[..., 1:-1], RAILED_SHARE * eeg_uv.shape[-1]
+    if np.count_nonzero(repeats) <= most:
+        return np.zeros(top.shape, bool)
+    extreme = (eeg_uv == top[..., None]) | (eeg_uv == bottom[..., None])
+    railed: NDArray[np.bool_] = (extreme[..., 2:] & repeats & extreme[..., :-2]).sum(axis=-1) > most
+    return railed
+
+
+def _block_size(samples: int, rate_hz: float) -> int:
+    return min(samples, max(4, round(BLOCK_S * rate_hz)))
 
 
 @lru_cache(maxsize=16)
 def _mains_basis(size: int, rate_hz: float) -> Floats:
-    mains_hz = np.array([50.0, 60.0])
-    phase = 2 * np.pi * np.arange(size)[:, None] * mains_hz / rate_hz
-    visible = np.tile(mains_hz < rate_hz / 2, 2)
-    basis: Floats = np.hstack([np.cos(phase), np.sin(phase)]) * visible * 2 / size
+    """Two cosines and two sines, blind to a block's mean."""
+    mains_hz = np.array([[50.0], [60.0]])
+    phase = 2 * np.pi * np.arange(size) * mains_hz / rate_hz
+    waves = np.vstack(np.stack([np.cos(phase), np.sin(phase)]) * (mains_hz < rate_hz / 2)) * 2 / size
+    basis: Floats = waves - waves.mean(axis=1, keepdims=True)
     return basis

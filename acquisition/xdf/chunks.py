@@ -2,6 +2,7 @@
 
 import struct
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,9 @@ def pack_chunk(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:
     return pack_length(len(head) + len(content)) + head + content
 
 
-def _stamped_rows(info: StreamInfo) -> np.dtype[np.void]:
-    return np.dtype([("flag", "u1"), ("stamp", "<f8"), ("values", DTYPES[info.format], (len(info.channels),))])
+@lru_cache(maxsize=64)
+def _stamped_rows(form: str, channels: int) -> np.dtype[np.void]:
+    return np.dtype([("flag", "u1"), ("stamp", "<f8"), ("values", DTYPES[form], (channels,))])
 
 
 def pack_samples(info: StreamInfo, stamps: Floats, values: NDArray[Any]) -> bytes:
@@ -52,7 +54,7 @@ def pack_samples(info: StreamInfo, stamps: Floats, values: NDArray[Any]) -> byte
             texts = [str(text).encode(errors="replace") for text in row]
             parts += [struct.pack("<Bd", 8, stamp), *(pack_length(len(text)) + text for text in texts)]
         return pack_length(len(stamps)) + b"".join(parts)
-    rows = np.empty(len(stamps), _stamped_rows(info))
+    rows = np.empty(len(stamps), _stamped_rows(info.format, len(info.channels)))
     rows["flag"], rows["stamp"], rows["values"] = 8, stamps, values
     return pack_length(len(stamps)) + rows.tobytes()
 
@@ -63,7 +65,7 @@ def unpack_samples(info: StreamInfo, content: bytes) -> tuple[Floats, NDArray[An
     if count > len(content):
         raise ValueError("more samples than bytes")
     if info.format != "string":
-        stamped = _stamped_rows(info)
+        stamped = _stamped_rows(info.format, len(info.channels))
         if len(content) - at == count * stamped.itemsize:
             rows = np.frombuffer(content, stamped, count, at)
             if (rows["flag"] != 8).any():

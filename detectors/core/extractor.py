@@ -94,7 +94,7 @@ class Extractor:
     def _complete_windows(self) -> list[Rows]:
         lead = self._lead
         parts: list[Rows] = []
-        values = sum(self._sizes[kind] * tap.raw.shape[1] for kind, tap in self._taps.items())
+        values = sum(self._sizes[kind] * tap.width for kind, tap in self._taps.items())
         while True:
             ends = self._ends(max(1, min(256, _BATCH_VALUES // values)))
             times = lead.times[ends[ends <= lead.end] - 1 - lead.start]

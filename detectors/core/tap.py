@@ -1,9 +1,9 @@
 """One stream's chosen channels as an unbroken series: a missing sample is a NaN in its place."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from acquisition.channels import eeg_channels, require
@@ -16,7 +16,10 @@ _BLOCK_VALUES = 500_000
 
 
 class Tap:
-    """Holds the samples from number `start` on: `times`, `raw` (the source columns) and `signal` (the channels)."""
+    """Holds the samples from number `start` on, at `times`: as they came, to be judged, and as the detector wants them.
+
+    Both are kept channel by channel, so that a window is one piece of memory.
+    """
 
     def __init__(
         self,
@@ -33,25 +36,33 @@ class Tap:
         names = eeg_channels(info) if self._average else reference
         common = tuple(require(name, info).column for name in names)
         extra = [require(name, info).column for name in noise]
-        self._columns = sorted({*extra, *(c for d in derivations for c in (d.column, *(d.minus or common)))})
+        subtracted = [column for d in derivations for column in d.minus or common]
+        self._columns = list(dict.fromkeys([*(d.column for d in derivations), *subtracted, *extra]))
         place = self._columns.index
         self._plus = [place(d.column) for d in derivations]
         self._minus = [[place(c) for c in d.minus or common] for d in derivations]
         # One bad electrode among many hardly moves their average, so it does not make every channel bad.
-        self._judged = [
+        judged = [
             [plus, *([] if self._average and not d.minus else minus)]
             for d, plus, minus in zip(derivations, self._plus, self._minus, strict=True)
         ]
+        self._judged = np.array([np.resize(columns, max(map(len, judged))) for columns in judged])
         self._plus += [place(column) for column in extra]
         self._prefilter = prefilter
+        self._as_it_came = not (prefilter or subtracted) and len(self._columns) == len(channels) == len(self._plus)
         self._bridge = _Bridge(len(self._plus))
         self._last_real_s: float | None = None
         self._filled = 0
         self.start = 0
         self.known_until_s = -np.inf
         self.times: Floats = np.empty(0)
-        self.raw: Floats = np.empty((0, len(self._columns)))
-        self.signal: Floats = np.empty((0, len(channels)))
+        self._raw: Floats = np.empty((len(self._columns), 0))
+        self._signal: Floats = np.empty((len(channels), 0))
+
+    @property
+    def width(self) -> int:
+        """How many of the stream's channels are read."""
+        return len(self._columns)
 
     @property
     def end(self) -> int:
@@ -59,12 +70,12 @@ class Tap:
 
     def take(self, chunk: Chunk) -> Iterator[None]:
         """Append a chunk, pausing after each few megabytes so that the caller can use and drop them."""
-        size = max(1, _BLOCK_VALUES // len(self._columns))
+        size = max(1, _BLOCK_VALUES // self.width)
         after_gaps = np.flatnonzero(np.diff(chunk.times) * self.info.rate_hz > 1.5) + 1
         edges = sorted({*range(0, len(chunk), size), *after_gaps.tolist()})
         for start, stop in zip(edges, [*edges[1:], len(chunk)], strict=False):
             yield from self._fill_until(float(chunk.times[start]), size)
-            self._append(chunk.times[start:stop], chunk.values[start:stop, self._columns].astype(float))
+            self._append(chunk.times[start:stop], chunk.values[start:stop].T[self._columns])
             self._last_real_s, self._filled = float(chunk.times[stop - 1]), 0
             self.known_until_s = max(self.known_until_s, self._last_real_s)
             yield
@@ -75,18 +86,18 @@ class Tap:
     def drop_before(self, sample: int) -> None:
         if (count := min(sample, self.end) - self.start) > 0:
             self.start += count
-            self.times, self.raw, self.signal = self.times[count:], self.raw[count:], self.signal[count:]
+            self.times, self._raw, self._signal = self.times[count:], self._raw[:, count:], self._signal[:, count:]
 
     def windows(self, ends: NDArray[np.int64], size: int, keep_artifacts: bool) -> tuple[Floats, NDArray[np.int64]]:
         """The windows that end before the given samples, and the faults of each of their channels."""
         firsts = ends - size - self.start
-        raw = sliding_window_view(self.raw, size, axis=0)[firsts]
+        raw = _cut(self._raw, firsts, size)
         if self.info.type == EEG:
-            faults = find_faults(np.ascontiguousarray(raw), self.info.rate_hz, keep_artifacts=keep_artifacts)
+            faults = find_faults(raw, self.info.rate_hz, keep_artifacts=keep_artifacts)
         else:
             faults = np.where(np.isfinite(raw).all(axis=-1), 0, int(Fault.MISSING))
-        faults = np.stack([np.bitwise_or.reduce(faults[:, columns], axis=1) for columns in self._judged], axis=1)
-        return np.ascontiguousarray(sliding_window_view(self.signal, size, axis=0)[firsts]), faults
+        windows = raw if self._as_it_came else _cut(self._signal, firsts, size)
+        return windows, np.bitwise_or.reduce(faults[:, self._judged], axis=-1)
 
     def _fill_until(self, time_s: float, size: int) -> Iterator[None]:
         if self._last_real_s is None or time_s <= self._last_real_s:
@@ -97,25 +108,41 @@ class Tap:
             numbers = np.arange(self._filled, min(self._filled + size, missing)) + 1
             self._filled += len(numbers)
             times = self._last_real_s + numbers / self.info.rate_hz
-            self._append(times, np.full((len(times), len(self._columns)), np.nan))
+            self._append(times, np.full((self.width, len(times)), np.nan))
             yield
 
-    def _append(self, times: Floats, raw: Floats) -> None:
-        raw[np.isinf(raw)] = np.nan
-        signal = raw[:, self._plus]
+    def _append(self, times: Floats, values: NDArray[Any]) -> None:
+        self.times = np.concatenate([self.times, times])
+        self._raw = _joined(self._raw, values)
+        raw = self._raw[:, -len(times) :]
+        if np.isinf(values).any():
+            raw[np.isinf(raw)] = np.nan
+        if self._as_it_came:
+            return
+        signal = raw[self._plus]
         means: dict[tuple[int, ...], Floats] = {}
         for channel, minus in enumerate(map(tuple, self._minus)):
             if minus:
                 if minus not in means:
-                    columns = [raw[:, column] for column in minus]
-                    total = sum(np.nan_to_num(column) for column in columns)
-                    means[minus] = np.asarray(total / np.maximum(1, sum(np.isfinite(column) for column in columns)))
-                signal[:, channel] -= means[minus]
+                    total = sum(np.nan_to_num(raw[row]) for row in minus)
+                    means[minus] = np.asarray(total / np.maximum(1, sum(np.isfinite(raw[row]) for row in minus)))
+                signal[channel] -= means[minus]
         if self._prefilter is not None:
-            signal = self._prefilter(self._bridge(signal))
-        self.times = np.concatenate([self.times, times])
-        self.raw = np.concatenate([self.raw, raw])
-        self.signal = np.concatenate([self.signal, signal[:, : self.signal.shape[1]]])
+            signal = self._prefilter(self._bridge(signal.T)).T
+        self._signal = _joined(self._signal, signal[: len(self._signal)])
+
+
+def _joined(held: Floats, more: NDArray[Any]) -> Floats:
+    joined = np.empty((len(held), held.shape[1] + more.shape[1]))
+    return np.concatenate([held, more], axis=1, out=joined)
+
+
+def _cut(series: Floats, firsts: NDArray[np.int64], size: int) -> Floats:
+    """(channels, samples) to (windows, channels, size)."""
+    windows = np.empty((len(firsts), len(series), size))
+    for window, first in zip(windows, firsts.tolist(), strict=True):
+        window[:] = series[:, first : first + size]
+    return windows
 
 
 class _Bridge:

@@ -9,7 +9,8 @@ from acquisition.streams import Floats
 from detectors.core import detector
 from detectors.core.detector import Detector, Parameters, Stage, Windows
 from detectors.signal.bands import welch
-from detectors.signal.stages import Chain, Trailing, median
+from detectors.signal.median import median
+from detectors.signal.stages import Chain, Trailing
 
 THETA_HZ, ALPHA_HZ, BETA_HZ, TOTAL_HZ = (4.0, 8.0), (8.0, 12.0), (12.0, 26.0), (1.0, 26.0)
 SEGMENT_S = 1.0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.streams import Floats
-from detectors.signal.stages import median
+from detectors.signal.median import median
 
 _OUTLIER_MADS = 4.5
 """Three standard deviations, for normal values."""

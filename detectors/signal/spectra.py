@@ -1,12 +1,18 @@
 """The log spectra of Lin and others (2005)."""
 
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, DTypeLike, NDArray
+from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
 from acquisition.streams import Floats
+from detectors.signal.median import median_of_rows
 
 EPOCH_S = 3.0
 STEP_S = 2.0
@@ -14,7 +20,9 @@ FRAME_S = 0.5
 FRAMES = 26
 FREQUENCIES_HZ = np.arange(1, 41) * 250 / 256
 MIN_RATE_HZ = 80.0
-_BATCH = 64
+_FEWEST_FOR_A_BATCH = 24
+_BATCH_BYTES = 2_000_000
+_MOST_THREADS = 4
 
 
 def log_spectra(data: ArrayLike, rate: float) -> Floats:
@@ -28,34 +36,86 @@ def log_spectra(data: ArrayLike, rate: float) -> Floats:
         raise InputError(f"log_spectra takes (channels, samples), not shape {signal.shape}.")
     if not rate >= MIN_RATE_HZ:
         raise InputError(f"The spectra reach 39 Hz and need a rate of {MIN_RATE_HZ:g} Hz or more, not {rate:g}.")
-    size = round(EPOCH_S * rate)
-    starts = np.round(np.arange(int(signal.shape[1] / (STEP_S * rate)) + 1) * STEP_S * rate).astype(int)
+    size, step = round(EPOCH_S * rate), STEP_S * rate
+    starts = np.round(np.arange(int(signal.shape[1] / step) + 1) * step).astype(int)
     starts = starts[starts + size <= signal.shape[1]]
     spectra = np.empty((len(signal), len(starts), len(FREQUENCIES_HZ)), np.float32)
-    for channel, samples in zip(spectra, signal if len(starts) else [], strict=False):
-        epochs = np.lib.stride_tricks.sliding_window_view(samples.astype(np.float32), size)
-        channel[:] = epoch_spectra(epochs[starts], rate)
+
+    def fill(channels: range) -> None:
+        batch = _Batch(size, rate, np.dtype(np.float32), len(starts))
+        for channel in channels:
+            windows = sliding_window_view(signal[channel], size)
+            for first in range(0, len(starts), batch.length):
+                own = slice(first, first + batch.length)
+                # Evenly spaced epochs need no copy.
+                spectra[channel, own] = batch(windows[:: int(step)][own] if step % 1 == 0 else windows[starts[own]])
+
+    if spectra.size:
+        threads = min(len(signal), os.cpu_count() or 1, _MOST_THREADS)
+        # The products are too small for threads of their own, which would only wait for each other.
+        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, (range(first, len(signal), threads) for first in range(threads))))
     return spectra
 
 
 def epoch_spectra(epochs: Floats, rate_hz: float) -> Floats:
     """(..., samples of one epoch) to (..., 40), in the precision of the input."""
     flat = epochs.reshape(-1, epochs.shape[-1])
-    taper, frame_starts, basis = _plan(flat.shape[1], rate_hz, flat.dtype)
-    bins = len(FREQUENCIES_HZ)
-    median = np.empty((len(flat), bins), flat.dtype)
-    # Batches stay in the cache. Only 40 bins are wanted, so a matrix product beats the FFT.
-    for start in range(0, len(flat), _BATCH):
-        tapered = flat[start : start + _BATCH] * taper
-        frames = np.lib.stride_tricks.sliding_window_view(tapered, basis.shape[1], axis=1)[:, frame_starts]
-        parts = basis @ frames.reshape(-1, basis.shape[1]).T
-        parts *= parts
-        power = (parts[:bins] + parts[bins:]).reshape(bins, -1, FRAMES)
-        power.sort(axis=-1)
-        middle = (power[..., FRAMES // 2 - 1] + power[..., FRAMES // 2]) / 2
-        median[start : start + _BATCH] = np.where(np.isnan(power[..., -1]), np.nan, middle).T
+    if len(flat) < _FEWEST_FOR_A_BATCH:
+        spectra = _directly(flat, rate_hz)
+    else:
+        batch = _Batch(flat.shape[1], rate_hz, flat.dtype, len(flat))
+        spectra = np.concatenate([batch(flat[at : at + batch.length]) for at in range(0, len(flat), batch.length)])
+    return spectra.reshape(*epochs.shape[:-1], len(FREQUENCIES_HZ))
+
+
+def _directly(epochs: Floats, rate_hz: float) -> Floats:
+    """Only 40 bins are wanted, so a matrix product beats the FFT."""
+    taper, frame_starts, (cosines, sines) = _plan(epochs.shape[1], rate_hz, epochs.dtype)
+    frames = sliding_window_view(epochs * taper, cosines.shape[1], axis=1)[:, frame_starts]
+    power = np.sort((frames @ cosines.T) ** 2 + (frames @ sines.T) ** 2, axis=1)
+    median = (power[:, FRAMES // 2 - 1] + power[:, FRAMES // 2]) / 2
+    return _log(np.where(np.isnan(power[:, -1]), np.nan, median))
+
+
+class _Batch:
+    """`_directly` for up to `length` epochs at once: each step runs across the epochs, in arrays that stay cached.
+
+    A Hann frame is symmetric. Folded about its middle, its sums meet only cosines and its differences only sines,
+    which halves the products.
+    """
+
+    def __init__(self, size: int, rate_hz: float, dtype: DTypeLike, epochs: int) -> None:
+        self._taper, self._frame_starts, basis = _plan(size, rate_hz, dtype)
+        _, bins, self._frame = basis.shape
+        most = _BATCH_BYTES // (FRAMES * bins * basis.itemsize)
+        self.length = math.ceil(epochs / math.ceil(epochs / most))
+        self._basis = basis[..., 1 : self._frame // 2 + 1].copy()
+        if self._frame % 2 == 0:
+            self._basis[..., -1] /= 2  # the middle sample is folded onto itself
+        self._samples = np.zeros((2, size, self.length), dtype)
+        self._folded = np.empty((2, self._frame // 2, self.length), dtype)
+        self._parts = np.empty((2, bins, self.length), dtype)
+        self._power = np.empty((FRAMES, bins, self.length), dtype)
+
+    def __call__(self, epochs: Floats) -> Floats:
+        (forwards, backwards), folded, parts = self._samples, self._folded, self._parts
+        forwards[:, : len(epochs)], forwards[:, len(epochs) :] = epochs.T, 0
+        forwards *= self._taper[:, None]
+        backwards[:] = forwards[::-1]
+        for start, power in zip(self._frame_starts.tolist(), self._power, strict=True):
+            rising, falling = forwards[start + 1 :][: self._frame // 2], backwards[-start - self._frame :]
+            np.add(rising, falling[: len(rising)], out=folded[0])
+            np.subtract(rising, falling[: len(rising)], out=folded[1])
+            np.square(np.matmul(self._basis, folded, out=parts), out=parts)
+            np.add(*parts, out=power)
+        # The taper makes the first sample zero, unless it is missing: then it spoils the spectrum as any other would.
+        return _log((median_of_rows(self._power) + forwards[0])[:, : len(epochs)]).T
+
+
+def _log(power: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log10(median).reshape(*epochs.shape[:-1], bins)
+        return np.log10(power)
 
 
 def hann(size: int) -> Floats:
@@ -65,10 +125,11 @@ def hann(size: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _plan(size: int, rate_hz: float, dtype: DTypeLike) -> tuple[Floats, NDArray[np.int64], Floats]:
+    """The epoch's window, where its frames start, and (2, bins, frame) windowed cosines and sines about the middle."""
     frame = round(FRAME_S * rate_hz)
     window = hann(frame)
-    phase = 2 * np.pi * FREQUENCIES_HZ[:, None] * np.arange(frame) / rate_hz
+    phase = 2 * np.pi * FREQUENCIES_HZ[:, None] * (np.arange(frame) - frame / 2) / rate_hz
     one_sided_density = np.sqrt(2 / (rate_hz * (window @ window)))
-    basis = np.vstack([np.cos(phase), np.sin(phase)]) * window * one_sided_density
+    basis = np.stack([np.cos(phase), np.sin(phase)]) * window * one_sided_density
     starts = np.round(np.linspace(0, size - frame, FRAMES)).astype(np.int64)
     return hann(size).astype(dtype), starts, basis.astype(dtype)

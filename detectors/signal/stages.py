@@ -61,13 +61,6 @@ class Trailing:
         return result
 
 
-def median(values: Floats, axis: int) -> Floats:
-    """As `np.nanmedian`, whose masked arrays would cost a live decision more than its spectrum does."""
-    ordered, count = np.sort(values, axis=axis), (~np.isnan(values)).sum(axis=axis, keepdims=True)
-    middle = np.take_along_axis(ordered, (count - 1) // 2, axis) + np.take_along_axis(ordered, count // 2, axis)
-    return np.squeeze(middle / 2, axis)
-
-
 class Chain:
     """Stages, one after the other."""
 

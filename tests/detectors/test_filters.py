@@ -5,7 +5,7 @@ from scipy import signal
 
 from detectors.signal.adaptive import Canceller
 from detectors.signal.filters import band_pass, mains_canceller
-from detectors.signal.stages import median
+from detectors.signal.median import median
 from detectors.signal.wavelets import resampled, stationary_details
 
 
