@@ -2,16 +2,18 @@
 
 import ctypes
 import socket
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.live.network import clock, liblsl, uses_lab_network
 from acquisition.live.source import OFFSET_EVERY_S, SEARCH_S, Offset, Opened, Samples, Source, Trouble
-from acquisition.streams import EEG, Chunk, StreamInfo
+from acquisition.streams import EEG, Chunk, Floats, StreamInfo
 from acquisition.xdf.header import standard_type, unpack_header
 
 _LISTEN_S = 1.0
@@ -68,6 +70,14 @@ def _from_xml(xml: str) -> Any:
 
 def _shape(outlet: Any) -> tuple[object, ...]:
     return outlet.name(), outlet.channel_count(), outlet.nominal_srate(), outlet.channel_format()
+
+
+def _pull(inlet: Any, wait_s: float, most: int) -> tuple[NDArray[Any], Floats]:
+    """liblsl wakes us at a chunk's first sample. Giving way lets it queue the rest, or the chunk would cost twice."""
+    first = inlet.pull_chunk(wait_s, 1)
+    time.sleep(0)
+    rest = inlet.pull_chunk(0.0, most - 1)
+    return np.concatenate([first[0], rest[0]]), np.concatenate([first[1], rest[1]])
 
 
 class LslSource(Source):
@@ -127,7 +137,7 @@ class LslSource(Source):
         search: Future[Any] | None = None
         while True:
             stopping = self._stopping.is_set()
-            values, stamps = inlet.pull_chunk(0.0 if stopping else 0.1, most, min_samples=1)
+            values, stamps = _pull(inlet, 0.0 if stopping else 0.1, most)
             now_s = clock()
             if len(stamps):
                 if now_s - heard_s > _QUIET_S and inlet.was_clock_reset():

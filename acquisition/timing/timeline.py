@@ -66,6 +66,7 @@ class Timeline:
         pieces: list[Piece] = []
         while len(self._held) and (count := self._placeable(settle)) is not None:
             while count:
+                self._begin_block()
                 pieces.append(self._release(min(count, self._block_end - self._next)))
                 count -= pieces[-1].count
         return pieces
@@ -80,6 +81,7 @@ class Timeline:
 
     def _placeable(self, settle: bool) -> int | None:
         """How many held samples belong on the line: 0 after moving the line, None to wait for more."""
+        self._begin_block()
         if self._line is not None:
             errors = self._errors(self._line, self._block_end - self._next)
             far = ~(np.abs(errors) <= self._tolerance_s)
@@ -130,10 +132,13 @@ class Timeline:
         self._placed.append(self._held[:count])
         self._held = self._held[count:]
         self._next += count
-        if self._next == self._block_end:
+        return piece
+
+    def _begin_block(self) -> None:
+        """Only once a sample needs it: windows tend to end with a block, and a decision would wait for the fit."""
+        if self._line is not None and self._next == self._block_end:
             self._learn()
             self._steer(self._line)
-        return piece
 
     def _learn(self) -> None:
         """Sum up the stamps placed since the last call as a few points."""

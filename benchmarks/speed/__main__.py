@@ -8,13 +8,13 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import machine, print_table
-from benchmarks.speed import live, offline, scale
+from benchmarks.speed import latency, offline, scale, screen
 
 PARTS = {
     "spectra": offline.spectra,
     "files": offline.files,
-    "latency": live.latency,
-    "screen": live.screen,
+    "latency": latency.latency,
+    "screen": screen.screen,
     "replay": offline.replay,
     "help": offline.help_text,
 }

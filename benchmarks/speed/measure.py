@@ -1,18 +1,23 @@
 """Timing of functions and of whole processes, and the data that several parts use."""
 
+import math
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from benchmarks.bench import trained_models
+from benchmarks.bench import LABELS_64, trained_models
 from tests.support import ROOT, simulated
 
 Row = tuple[str, str, str, str, str, str]
+
+LIVE_S = float(os.environ.get("BENCHMARK_SECONDS", 180))
+AMPLIFIER = {"rate": 1000.0, "labels": LABELS_64, "pulses": False}
 
 # A child's peak memory starts at its parent's, so a small process stands between.
 _GO_BETWEEN = """
@@ -28,14 +33,15 @@ def met(condition: bool) -> str:
     return "yes" if condition else "**no**"
 
 
-def fastest(work: Callable[[], Any], times: int = 3) -> tuple[float, Any]:
-    """The least seconds of a few calls, and the result."""
-    seconds = []
-    for _ in range(times):
-        began_s = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - began_s)
-    return min(seconds), result
+def in_turn(works: Sequence[Callable[[], Any]], rounds: int = 3) -> list[tuple[float, Any]]:
+    """The least seconds and the result of each. They take turns, so that a slow spell falls on them alike."""
+    seconds, results = [math.inf] * len(works), [None] * len(works)
+    for _ in range(rounds):
+        for number, work in enumerate(works):
+            began_s = time.perf_counter()
+            results[number] = work()
+            seconds[number] = min(seconds[number], time.perf_counter() - began_s)
+    return list(zip(seconds, results, strict=True))
 
 
 @dataclass(frozen=True, order=True)
@@ -47,13 +53,18 @@ class Cost:
         return f"{self.seconds:.2f} s, {self.peak_mb:.0f} MB"
 
 
-def process_cost(*arguments: object, times: int = 3) -> Cost:
-    """Of the fastest of a few runs of Python with these arguments, imports included."""
+def process_cost(*arguments: object) -> Cost:
+    """Of Python with these arguments, imports included."""
     command = [sys.executable, "-S", "-c", _GO_BETWEEN, sys.executable, *map(str, arguments)]
-    runs = [subprocess.run(command, capture_output=True, text=True, cwd=ROOT) for _ in range(times)]
-    if failed := [run for run in runs if run.returncode]:
-        raise RuntimeError(failed[0].stderr)
-    return min(Cost(*map(float, run.stdout.splitlines()[-1].split())) for run in runs)
+    if (run := subprocess.run(command, capture_output=True, text=True, cwd=ROOT)).returncode:
+        raise RuntimeError(run.stderr)
+    return Cost(*map(float, run.stdout.splitlines()[-1].split()))
+
+
+def costs_in_turn(*commands: Sequence[object], rounds: int = 3) -> list[Cost]:
+    """The fastest run of each."""
+    runs = [[process_cost(*arguments) for arguments in commands] for _ in range(rounds)]
+    return [min(own) for own in zip(*runs, strict=True)]
 
 
 @cache

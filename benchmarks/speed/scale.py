@@ -36,10 +36,10 @@ def ten_times(folder: Path) -> None:
         path, model = folder / "tiled.xdf", folder / "tiled.json"
         write_session(Session(path, streams, metadata={"subject": "A", "synthetic": True}), path)
         costs = [
-            process_cost("-c", _SPECTRA, 32 * wider, 45 * longer, times=1),
-            process_cost("-m", "wakelane", "train", path, "--out", model, times=1),
-            process_cost("-m", "wakelane", "replay", path, *models[:2], times=1),
-            process_cost("-m", "wakelane", "replay", path, *models, times=1),
+            process_cost("-c", _SPECTRA, 32 * wider, 45 * longer),
+            process_cost("-m", "wakelane", "train", path, "--out", model),
+            process_cost("-m", "wakelane", "replay", path, *models[:2]),
+            process_cost("-m", "wakelane", "replay", path, *models),
         ]
         rows.append([f"{45 * longer} min, {32 * wider} channels", *costs])
         path.unlink()

@@ -1,4 +1,6 @@
-"""Messages between the processes of one session, over ZeroMQ on 127.0.0.1: a JSON header, then raw arrays.
+"""Messages between the processes of one session, over ZeroMQ on 127.0.0.1.
+
+A message is one frame, which costs less than several: the session's token, a line of JSON, then any raw arrays.
 
 Each process has an inbox, whose messages wait until it is there to take them. The recorder also publishes
 the feed (samples, decisions, markers, health) and the supervisor the status, to whoever keeps up.
@@ -82,31 +84,32 @@ class Bus:
         self.connect(to)
         arrays = []
         if chunk is not None:
-            fields |= {
-                "until_s": chunk.until_s,
-                "dtype": chunk.values.dtype.str,
-                "width": chunk.values.shape[1],
-            }
+            fields |= {"until_s": chunk.until_s, "dtype": chunk.values.dtype.str, "shape": chunk.values.shape}
             arrays = [chunk.times.tobytes(), chunk.values.tobytes()]
         with suppress(zmq.Again):
             header = json.dumps({**fields, "kind": kind}).encode()
-            self._outboxes[to].send_multipart([self._token, header, *arrays], zmq.NOBLOCK)
+            self._outboxes[to].send(b"".join([self._token, header, b"\n", *arrays]), zmq.NOBLOCK)
 
     def receive(self, wait_s: float, most: int = 200) -> Iterator[Message]:
         """What has come, waiting up to `wait_s` for the first. Samples are under the key `chunk`."""
         while most > 0 and (ready := self._poller.poll(max(0, int(1000 * wait_s)))):
             for source, _ in ready:
-                token, *frames = source.recv_multipart()
-                if token == self._token:
-                    message: Message = json.loads(frames[0])
-                    if len(frames) == 3:
-                        values = np.frombuffer(frames[2], message["dtype"]).reshape(-1, message["width"])
-                        message["chunk"] = Chunk(np.frombuffer(frames[1]), values, message["until_s"])
-                    yield message
+                if (frame := source.recv()).startswith(self._token):
+                    yield _unpack(frame[len(self._token) :])
             wait_s, most = 0, most - 1
 
     def close(self, linger_s: float = 0.5) -> None:
         self._context.destroy(int(1000 * linger_s))
+
+
+def _unpack(frame: bytes) -> Message:
+    header, _, arrays = frame.partition(b"\n")
+    message: Message = json.loads(header)
+    if shape := message.get("shape"):
+        times = np.frombuffer(arrays, float, shape[0])
+        values = np.frombuffer(arrays, message["dtype"], offset=times.nbytes).reshape(shape)
+        message["chunk"] = Chunk(times, values, message["until_s"])
+    return message
 
 
 def events_in(message: Message) -> list[Event]:

@@ -1,5 +1,6 @@
 """What the supervisor's child processes have in common: starting, reporting, and never outliving it."""
 
+import gc
 import importlib
 import multiprocessing
 import os
@@ -43,6 +44,11 @@ class Worker:
     @property
     def beat_is_due(self) -> bool:
         return time.monotonic() - self._beaten_s >= BEAT_EVERY_S
+
+    def settle(self) -> None:
+        """Call once all is set up. The garbage collector then passes over it, where it would take several frames."""
+        gc.collect()
+        gc.freeze()
 
     def beat(self, *, urgent: bool = False, **status: Any) -> None:
         """Call from the main loop, so that a stalled process falls silent."""

@@ -63,6 +63,9 @@ class Window:
         self._spare = pygame.Surface(self._view.size, 0, 32)
         self._last_size = self._view.size
         self._steady_frames = 0
+        # The first frames set up caches, which would make a drive's first ones late.
+        self.draw_drive(VehicleState(), warning=True, caption="a")
+        _screen().fill(0)
 
     def __enter__(self) -> Self:
         return self
@@ -81,12 +84,18 @@ class Window:
         size = screen.get_size()
         self._follow_resize(_drawable(size))
         if size == self._view.size and screen.get_bitsize() == 32 and screen.get_masks()[:3] == PIXEL_MASKS:
-            self._view.draw(screen, state, warning=warning)
+            self._view.draw(screen, state)
         else:
-            self._view.draw(self._spare, state, warning=warning)
+            self._view.draw(self._spare, state)
             screen.blit(pygame.transform.scale(self._spare, size), (0, 0))
+        if warning:
+            self.draw_warning()
         screens.draw_caption(screen, caption)
         screens.draw_progress(screen, progress)
+
+    def draw_warning(self) -> None:
+        """Over a drive that has been drawn."""
+        self._view.draw_warning(_screen())
 
     def draw_text(self, text: str, *, footer: str = "") -> None:
         screens.draw_text(_screen(), text, footer)

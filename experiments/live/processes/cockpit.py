@@ -108,7 +108,7 @@ class Cockpit:
             conductor.advance()
 
     def alert(self, now_s: float) -> None:
-        """The tone and the rumble start now, and the warning with the next `draw`."""
+        """The tone and the rumble start now, and the warning with the next `draw_warning`."""
         if "visual" in self._rules.kinds:
             self._warn_until_s = now_s + self._rules.duration_s
         if self._speaker:
@@ -127,7 +127,7 @@ class Cockpit:
             state, ahead_m = conductor.state, min(0.02, now_s - conductor.time_s) * road.SPEED_M_S
             position = state.position + ahead_m * state.heading_rad / road.METRES_PER_UNIT
             state = replace(state, distance_m=state.distance_m + ahead_m, position=position)
-            window.draw_drive(state, warning=now_s < self._warn_until_s, caption=self._caption(conductor))
+            window.draw_drive(state, caption=self._caption(conductor))
         elif block.kind == "rating":
             window.draw_rating(
                 texts.rating_question,
@@ -141,6 +141,10 @@ class Cockpit:
             if block.minutes:
                 footer = "{}:{:02}".format(*divmod(round(60 * block.minutes - conductor.place.elapsed_s), 60))
             window.draw_text(block.text or texts.rest, footer=footer)
+
+    def draw_warning(self, conductor: Conductor, now_s: float) -> None:
+        if conductor.driving and now_s < self._warn_until_s:
+            self._window.draw_warning()
 
     def present(self) -> None:
         self._window.flip()

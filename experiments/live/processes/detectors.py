@@ -44,11 +44,12 @@ class _Detectors:
         worker.bus.connect(SIMULATOR)
 
     def run(self) -> None:
+        self._worker.settle()
         self._read_file()
         self._worker.report("caught_up")
         while not self._worker.orphaned:
             self._worker.beat()
-            for message in self._worker.bus.receive(0.1):
+            for message in self._worker.bus.receive(0.1, most=1):
                 if message["kind"] == "samples" and message["type"] in self._had_s:
                     self._take(message)
                 elif message["kind"] == "finish":

@@ -1,6 +1,7 @@
 """The simulator's process: fixed physics steps that follow the clock, frames at their own pace, streams out."""
 
 import time
+from collections import deque
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -80,11 +81,13 @@ class _Simulator:
         self._last_trigger_s = -np.inf
         self._frames: list[tuple[float, float, float]] = []
         self._drawing_s = self._sent_s = 0.0
+        self._inbox: deque[Message] = deque()
         self._leaving = False
         worker.bus.connect(RECORDER)
 
     def run(self) -> None:
         self._worker.report("on_air", types=list(self._world.streams))
+        self._worker.settle()
         last_s = due_s = clock()
         while not self._leaving and not self._worker.orphaned:
             began_s = clock()
@@ -95,22 +98,27 @@ class _Simulator:
             time.sleep(max(0.0, due_s - clock()))
 
     def _frame(self, passed_s: float) -> None:
-        conductor = self._conductor
-        steering = self._cockpit.read(conductor, min(passed_s, _STALL_S)) if self._cockpit else None
-        self._catch_up(steering)
-        # Last before drawing, so that an alert that came while the physics ran makes this frame.
-        for message in self._worker.bus.receive(0):
-            self._obey(message)
+        conductor, cockpit = self._conductor, self._cockpit
+        self._catch_up(cockpit.read(conductor, min(passed_s, _STALL_S)) if cockpit else None)
+        self._inbox += self._worker.bus.receive(0)
+        while self._inbox:
+            self._obey(self._inbox.popleft())
         if self._frames and (not conductor.driving or len(self._frames) * self._period_s >= _TIMING_EVERY_S):
             self._mark_timing()
+        began_s = clock()
+        if cockpit:
+            cockpit.draw(conductor, began_s - self._origin_s)
+            # The warning is drawn last, so an alert that came meanwhile still makes this frame.
+            self._inbox += self._worker.bus.receive(0)
+            while self._inbox and self._inbox[0]["kind"] in ("trigger", "alert"):
+                self._obey(self._inbox.popleft())
         events = self._world.take_events()
-        if self._cockpit:
+        if cockpit:
             if any(event.name == markers.ALERT for event in events):
-                self._cockpit.alert(clock() - self._origin_s)
-            began_s = clock()
-            self._cockpit.draw(conductor, began_s - self._origin_s)
+                cockpit.alert(clock() - self._origin_s)
+            cockpit.draw_warning(conductor, clock() - self._origin_s)
             self._drawing_s = clock() - began_s
-            self._cockpit.present()
+            cockpit.present()
         shown_s = clock()
         if shown_s - self._sent_s >= _SEND_EVERY_S:
             self._sent_s = shown_s

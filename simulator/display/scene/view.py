@@ -25,10 +25,11 @@ class View:
         self._cockpit = Cockpit(camera, night=night)
         self._warning = WarningSign(camera)
 
-    def draw(self, surface: pygame.Surface, state: VehicleState, *, warning: bool = False) -> None:
+    def draw(self, surface: pygame.Surface, state: VehicleState) -> None:
         self._backdrop.draw(surface, self._camera.vanishing_x(state))
         self._ground.draw(surface, state)
         self._roadside.draw(surface, state)
         self._cockpit.draw(surface, state.steering)
-        if warning:
-            self._warning.draw(surface)
+
+    def draw_warning(self, surface: pygame.Surface) -> None:
+        self._warning.draw(surface)

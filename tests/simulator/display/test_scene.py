@@ -27,7 +27,9 @@ def view(size, night):
 def frame(state, *, size=SIZE, night=False, warning=False, under=(0, 0, 0)):
     surface = pygame.Surface(size, 0, 32)
     surface.fill(under)
-    view(size, night).draw(surface, state, warning=warning)
+    view(size, night).draw(surface, state)
+    if warning:
+        view(size, night).draw_warning(surface)
     return pygame.surfarray.array3d(surface).swapaxes(0, 1).astype(int)
 
 

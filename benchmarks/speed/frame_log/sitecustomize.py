@@ -1,0 +1,24 @@
+"""With this folder on PYTHONPATH, a session's simulator logs when each frame begins and when it is on the screen."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pygame
+
+_log = os.open(os.environ["FRAME_LOG"], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+
+
+def _logged(function: Callable[[], Any], shown: int) -> Callable[[], Any]:
+    def call() -> Any:
+        result = function()
+        os.write(_log, f"{shown} {time.monotonic()}\n".encode())
+        return result
+
+    return call
+
+
+if any("spawn_main" in argument for argument in sys.orig_argv):
+    pygame.event.get, pygame.display.flip = _logged(pygame.event.get, 0), _logged(pygame.display.flip, 1)

@@ -1,0 +1,106 @@
+"""Frame times, and the wait from a decision to its alert. It needs Xvfb."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pygame
+
+from acquisition.session import Session
+from benchmarks.bench import p99
+from benchmarks.speed.measure import AMPLIFIER, LIVE_S, Row, all_models, met
+from simulator import road
+from simulator.display.scene.view import View
+from simulator.vehicle import VehicleState
+from tests.live.rig import Rig
+
+_SIZE = (1920, 1080)
+_PERIOD_MS = 1000 / 60
+_PERIOD = f"the period: {_PERIOD_MS:.1f} ms"
+_SETTLING = 10
+_PROTOCOL = f"""
+[display]
+size = {list(_SIZE)}
+[alerts]
+follow = "always"
+hold_s = 0
+refractory_s = 0
+duration_s = 0.2
+[[blocks]]
+kind = "drive"
+minutes = {LIVE_S / 60}
+"""
+_ALWAYS = """
+import wakelane
+
+class Always(wakelane.Detector):
+    name, window_s, step_s, fixed_threshold = "always", 0.5, 0.53, 0.0
+
+    def features(self, windows):
+        return windows.eeg.std(axis=-1)
+"""
+
+
+def screen(folder: Path) -> Iterator[Row]:
+    """A real window while every detector runs on 64 channels at 1 kHz, and a further one triggers twice a second."""
+    (place := folder / "screen").mkdir()
+    (place / "protocol.toml").write_text(_PROTOCOL)
+    (place / "always.py").write_text(_ALWAYS)
+    options = ["--eeg", "Amp", "--gyro", "Amp gyro", *all_models(folder), "--detector", f"{place / 'always.py'}:Always"]
+    with Rig(place) as rig:
+        server = rig.script(
+            *["Xvfb", "-displayfd", "1", "-noreset", "-nolisten", "tcp", "-screen", "0", "1920x1080x24"], ready=None
+        )
+        env = {"DISPLAY": f":{server.stdout.readline().strip()}", "SDL_AUDIODRIVER": "dummy"}
+        env |= {"PYTHONPATH": os.fspath(Path(__file__).with_name("frame_log")), "FRAME_LOG": os.fspath(place / "log")}
+        rig.sender(gyro_rate=100.0, **AMPLIFIER)
+        run = rig.run(place / "protocol.toml", *options, headless=False, env=env | {"PYGAME_HIDE_SUPPORT_PROMPT": "1"})
+        run.process.wait()
+        session = run.ended()
+    yield _alerts(session, place / "log")
+    timing = [event.details for event in session.events if event.name == "frame_timing"]
+    frames, late = sum(t["frames"] for t in timing), sum(t["late"] for t in timing)
+    draw_ms, frame_ms = (float(np.median([t[key] for t in timing])) for key in ("draw_ms", "median_ms"))
+    work = "frames at 1920 × 1080, recording with all detectors"
+    ours = f"drawing {draw_ms:.1f} ms; {frame_ms:.1f} ms with physics and the copy to Xvfb"
+    yield work, ours, _PERIOD, f"drawing takes {draw_ms / _PERIOD_MS:.0%}", "25%", met(draw_ms < _PERIOD_MS / 4)
+    yield work, f"{late} late of {frames:,}", _PERIOD, f"{late / frames:.2%} late", "0.1%", met(late / frames < 0.001)
+    day_ms, night_ms = _drawing_ms(night=False), _drawing_ms(night=True)
+    ours = f"{day_ms:.1f} ms by day, {night_ms:.1f} ms at night"
+    yield "the drawing alone, frame upon frame", ours, _PERIOD, f"{day_ms / _PERIOD_MS:.0%} by day", "", ""
+
+
+def _alerts(session: Session, log: Path) -> Row:
+    """The next frame is the first to begin after the decision. The one that was under way is better still."""
+    shown, logged_s = np.loadtxt(log).T
+    begins_s, flips_s = (logged_s[shown == value] - session.origin_s for value in (0, 1))
+    alerts = [(e.onset_s, e.onset_s - e.details["latency_s"]) for e in session.events if e.name == "alert"][_SETTLING:]
+    shown_s, triggered_s = np.array(alerts).T
+    decided = session.stream("always")
+    made_s = triggered_s + decided.column("latency")[np.searchsorted(decided.times, triggered_s - 1e-3)]
+    if np.abs(shown_s - flips_s[np.searchsorted(flips_s, shown_s + 1e-4) - 1]).max() > _PERIOD_MS / 1000:
+        raise RuntimeError("The alerts' markers do not lie on the logged frames.")
+    frames_begun = np.searchsorted(begins_s, shown_s - 1e-4) - np.searchsorted(begins_s, made_s)
+    waits_ms, share = 1000 * (shown_s - made_s), np.mean(frames_begun <= 1)
+    ours = f"median {np.median(waits_ms):.1f} ms, 99% {p99(waits_ms):.1f} ms"
+    result = f"{share:.1%} of {len(alerts)} by the next frame; {np.mean(frames_begun == 0):.0%} in the one under way"
+    return "decision to alert on screen", ours, _PERIOD, result, "99%", met(share >= 0.99)
+
+
+def _drawing_ms(*, night: bool) -> float:
+    pygame.font.init()
+    view, surface, spent_s = View(_SIZE, night=night), pygame.Surface(_SIZE, 0, 32), []
+    for time_s in np.arange(600) / 60:
+        state = VehicleState(
+            distance_m=road.SPEED_M_S * time_s,
+            position=road.LANE_CENTRE + 25 * math.sin(time_s),
+            heading_rad=25 * road.METRES_PER_UNIT * math.cos(time_s) / road.SPEED_M_S,
+            steering=-0.3 * math.sin(time_s),
+        )
+        began_s = time.perf_counter()
+        view.draw(surface, state)
+        spent_s.append(time.perf_counter() - began_s)
+    return 1000 * float(np.median(spent_s))
