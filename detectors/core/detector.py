@@ -44,7 +44,8 @@ class Examples:
     """One session's training rows, in time order and unbroken.
 
     `features` (rows, features) is NaN where the signal was bad. `target` is continuous and `drowsy` is 0 or 1;
-    both are NaN where there is no label, or where the row is held out.
+    both are NaN where there is no label, or where the row is held out. Where the target is a trailing mean,
+    `unsmoothed` is what each row's own step adds to it.
     """
 
     times: Floats
@@ -53,6 +54,7 @@ class Examples:
     drowsy: Floats
     channels: tuple[str, ...] = ()
     subject: str = ""
+    unsmoothed: Floats | None = None
 
     @property
     def usable(self) -> NDArray[np.bool_]:

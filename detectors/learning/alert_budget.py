@@ -12,15 +12,23 @@ LEAD_S = 60.0
 
 
 def threshold_for(
-    per_hour: float, scores: Floats, drowsy: Mask, times: Floats, sessions: NDArray[np.int64], step_s: float
+    per_hour: float,
+    scores: Floats,
+    drowsy: Mask,
+    times: Floats,
+    sessions: NDArray[np.int64],
+    step_s: float,
+    linger_s: float = 0.0,
 ) -> float:
     """The lowest threshold that keeps to `per_hour`. Rows are in time order, session after session.
 
     It counts as the default alert rules do: two decisions in a row make an alert, and at most one a minute.
+    For `linger_s` after drowsiness, at most LEAD_S, the score is excused for still holding it.
     """
     clock_s = times + sessions * (np.ptp(times) + 2 * (REFRACTORY_S + LEAD_S))
     next_drowsy_s = np.minimum.accumulate(np.where(drowsy, clock_s, np.inf)[::-1])[::-1]
-    awake = next_drowsy_s - clock_s > LEAD_S
+    last_drowsy_s = np.maximum.accumulate(np.where(drowsy, clock_s, -np.inf))
+    awake = (next_drowsy_s - clock_s > LEAD_S) & (clock_s - last_drowsy_s > linger_s)
     if not awake.any():
         awake = ~drowsy if not drowsy.all() else drowsy
     held = np.minimum(scores, np.append(scores[0], scores[:-1]))[awake]

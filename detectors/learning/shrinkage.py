@@ -133,7 +133,7 @@ def regress(table: Table, options: Sequence[Option], cohort: Regression | None =
         points = max(count * row_points + cohort_points, _TINY)
         return (row_points * scatter + known_before) / points, points
 
-    folds = list(_folds(table))
+    folds = list(split(table))
     checks = [_scatter(rows[check]) for check, _ in folds]
     scatter = np.sum(checks, axis=0)
     fold_weights = [
@@ -201,7 +201,7 @@ def _centred(table: Table, cohort: Regression | None) -> tuple[Floats, Floats, F
     return rows, mean, offsets
 
 
-def _folds(table: Table) -> Iterator[tuple[Mask, Mask]]:
+def split(table: Table) -> Iterator[tuple[Mask, Mask]]:
     """The rows to validate on, and those too near them to fit on: by subject, else by session, else by time."""
     for groups in (table.subjects, table.sessions):
         names, numbers = np.unique(groups, return_inverse=True)

@@ -1,6 +1,7 @@
 """Wakelane's own detector: signs of drowsiness against the driver's first minutes, under a shrunk regression."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -13,16 +14,21 @@ from detectors.core import detector
 from detectors.core.detector import Detector, Examples, Fit, Parameters, Stage, Windows
 from detectors.learning.alert_budget import threshold_for
 from detectors.learning.labelled import LEAST_GAP_S
-from detectors.learning.shrinkage import PENALTIES, Option, Regression, Table, regress
+from detectors.learning.rate import Rate, Steps, fit_rate
+from detectors.learning.shrinkage import COHORT_POINTS, PENALTIES, Option, Regression, Table, regress, split
 from detectors.signal import signs
-from detectors.signal.baseline import TrailingMeans
+from detectors.signal.baseline import Baseline, TrailingMeans
 
 AUTO = ("auto",)
 FIRST_SCORE_S = 60.0
 PRIOR_R = 0.3
 """Before any data, alpha bursts are expected to follow the target about this closely."""
+RATE = "rate"
 _LEAST_EXCESS = 0.01
-Part = Literal["bursts", "prior", "shrinkage", "history", "contrast", "gyro", "baseline", "limits", "cohort"]
+_LEAST_DEVIATION = 0.05
+Part = Literal[
+    "bursts", "rate", "means", "prior", "shrinkage", "history", "contrast", "gyro", "baseline", "limits", "cohort"
+]
 
 
 class Adaptive(Detector):
@@ -51,13 +57,23 @@ class Adaptive(Detector):
         def _split_parts(cls, value: object) -> object:
             return value.replace(",", " ").split() if isinstance(value, str) else value
 
+        @field_validator("without")
+        @classmethod
+        def _leaves_something(cls, parts: tuple[Part, ...]) -> tuple[Part, ...]:
+            if {"rate", "means"} <= set(parts):
+                raise ValueError("without both rate and means, nothing is left to fit")
+            return parts
+
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
         self._spans_s = [span_s for spans_s in self.spans_s for span_s in spans_s]
         self.memory_s = max(self._spans_s) + self.step_s
         self.fixed_threshold = self.settings.untrained_threshold or self.untrained_threshold
         self.adapts = "cohort" not in self.settings.without
-        self.feature_names = tuple(f"{name}, {span_s} s" for span_s in self._spans_s for name in signs.NAMES)
+        self._lengths = [round(span_s / self.step_s) for span_s in self._spans_s]
+        means = [f"{name}, {span_s} s" for span_s in self._spans_s for name in signs.NAMES]
+        self.feature_names = (*means, *(f"{name}, now" for name in signs.NAMES))
+        self._terms = (*means, *(f"{RATE}, {span_s} s" for span_s in self._spans_s))
 
     def inputs(self, streams: Mapping[str, StreamInfo]) -> dict[str, tuple[str, ...]]:
         channels = self.settings.channels or AUTO
@@ -76,13 +92,13 @@ class Adaptive(Detector):
         return np.column_stack([powers, movement])
 
     def smoother_for(self, inputs: Mapping[str, tuple[str, ...]]) -> Stage:
-        without, lengths = self.settings.without, [round(span_s / self.step_s) for span_s in self._spans_s]
+        without, lengths = self.settings.without, self._lengths
         baseline_rows = round(self.settings.baseline_s / self.step_s)
         read = signs.Signs(
             inputs[EEG], baseline_rows, relative="baseline" not in without, limited="limits" not in without
         )
         average, good_share = TrailingMeans(lengths, len(signs.NAMES)), TrailingMeans(lengths[:1], 1)
-        good_rows = 0
+        usual, good_rows = Baseline(baseline_rows, len(signs.NAMES)), 0
 
         def smooth(rows: Floats) -> Floats:
             nonlocal good_rows
@@ -93,8 +109,12 @@ class Adaptive(Detector):
             means[..., : len(signs.BURSTS)] = np.sqrt(means[..., : len(signs.BURSTS)] + _LEAST_EXCESS)
             started = (good_rows + good.cumsum()) * self.step_s >= FIRST_SCORE_S
             good_rows += int(good.sum())
-            means[~(good & started & (good_share(good[:, None].astype(float))[:, 0, 0] >= 0.5))] = np.nan
-            return means.reshape(len(rows), -1)
+            # A single step is the noisier the fewer the channels, so it is measured in the baseline's own deviations.
+            now = found / np.maximum(usual(found)[1], _LEAST_DEVIATION)
+            now[:, : len(signs.BURSTS)] = found[:, : len(signs.BURSTS)]
+            features = np.hstack([means.reshape(len(rows), -1), now])
+            features[~(good & started & (good_share(good[:, None].astype(float))[:, 0, 0] >= 0.5))] = np.nan
+            return features
 
         return smooth
 
@@ -108,11 +128,12 @@ class Adaptive(Detector):
         if not parameters:
             # Alpha bursts mark a drowsy driver. At sleep onset they give way to slow ones.
             return lambda features: features[:, : len(signs.BURSTS)].max(axis=1)
-        regression = Regression.of(parameters)
+        regression, rate_terms = Regression.of(parameters), Rate.of(parameters).terms(self._lengths)
 
         def score(features: Floats) -> Floats:
             scores, good = np.full((len(features), 2), np.nan), np.isfinite(features[:, 0])
-            scores[good] = regression.predict(features[good])
+            means, now = _means_and_now(features)
+            scores[good] = regression.predict(np.hstack([means, rate_terms(now)])[good])
             return scores
 
         return score
@@ -127,39 +148,56 @@ class Adaptive(Detector):
         )
         sessions = np.repeat(np.arange(len(usable)), [rows.sum() for _, rows in usable])
         subjects = np.unique([e.subject for e, _ in usable], return_inverse=True)[1][sessions]
-        table = Table(features, target, times, sessions, subjects, LEAST_GAP_S)
-        regression, held_out = regress(table, self._options(), self._cohort(start) if start else None)
+        table = Table(_means_and_now(features)[0], target, times, sessions, subjects, LEAST_GAP_S)
+        cohort, cohort_rate = self._cohort(start) if start else (None, None)
+        steps = [
+            Steps(_means_and_now(e.features)[1], e.target if e.unsmoothed is None else e.unsmoothed, rows)
+            for e, rows in usable
+        ]
+        cohort_rows, used = COHORT_POINTS * LEAST_GAP_S / self.step_s, np.array([*map(self._uses, signs.NAMES)])
+        rate, terms = fit_rate(steps, used, split(table), self._lengths, cohort_rate, cohort_rows)
+        table = replace(table, features=np.hstack([table.features, terms]))
+        regression, held_out = regress(table, self._options(), cohort)
         per_hour = self.settings.false_alerts_per_hour
-        threshold = threshold_for(per_hour, held_out, drowsy > 0, times, sessions, self.step_s)
+        # Labels of 0 and 1 end at once, and no trailing mean can.
+        linger_s = (self.spans_s[-1][0] + 2 * self.step_s) * bool(regression.two_valued)
+        threshold = threshold_for(per_hour, held_out, drowsy > 0, times, sessions, self.step_s, linger_s)
         if start and start.threshold is not None:
             # A drive too short to expect one false alert in cannot place the threshold by itself.
             trust = min(1.0, per_hour * (drowsy == 0).sum() * self.step_s / 3600)
             threshold = trust * threshold + (1 - trust) * start.threshold
-        return Fit(vars(regression), threshold, calibrated=True)
+        return Fit({**vars(regression), **rate.parameters}, threshold, calibrated=True)
 
-    def _cohort(self, start: Fit) -> Regression:
+    def _cohort(self, start: Fit) -> tuple[Regression, Rate]:
         try:
-            cohort = Regression.of(start.parameters)
-            cohort.predict(np.ones((1, len(self.feature_names))))
+            self.scorer(start.parameters)(np.ones((1, len(self.feature_names))))
+            cohort, rate = Regression.of(start.parameters), Rate.of(start.parameters)
         except (KeyError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"The model to start from is damaged ({error!r}). Train it again.") from error
         if cohort.merits.shape != (len(self._options()),):
             raise InputError("The model to start from was trained with another `without`. Leave that setting as it is.")
-        return cohort
+        return cohort, rate
+
+    def _uses(self, name: str) -> bool:
+        return not any(part in name for part in self.settings.without if part in ("bursts", "contrast", RATE))
 
     def _options(self) -> list[Option]:
+        """All terms, shrunk towards nothing and towards alpha bursts; and the rate alone."""
         without, options = self.settings.without, []
-        names = [name for name in signs.NAMES if not any(p in name and p in without for p in ("bursts", "contrast"))]
+        names = [name for name in (*signs.NAMES, RATE) if self._uses(name)]
+        ways = [(names, favourite) for favourite in ("", signs.BURSTS[0]) if not (favourite and "prior" in without)]
+        ways = ways * ("means" not in without) + [([RATE], RATE)] * self._uses(RATE)
         for spans_s in self.spans_s:
-            used = [f"{name}, {s} s" for s in (spans_s[:1] if "history" in without else spans_s) for name in names]
-            columns = np.array([self.feature_names.index(name) for name in used])
-            expected = np.array([name == f"{signs.BURSTS[0]}, {spans_s[0]} s" for name in used])
-            options += [
-                Option(columns, strength * expected, penalty)
-                for strength in ((0.0,) if "prior" in without else (0.0, PRIOR_R))
-                for penalty in ((1e-4,) if "shrinkage" in without else PENALTIES)
-            ]
+            for chosen, favourite in ways:
+                used = [f"{name}, {s} s" for s in (spans_s[:1] if "history" in without else spans_s) for name in chosen]
+                columns = np.array([self._terms.index(name) for name in used])
+                prior = PRIOR_R * np.array([name == f"{favourite}, {spans_s[0]} s" for name in used])
+                options += [Option(columns, prior, p) for p in ((1e-4,) if "shrinkage" in without else PENALTIES)]
         return options
+
+
+def _means_and_now(features: Floats) -> list[Floats]:
+    return np.split(features, [-len(signs.NAMES)], axis=1)
 
 
 class AdaptiveFast(Adaptive):

@@ -61,6 +61,18 @@ class Trailing:
         return result
 
 
+class Recent:
+    """Each row beside the `count - 1` before it, newest first. Before the start they are NaN."""
+
+    def __init__(self, count: int, columns: int) -> None:
+        self._history: Floats = np.full((count - 1, columns), np.nan)
+
+    def __call__(self, rows: Floats) -> Floats:
+        series, held = np.concatenate([self._history, rows]), len(self._history)
+        self._history = series[len(rows) :].copy()
+        return np.hstack([series[held - back : len(series) - back] for back in range(held + 1)])
+
+
 class Chain:
     """Stages, one after the other."""
 

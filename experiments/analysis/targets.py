@@ -103,9 +103,16 @@ class Target:
         elif self._detail:
             values = _reaction_classes(labels, times)
         else:
-            index = trials.drowsiness_index(labels.values, trials.baseline_s(labels.values))
-            values = _trailing_mean(replace(labels, stops=labels.starts, values=index), times)
+            values = _trailing_mean(_reaction_indices(labels), times)
         return np.where((times >= SMOOTH_S) & (times <= labels.session_s + STEP_S), values, np.nan)
+
+    def unsmoothed(self, labels: Labels, times: Floats, step_s: float) -> Floats | None:
+        """As `values`, from the last `step_s` alone. None for a target that is no trailing mean."""
+        if self.kind == "events":
+            return labels.trailing(times, step_s, labels.values) * STEP_S / step_s
+        if self.spec in ("deviation", "reaction-time"):
+            return _trailing_mean(labels if self.kind == "deviation" else _reaction_indices(labels), times, step_s)
+        return None
 
     def hide(self, labels: Labels, start_s: float, stop_s: float) -> Labels:
         """Without all that the values from `start_s` to `stop_s` are made from. A rating goes whole."""
@@ -161,9 +168,15 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _trailing_mean(labels: Labels, times: Floats) -> Floats:
-    count = labels.trailing(times, SMOOTH_S, np.ones(len(labels.values)))
-    return np.where(count > 0, labels.trailing(times, SMOOTH_S, labels.values) / np.maximum(1, count), np.nan)
+def _trailing_mean(labels: Labels, times: Floats, span_s: float = SMOOTH_S) -> Floats:
+    count = labels.trailing(times, span_s, np.ones(len(labels.values)))
+    return np.where(count > 0, labels.trailing(times, span_s, labels.values) / np.maximum(1, count), np.nan)
+
+
+def _reaction_indices(labels: Labels) -> Labels:
+    """Each trial's index, at the moment of its drift."""
+    index = trials.drowsiness_index(labels.values, trials.baseline_s(labels.values))
+    return replace(labels, stops=labels.starts, values=index)
 
 
 def _reaction_classes(labels: Labels, times: Floats) -> Floats:

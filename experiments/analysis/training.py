@@ -128,12 +128,14 @@ def _examples(
     tables = [lesson.features(detector) for lesson in lessons]
     examples = []
     for lesson, table in zip(lessons, tables, strict=True):
-        features = table.features
-        values = target.values(lesson.labels, table.times + target.horizon_s(sees_car=table.sees_car))
+        features, labelled_s = table.features, table.times + target.horizon_s(sees_car=table.sees_car)
+        values = target.values(lesson.labels, labelled_s)
         if lesson.held_out:
             hidden = lesson.held_out(table.times)
             features, values = np.where(hidden[:, None], np.nan, features), np.where(hidden, np.nan, values)
-        examples.append(Examples(table.times, features, values, values, table.channels, lesson.origin.subject))
+        if (steps := target.unsmoothed(lesson.labels, labelled_s, detector.step_s)) is not None:
+            steps[np.isnan(values)] = np.nan
+        examples.append(Examples(table.times, features, values, values, table.channels, lesson.origin.subject, steps))
     seen = np.concatenate([e.target[np.isfinite(e.features).any(axis=1) & np.isfinite(e.target)] for e in examples])
     if (usable_s := len(seen) * detector.step_s) < SHORTEST_S:
         faults = sum((table.faults for table in tables), Counter[str]())

@@ -51,6 +51,12 @@ def test_a_warning_just_before_drowsiness_does_not_raise_the_threshold():
     assert threshold_for(1, scores, times > 1000, times, np.zeros(900, int), 2.0) == 1
 
 
+def test_a_score_that_lingers_after_drowsiness_is_excused_only_for_as_long_as_it_must():
+    times, sessions = 2.0 * np.arange(900), np.zeros(900, int)
+    scores, drowsy = np.where(times < 510, 5.0, 1.0), times < 500
+    assert [threshold_for(1, scores, drowsy, times, sessions, 2.0, linger_s) for linger_s in (4, 12)] == [5, 1]
+
+
 def test_the_estimator_passes_scikit_learns_checks():
     results = check_estimator(AdaptiveRegressor(), on_skip=None)
     assert sum(result["status"] == "passed" for result in results) > 40

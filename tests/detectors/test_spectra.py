@@ -5,7 +5,8 @@ from scipy import signal
 from acquisition.errors import InputError
 from detectors.signal.bands import Spectrum, periodogram, welch
 from detectors.signal.burg import burg, burg_spectrum
-from detectors.signal.spectra import FREQUENCIES_HZ, log_spectra
+from detectors.signal.median import median_of_rows
+from detectors.signal.spectra import FREQUENCIES_HZ, epoch_spectra, log_spectra
 
 
 def test_log_spectra_match_scipys_spectrogram(random):
@@ -31,6 +32,24 @@ def test_log_spectra_keep_their_frequencies_and_scale_at_any_rate(tones, rate_hz
 @pytest.mark.parametrize(("samples", "epochs"), [(0, 0), (749, 0), (750, 1), (1249, 1), (1250, 2)])
 def test_log_spectra_hold_whole_epochs_only(random, samples, epochs):
     assert log_spectra(random.normal(size=(3, samples)), 250).shape == (3, epochs, 40)
+
+
+@pytest.mark.parametrize("rate_hz", [80, 250, 256, 99.83])
+def test_many_epochs_at_once_give_what_each_gives_alone_missing_samples_included(random, rate_hz):
+    data = random.normal(0, 10, (3, round(1100 * rate_hz)))
+    data[1, 0] = data[2, 5000] = np.nan
+    found, size = log_spectra(data, rate_hz), round(3 * rate_hz)
+    epochs = np.stack([data[:, round(2 * n * rate_hz) :][:, :size] for n in range(found.shape[1])], axis=1)
+    alone = np.stack([epoch_spectra(epochs[:, n], rate_hz) for n in range(found.shape[1])], axis=1)
+    assert np.isnan(alone[1, 0]).all() and np.isnan(alone).mean() < 0.01
+    np.testing.assert_allclose(found, alone, atol=1e-5)
+    np.testing.assert_allclose(epoch_spectra(epochs, rate_hz), alone, atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [2, 4, 6, 14, 26, 34])
+def test_the_sorting_network_finds_numpys_median(random, count):
+    values = random.normal(size=(count, 3, 2000)).round(1)
+    np.testing.assert_array_equal(median_of_rows(values.copy()), np.median(values, axis=0))
 
 
 def test_log_spectra_refuse_a_low_rate_and_a_flat_array():
