@@ -3,7 +3,8 @@
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +24,7 @@ MIN_RATE_HZ = 80.0
 _FEWEST_FOR_A_BATCH = 24
 _BATCH_BYTES = 2_000_000
 _MOST_THREADS = 4
+_MOST_STEPS_FROM_ZERO = 60
 
 
 def log_spectra(data: ArrayLike, rate: float) -> Floats:
@@ -42,8 +44,9 @@ def log_spectra(data: ArrayLike, rate: float) -> Floats:
     spectra = np.empty((len(signal), len(starts), len(FREQUENCIES_HZ)), np.float32)
 
     def fill(channels: range) -> None:
-        batch = _Batch(size, rate, np.dtype(np.float32), len(starts))
+        batch_in = cache(lambda dtype: _Batch(size, rate, dtype, len(starts)))
         for channel in channels:
+            batch = batch_in(_precision_for(signal[channel]))
             windows = sliding_window_view(signal[channel], size)
             for first in range(0, len(starts), batch.length):
                 own = slice(first, first + batch.length)
@@ -56,6 +59,14 @@ def log_spectra(data: ArrayLike, rate: float) -> Floats:
         with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
             list(pool.map(fill, (range(first, len(signal), threads) for first in range(threads))))
     return spectra
+
+
+def _precision_for(samples: NDArray[Any]) -> np.dtype[Any]:
+    """Single precision is twice as fast, but would round away part of a signal that rides on a large offset."""
+    pairs = sliding_window_view(samples, 2)[:: max(1, len(samples) // 1000)].astype(float)
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    small = len(pairs) and np.abs(pairs).max() < _MOST_STEPS_FROM_ZERO * np.median(np.abs(np.diff(pairs)))
+    return np.dtype(np.float32 if small else np.float64)
 
 
 def epoch_spectra(epochs: Floats, rate_hz: float) -> Floats:
@@ -98,6 +109,7 @@ class _Batch:
         self._parts = np.empty((2, bins, self.length), dtype)
         self._power = np.empty((FRAMES, bins, self.length), dtype)
 
+    @np.errstate(invalid="ignore")
     def __call__(self, epochs: Floats) -> Floats:
         (forwards, backwards), folded, parts = self._samples, self._folded, self._parts
         forwards[:, : len(epochs)], forwards[:, len(epochs) :] = epochs.T, 0

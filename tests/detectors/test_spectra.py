@@ -9,8 +9,9 @@ from detectors.signal.median import median_of_rows
 from detectors.signal.spectra import FREQUENCIES_HZ, epoch_spectra, log_spectra
 
 
-def test_log_spectra_match_scipys_spectrogram(random):
-    data = random.normal(0, 10, (2, 5000))
+@pytest.mark.parametrize("offset_uv", [0, 60_000])
+def test_log_spectra_match_scipys_spectrogram(random, offset_uv):
+    data = random.normal(offset_uv, 10, (2, 5000))
     epochs = np.stack([data[:, s : s + 750] for s in range(0, 4251, 500)], axis=1) * signal.get_window("hann", 750)
     power = signal.spectrogram(epochs, 250, "hann", nperseg=125, noverlap=100, nfft=256, detrend=False)[2]
     assert power.shape[-1] == 26

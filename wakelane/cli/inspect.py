@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wakelane.cli import import_, options, terminal
+from wakelane.cli import options, terminal
 
 
 def command(
@@ -16,35 +16,24 @@ def command(
     rate: options.Rate = None,
     unit: options.Unit = None,
     rename: options.Rename = None,
-    eeg: import_.Eeg = None,
-    gyro: import_.Gyro = None,
-    vehicle: import_.Vehicle = None,
-    time_unit: import_.TimeUnit = None,
-    decimal: import_.Decimal = None,
-    encoding: import_.Encoding = None,
-    sample_bits: import_.SampleBits = None,
-    epoch: import_.Epoch = None,
-    stages: import_.Stages = None,
+    eeg: options.Eeg = None,
+    gyro: options.Gyro = None,
+    vehicle: options.Vehicle = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sample_bits: options.SampleBits = None,
+    epoch: options.Epoch = None,
+    stages: options.Stages = None,
 ) -> None:
     """Show what a recording holds, and what is wrong with it."""
-    from dataclasses import replace
-
     from acquisition.files import require_new
     from acquisition.readers import read_recording
     from experiments.inspection import describe, describe_folder, holds_several
     from experiments.tables import write_table
 
-    how = replace(
-        options.read_options(labels, rate, unit, rename),
-        eeg=import_.listed(eeg),
-        gyro=gyro,
-        vehicle=vehicle,
-        time_unit=time_unit,
-        decimal=decimal,
-        encoding=encoding,
-        sample_bits=sample_bits,
-        epoch_s=epoch,
-        stages=import_.listed(stages),
+    how = options.read_options(
+        labels, rate, unit, rename, eeg, gyro, vehicle, time_unit, decimal, encoding, sample_bits, epoch, stages
     )
     if events:
         require_new(events)

@@ -45,6 +45,17 @@ Rate = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, whe
 Unit = Annotated[str | None, Option(metavar="U", help="The EEG's true unit: V, mV, uV or nV.")]
 Rename = Annotated[str | None, Option(metavar="OLD=NEW,...", help="Relabel EEG channels, by label or number.")]
 
+# Only `import` and `inspect` take these; other commands take the imported session.
+Eeg = Annotated[str | None, Option(metavar="NAME,...", help="The columns or channels, or the XDF stream, of the EEG.")]
+Gyro = Annotated[Path | None, Option(metavar="FILE", help="Head motion from a separate file, joined by time.")]
+Vehicle = Annotated[Path | None, Option(metavar="FILE", help="A driving log from a separate file, joined by time.")]
+TimeUnit = Annotated[str | None, Option(metavar="s|ms|us|ns|min", help="The unit of times whose heading names none.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where 1,234 could be either.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="A text file's code page, such as cp1251.")]
+SampleBits = Annotated[int | None, Option(metavar="16|32", help="The size of a Neuroscan file's samples.")]
+Epoch = Annotated[float | None, Option(metavar="SECONDS", help="The length of a hypnogram's epochs.")]
+Stages = Annotated[str | None, Option(metavar="W,1,2,3,R", help="What a hypnogram's codes 0, 1, 2... mean.")]
+
 
 def parse_names(text: str | None) -> dict[str, str]:
     pairs = [[part.strip() for part in pair.split("=")] for pair in text.split(",")] if text else []
@@ -53,10 +64,42 @@ def parse_names(text: str | None) -> dict[str, str]:
     return dict(pairs)
 
 
-def read_options(events: Path | None, rate: float | None, unit: str | None, rename: str | None) -> "ReadOptions":
+def read_options(
+    events: Path | None,
+    rate: float | None,
+    unit: str | None,
+    rename: str | None,
+    eeg: str | None = None,
+    gyro: Path | None = None,
+    vehicle: Path | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sample_bits: int | None = None,
+    epoch: float | None = None,
+    stages: str | None = None,
+) -> "ReadOptions":
     from acquisition.readers import ReadOptions
 
-    return ReadOptions(events, rate, unit, parse_names(rename))
+    return ReadOptions(
+        events,
+        rate,
+        unit,
+        parse_names(rename),
+        eeg=_listed(eeg),
+        gyro=gyro,
+        vehicle=vehicle,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+        sample_bits=sample_bits,
+        epoch_s=epoch,
+        stages=_listed(stages),
+    )
+
+
+def _listed(text: str | None) -> tuple[str, ...]:
+    return tuple(part.strip() for part in text.split(",")) if text else ()
 
 
 def detector_settings(assignments: list[str] | None, channels: str | None = None) -> dict[str, dict[str, object]]:
