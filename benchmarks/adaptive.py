@@ -1,8 +1,8 @@
 """What each part of the adaptive detector is worth, how honest its score is, and what calibration time buys.
 
-python benchmarks/adaptive.py ablation FOLDER [--target KIND] [--keep-artifacts]
-python benchmarks/adaptive.py alerts FOLDER ...     # by the chosen number of false alerts an hour
-python benchmarks/adaptive.py minutes FOLDER ... [--figure FILE.png]
+python -m benchmarks.adaptive ablation FOLDER [--target KIND] [--keep-artifacts]
+python -m benchmarks.adaptive alerts FOLDER ...     # by the chosen number of false alerts an hour
+python -m benchmarks.adaptive minutes FOLDER ... [--figure FILE.png]
 
 Every row is the shipped detector under other settings, fitted and scored as `wakelane evaluate` does it.
 """
@@ -27,11 +27,12 @@ from experiments.analysis.chance import shifted_roc_areas
 from experiments.analysis.features import SessionFeatures
 from experiments.analysis.targets import Target, classes
 from experiments.analysis.training import Lesson, fit_model
-from experiments.evaluation import alerts, schemes
-from experiments.evaluation.cache import Cache
-from experiments.evaluation.candidates import FeatureStore, enter
-from experiments.evaluation.cohort import Recording, assemble, find_sources, survey
-from experiments.evaluation.series import Series, grid, latest
+from experiments.evaluation import schemes
+from experiments.evaluation.inputs.cache import Cache
+from experiments.evaluation.inputs.candidates import FeatureStore, enter
+from experiments.evaluation.inputs.cohort import Recording, assemble, find_sources, survey
+from experiments.evaluation.scoring import alerts
+from experiments.evaluation.scoring.series import Series, grid, latest
 
 OWN, BOTH, OTHERS = "own sessions", "cohort and own", "cohort alone"
 BASELINE_MINUTES = (0.5, 1, 2, 3, 5, 10)

@@ -1,6 +1,6 @@
 """The adaptive detector on synthetic signals: false epochs on noise, the delay after an onset, and processor time.
 
-python benchmarks/adaptive_synthetic.py
+python -m benchmarks.adaptive_synthetic
 """
 
 import time

@@ -1,7 +1,7 @@
 """What `wakelane evaluate` makes of pure noise.
 
-python benchmarks/chance.py fit     # the regression's r on its own training session, and on another
-python benchmarks/chance.py level   # how often each detector comes out above chance at the 5% level
+python -m benchmarks.chance fit     # the regression's r on its own training session, and on another
+python -m benchmarks.chance level   # how often each detector comes out above chance at the 5% level
 """
 
 import argparse

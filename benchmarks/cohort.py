@@ -1,6 +1,6 @@
 """Time and peak memory of `wakelane evaluate` as the cohort grows, up to 62 sessions of 80 minutes and 32 channels.
 
-python benchmarks/cohort.py FOLDER [--sessions 16 31 62] [--minutes 80] [options for wakelane evaluate]
+python -m benchmarks.cohort FOLDER [--sessions 16 31 62] [--minutes 80] [options for wakelane evaluate]
 
 The virtual sessions are simulated into FOLDER once and kept. Every evaluation starts with an empty cache.
 """

@@ -1,8 +1,8 @@
 """The leaderboards of docs/results.md. Each is one `wakelane evaluate` command, which is printed before it runs.
 
-python benchmarks/leaderboards.py virtual FOLDER        # simulates into FOLDER whatever it lacks of the cohort
-python benchmarks/leaderboards.py driving-eeg FOLDER
-python benchmarks/leaderboards.py sleep-onset FOLDER
+python -m benchmarks.leaderboards virtual FOLDER        # simulates into FOLDER whatever it lacks of the cohort
+python -m benchmarks.leaderboards driving-eeg FOLDER
+python -m benchmarks.leaderboards sleep-onset FOLDER
 
 Further options, such as --out DIR or --json, go to `wakelane evaluate`.
 """

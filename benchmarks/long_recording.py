@@ -1,6 +1,6 @@
 """Time and peak memory of importing, replaying and exporting a long recording: 32 channels at 500 Hz.
 
-python benchmarks/long_recording.py --hours 1 8
+python -m benchmarks.long_recording --hours 1 8
 
 Needs about 0.9 GB of temporary disk space an hour, and a system with `os.wait4` (Linux or macOS).
 """

@@ -1,6 +1,6 @@
 """Virtual cohorts through `simulate` and the report's own functions: reaction times, microsleeps and the alert effect.
 
-python benchmarks/virtual_participant.py FOLDER [reactions] [alerts] [--real FOLDER] [--subjects 8] [--repeats 400]
+python -m benchmarks.virtual_participant FOLDER [reactions] [alerts] [--real FOLDER] [--subjects 8] [--repeats 400]
 
 The sessions are simulated into FOLDER once and kept: about 140 MB each. Subject N drives with seed N, for as long as
 the protocol says. --real is the public lane-departure data set (Cao and others 2019), to print beside the virtual one.

@@ -10,7 +10,7 @@ from acquisition.live.lsl import LslSource
 from acquisition.live.network import is_zmq, wall_offset_s
 from acquisition.live.source import Failed, Offset, Opened, Report, Request, Source, Trouble
 from acquisition.live.track import Delivery, Track, Treatment, same_layout
-from acquisition.live.zmq_source import ZmqSource
+from acquisition.live.zeromq.source import ZmqSource
 from acquisition.streams import EEG, FEATURES, GYRO, SIGNAL_TYPES
 from acquisition.timing.sender_clock import ForeignClock, SenderClock
 from acquisition.xdf.header import Header

@@ -15,8 +15,8 @@ from detectors.core.detector import Detector, Examples, Fit, Parameters, Stage, 
 from detectors.learning.discriminant import fit_discriminant, stepwise_wilks
 from detectors.learning.labelled import Labelled
 from detectors.learning.network import Network, fit_network, search_size
-from detectors.signal.adaptive import BLOCK_S, Canceller
 from detectors.signal.burg import burg_spectrum
+from detectors.signal.canceller import BLOCK_S, Canceller
 from detectors.signal.filters import band_pass, mains_canceller
 from detectors.signal.stages import Chain, SosFilter
 from detectors.signal.wavelets import resampled, stationary_details

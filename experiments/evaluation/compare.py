@@ -8,8 +8,8 @@ from acquisition.progress import Progress, silent
 from acquisition.readers import ReadOptions
 from acquisition.session import Session
 from detectors.registry import BUILT_IN
-from experiments.evaluation.cache import Cache
-from experiments.evaluation.cohort import find_sources
+from experiments.evaluation.inputs.cache import Cache
+from experiments.evaluation.inputs.cohort import find_sources
 from experiments.evaluation.results import REPORT, Results, require_room, write_files
 from experiments.evaluation.run import Design, evaluate
 from experiments.evaluation.workers import open_workers

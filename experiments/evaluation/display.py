@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from experiments.evaluation.results import Results
-from experiments.evaluation.rules import TITLES
 from experiments.evaluation.schemes import WITHIN_SESSION
+from experiments.evaluation.scoring.rules import TITLES
 
 ABSENT = "–"
 _Row = Mapping[str, Any]

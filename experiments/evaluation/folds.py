@@ -16,13 +16,13 @@ from detectors.core.pipeline import scores_and_uncertainty
 from experiments.analysis.features import SessionFeatures, fault_advice
 from experiments.analysis.targets import STEP_S, Target, classes
 from experiments.analysis.training import Lesson, fit_model
-from experiments.evaluation import alerts, metrics
-from experiments.evaluation.cache import key_of
-from experiments.evaluation.candidates import Candidate, FeatureStore
-from experiments.evaluation.cohort import Recording
+from experiments.evaluation.inputs.cache import key_of
+from experiments.evaluation.inputs.candidates import Candidate, FeatureStore
+from experiments.evaluation.inputs.cohort import Recording
+from experiments.evaluation.inputs.versions import scoring_version
 from experiments.evaluation.schemes import Split
-from experiments.evaluation.series import FEATURE_EVERY_S, Series, grid, highest, latest
-from experiments.evaluation.versions import scoring_version
+from experiments.evaluation.scoring import alerts, metrics
+from experiments.evaluation.scoring.series import FEATURE_EVERY_S, Series, grid, highest, latest
 
 MOST_FEATURES_SHOWN = 24
 FEWEST_POINTS = 10

@@ -9,16 +9,16 @@ from acquisition.errors import InputError
 from detectors.core.detector import Detector
 from experiments.analysis.targets import Target
 from experiments.evaluation import schemes
-from experiments.evaluation.cache import Cache
-from experiments.evaluation.candidates import Candidate, FeatureStore, enter
-from experiments.evaluation.cohort import Recording, Source, assemble, survey
 from experiments.evaluation.folds import Fold, prepare, run_split, unscored
-from experiments.evaluation.leaking_split import leaking_split
+from experiments.evaluation.inputs.cache import Cache
+from experiments.evaluation.inputs.candidates import Candidate, FeatureStore, enter
+from experiments.evaluation.inputs.cohort import Recording, Source, assemble, survey
 from experiments.evaluation.results import Results
-from experiments.evaluation.rules import GARCES, apply_rule, choose_rules
 from experiments.evaluation.schemes import Split
+from experiments.evaluation.scoring.leaking_split import leaking_split
+from experiments.evaluation.scoring.rules import GARCES, apply_rule, choose_rules
+from experiments.evaluation.scoring.summary import by_detector, summarise
 from experiments.evaluation.spectra import spectrum_of
-from experiments.evaluation.summary import by_detector, summarise
 from experiments.evaluation.workers import Workers
 
 _Causes = Mapping[Recording, Mapping[str, str]]

@@ -8,7 +8,7 @@ from itertools import groupby, pairwise, zip_longest
 import numpy as np
 
 from acquisition.errors import InputError, suggest
-from experiments.evaluation.cohort import Recording
+from experiments.evaluation.inputs.cohort import Recording
 
 CROSS_SESSION, LEAVE_SUBJECT_OUT, WITHIN_SESSION = SCHEMES = ("cross-session", "leave-subject-out", "within-session")
 BLOCKS = 5

@@ -10,7 +10,7 @@ import numpy as np
 
 from acquisition.live.lsl import LslOutlet
 from acquisition.live.network import clock
-from acquisition.live.zmq_sender import ZmqSender
+from acquisition.live.zeromq.sender import ZmqSender
 from acquisition.progress import Progress, silent
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, GROUND_TRUTH, MARKERS, Chunk, StreamInfo

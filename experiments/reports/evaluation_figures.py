@@ -12,9 +12,9 @@ from acquisition.streams import Floats
 from detectors.signal.spectra import FREQUENCIES_HZ
 from experiments.evaluation.folds import Fold
 from experiments.evaluation.results import Results
-from experiments.evaluation.rules import SWEPT, apply_rule
+from experiments.evaluation.scoring.rules import SWEPT, apply_rule
+from experiments.evaluation.scoring.summary import by_detector, subject_means
 from experiments.evaluation.spectra import Spectrum
-from experiments.evaluation.summary import by_detector, subject_means
 from experiments.reports.figures import BLUE, GREY, ORANGE, new_figure, plain
 
 SCALP_HZ = (7, 12, 16, 20)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from experiments.evaluation import display
 from experiments.evaluation.results import Results
-from experiments.evaluation.summary import by_detector
+from experiments.evaluation.scoring.summary import by_detector
 from experiments.reports import evaluation_figures as figures
 from experiments.reports.page import write_page
 

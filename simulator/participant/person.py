@@ -6,13 +6,13 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.streams import EEG, GROUND_TRUTH, GYRO, Chunk, StreamInfo
-from simulator.participant import montage
-from simulator.participant.blocks import BLOCK_S, Outbox
-from simulator.participant.body import Body
 from simulator.participant.driver import Driver
-from simulator.participant.head import GYRO_CHANNELS, GYRO_RATE_HZ
 from simulator.participant.mind import TICK_S, Activity, Mind, MindState
 from simulator.participant.seeds import Seeds
+from simulator.participant.signals import montage
+from simulator.participant.signals.blocks import BLOCK_S, Outbox
+from simulator.participant.signals.body import Body
+from simulator.participant.signals.head import GYRO_CHANNELS, GYRO_RATE_HZ
 from simulator.participant.traits import draw_traits
 from simulator.vehicle import STEP_S, VehicleState
 

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acquisition.errors import InputError
-from acquisition.live import wire
 from acquisition.live.network import check_address, clock
 from acquisition.live.source import Request, Samples, Trouble
-from acquisition.live.zmq_sender import ZmqSender
-from acquisition.live.zmq_source import RoundTrips, ZmqSource
+from acquisition.live.zeromq import wire
+from acquisition.live.zeromq.sender import ZmqSender
+from acquisition.live.zeromq.source import RoundTrips, ZmqSource
 from acquisition.streams import Chunk, StreamInfo
 from acquisition.xdf.chunks import DTYPES
 from tests.live.rig import Rig, free_address, wait_until

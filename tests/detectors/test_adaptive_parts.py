@@ -7,7 +7,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from detectors.learning.alert_budget import threshold_for
 from detectors.signal.baseline import Baseline, TrailingMeans
 from detectors.signal.signs import BANDS_HZ, RHYTHMS_HZ, band_powers
-from experiments.evaluation.alerts import alert_times
+from experiments.evaluation.scoring.alerts import alert_times
 from experiments.protocol.schema import Alerts
 from wakelane import AdaptiveRegressor, InputError
 

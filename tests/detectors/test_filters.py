@@ -3,7 +3,7 @@ import pytest
 import pywt
 from scipy import signal
 
-from detectors.signal.adaptive import Canceller
+from detectors.signal.canceller import Canceller
 from detectors.signal.filters import band_pass, mains_canceller
 from detectors.signal.median import median
 from detectors.signal.wavelets import resampled, stationary_details

@@ -10,8 +10,8 @@ from acquisition.streams import EEG, GYRO, VEHICLE, Event, StreamInfo
 from acquisition.xdf.session_writer import write_session
 from detectors.core.detector import Detector
 from experiments.analysis.targets import Target
-from experiments.evaluation.candidates import enter
-from experiments.evaluation.cohort import Source, assemble, survey
+from experiments.evaluation.inputs.candidates import enter
+from experiments.evaluation.inputs.cohort import Source, assemble, survey
 
 QUICK = {"wavelet-net": {"hidden": 10, "max_steps": 3}, "gyro-svm": {"grid_points": 2, "max_rows": 100}}
 PLUGIN = """

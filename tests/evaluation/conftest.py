@@ -1,7 +1,7 @@
 import pytest
 
-from experiments.evaluation.cache import Cache
-from experiments.evaluation.candidates import FeatureStore
+from experiments.evaluation.inputs.cache import Cache
+from experiments.evaluation.inputs.candidates import FeatureStore
 from tests.evaluation.cohorts import PLUGIN, pairs, stored
 
 

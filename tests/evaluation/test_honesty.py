@@ -13,8 +13,8 @@ from detectors.registry import BUILT_IN
 from experiments.analysis.targets import Target
 from experiments.drive.watch import Posting
 from experiments.evaluation import schemes
-from experiments.evaluation.alerts import alert_times
 from experiments.evaluation.folds import decide, fit_split, gap_s
+from experiments.evaluation.scoring.alerts import alert_times
 from experiments.lineup import make_detectors
 from experiments.playback.replay import replay
 from tests.evaluation.cohorts import QUICK, Loudness, drive, entered, pairs, with_error

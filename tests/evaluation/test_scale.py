@@ -7,8 +7,9 @@ import pytest
 
 import wakelane
 from acquisition.errors import InputError
-from experiments.evaluation import candidates, folds, workers
-from experiments.evaluation.cache import Cache
+from experiments.evaluation import folds, workers
+from experiments.evaluation.inputs import candidates
+from experiments.evaluation.inputs.cache import Cache
 from experiments.evaluation.schemes import within_budget
 from tests.evaluation.cohorts import PLUGIN, Loudness, drive, entered, pairs
 

@@ -3,12 +3,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.stats import ttest_1samp
 
-from experiments.evaluation import rules
-from experiments.evaluation.alerts import lane_departures, usefulness
 from experiments.evaluation.folds import FIGURES, Fold
-from experiments.evaluation.metrics import confusion
-from experiments.evaluation.series import Series, grid, highest, latest
-from experiments.evaluation.summary import summarise
+from experiments.evaluation.scoring import rules
+from experiments.evaluation.scoring.alerts import lane_departures, usefulness
+from experiments.evaluation.scoring.metrics import confusion
+from experiments.evaluation.scoring.series import Series, grid, highest, latest
+from experiments.evaluation.scoring.summary import summarise
 from tests.evaluation.cohorts import drive, with_error
 
 NAN = np.nan

@@ -12,8 +12,8 @@ from acquisition.errors import InputError
 from acquisition.streams import EEG, GROUND_TRUTH, GYRO
 from simulator.participant import VirtualParticipant
 from simulator.participant.mind import TICK_S, Activity, Mind
-from simulator.participant.montage import CHANNELS
 from simulator.participant.seeds import Seeds
+from simulator.participant.signals.montage import CHANNELS
 from simulator.participant.traits import draw_traits
 from simulator.tasks import LaneDeparture, LaneKeeping
 from simulator.vehicle import STEP_S

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from acquisition.live.zmq_sender import ZmqSender
+from acquisition.live.zeromq.sender import ZmqSender
 from acquisition.streams import DECISIONS, Chunk, Decision, Event, StreamInfo
 from acquisition.xdf.session_writer import MARKER_NAMES
 

@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 import zmq
 
 from acquisition.errors import InputError
-from acquisition.live import wire
 from acquisition.live.network import check_address, clock, is_loopback
 from acquisition.live.source import OFFSET_EVERY_S, SEARCH_S, Offset, Opened, Samples, Source, Trouble
+from acquisition.live.zeromq import wire
 from acquisition.streams import StreamInfo
 from acquisition.xdf.header import Header
 

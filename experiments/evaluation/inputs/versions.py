@@ -8,11 +8,11 @@ from pathlib import Path
 from uuid import uuid4
 
 from detectors.core.detector import Detector
-from experiments.evaluation.cache import key_of
+from experiments.evaluation.inputs.cache import key_of
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 _FEATURE_CODE = ("detectors/**/*.py", "acquisition/*.py", "experiments/analysis/features.py")
-_SCORING_CODE = ("experiments/analysis/*.py", "experiments/evaluation/*.py", "experiments/drive/policy.py")
+_SCORING_CODE = ("experiments/analysis/*.py", "experiments/evaluation/**/*.py", "experiments/drive/policy.py")
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "pywavelets")
 
 

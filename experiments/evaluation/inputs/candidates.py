@@ -15,9 +15,9 @@ from detectors.core.detector import Detector
 from detectors.methods.spectral_regression import AUTO, SpectralRegression
 from detectors.registry import load_detector
 from experiments.analysis.features import SessionFeatures, extract
-from experiments.evaluation.cache import Cache, key_of
-from experiments.evaluation.cohort import Recording
-from experiments.evaluation.versions import detector_version
+from experiments.evaluation.inputs.cache import Cache, key_of
+from experiments.evaluation.inputs.cohort import Recording
+from experiments.evaluation.inputs.versions import detector_version
 from experiments.lineup import free_label
 
 

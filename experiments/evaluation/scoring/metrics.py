@@ -6,7 +6,7 @@ import numpy as np
 
 from acquisition.streams import Floats
 from experiments.analysis.chance import against_chance, shifted_correlations, shifted_roc_areas
-from experiments.evaluation.series import Series
+from experiments.evaluation.scoring.series import Series
 
 SURROGATES = 999
 TESTED = {"r": "p_value", "r_detrended": "r_detrended_p_value", "roc_area": "roc_area_p_value"}

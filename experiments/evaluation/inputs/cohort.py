@@ -20,8 +20,8 @@ from experiments.analysis.features import detectors_start_s, stream_infos
 from experiments.analysis.labels import Labels
 from experiments.analysis.targets import Target
 from experiments.analysis.training import Origin
-from experiments.evaluation.alerts import lane_departures
-from experiments.evaluation.cache import key_of
+from experiments.evaluation.inputs.cache import key_of
+from experiments.evaluation.scoring.alerts import lane_departures
 from experiments.protocol.schema import Alerts
 
 _GLIMPSE_SAMPLES = 4096

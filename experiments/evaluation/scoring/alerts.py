@@ -8,8 +8,8 @@ from acquisition.session import Session
 from acquisition.streams import VEHICLE, Decision, Floats, State
 from experiments.analysis.targets import STEP_S
 from experiments.drive.policy import Policy
-from experiments.evaluation.metrics import ratio
-from experiments.evaluation.series import Series, runs
+from experiments.evaluation.scoring.metrics import ratio
+from experiments.evaluation.scoring.series import Series, runs
 from experiments.protocol.schema import Alerts
 from simulator.road import DEPARTURE_DEVIATION
 

@@ -12,9 +12,9 @@ from acquisition.streams import Floats
 from experiments.analysis.chance import shifted_roc_areas
 from experiments.analysis.targets import STEP_S
 from experiments.evaluation.folds import Fold
-from experiments.evaluation.metrics import confusion, flags
-from experiments.evaluation.series import Series, runs
-from experiments.evaluation.summary import by_detector
+from experiments.evaluation.scoring.metrics import confusion, flags
+from experiments.evaluation.scoring.series import Series, runs
+from experiments.evaluation.scoring.summary import by_detector
 
 GARCES = "garces"
 TITLES = {

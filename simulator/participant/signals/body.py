@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from simulator.participant import montage
-from simulator.participant.artefacts import Artefacts
-from simulator.participant.blocks import BLOCK_S, Outbox, samples_before
-from simulator.participant.brain import Brain
-from simulator.participant.head import GYRO_CHANNELS, GYRO_RATE_HZ, Head
 from simulator.participant.mind import MindState
 from simulator.participant.seeds import Seeds
+from simulator.participant.signals import montage
+from simulator.participant.signals.artefacts import Artefacts
+from simulator.participant.signals.blocks import BLOCK_S, Outbox, samples_before
+from simulator.participant.signals.brain import Brain
+from simulator.participant.signals.head import GYRO_CHANNELS, GYRO_RATE_HZ, Head
 from simulator.participant.traits import Traits
 
 

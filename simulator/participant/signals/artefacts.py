@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from acquisition.streams import Floats
-from simulator.participant import montage
-from simulator.participant.blocks import BLOCK_S, Glide, Overlay
-from simulator.participant.head import GYRO_RATE_HZ, Movement
 from simulator.participant.mind import MindState
 from simulator.participant.seeds import Seeds
+from simulator.participant.signals import montage
+from simulator.participant.signals.blocks import BLOCK_S, Glide, Overlay
+from simulator.participant.signals.head import GYRO_RATE_HZ, Movement
 from simulator.participant.traits import Traits
 from simulator.participant.waves import Waves
 

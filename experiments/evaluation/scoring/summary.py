@@ -10,7 +10,7 @@ import numpy as np
 from acquisition.streams import Floats
 from experiments.analysis.chance import LEVEL, against_chance
 from experiments.evaluation.folds import Fold
-from experiments.evaluation.metrics import TESTED
+from experiments.evaluation.scoring.metrics import TESTED
 
 _WITH_INTERVAL = {"r": (-1, 1), "r_detrended": (-1, 1), "rmse": (0, math.inf)}
 _WITH_INTERVAL |= dict.fromkeys(("roc_area", "sensitivity", "specificity", "selectivity", "accuracy"), (0, 1))

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import zmq
 
 from acquisition.errors import InputError
-from acquisition.live import wire
 from acquisition.live.network import check_address, clock
+from acquisition.live.zeromq import wire
 from acquisition.streams import Chunk, StreamInfo
 
 _QUEUED_MESSAGES = 200_000

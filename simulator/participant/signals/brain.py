@@ -6,10 +6,10 @@ import numpy as np
 from scipy import signal
 
 from acquisition.streams import Floats
-from simulator.participant import montage
-from simulator.participant.blocks import BLOCK_S, ColouredNoise, Glide
 from simulator.participant.mind import MindState
 from simulator.participant.seeds import Seeds
+from simulator.participant.signals import montage
+from simulator.participant.signals.blocks import BLOCK_S, ColouredNoise, Glide
 from simulator.participant.traits import Traits
 from simulator.participant.waves import Waves
 

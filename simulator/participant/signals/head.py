@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.streams import Floats
-from simulator.participant.blocks import BLOCK_S, Glide, Overlay
 from simulator.participant.mind import MindState
 from simulator.participant.seeds import Seeds
+from simulator.participant.signals.blocks import BLOCK_S, Glide, Overlay
 from simulator.participant.traits import Traits
 from simulator.participant.waves import Waves
 

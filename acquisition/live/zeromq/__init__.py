@@ -1,0 +1,1 @@
+"""Streams over ZeroMQ: the wire format and its two ends."""

@@ -1,0 +1,1 @@
+"""From held-out scores to figures: agreement, alerts, the papers' own rules and the summary."""

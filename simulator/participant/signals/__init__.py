@@ -1,0 +1,1 @@
+"""The EEG and the head movement that a hidden state gives off."""
