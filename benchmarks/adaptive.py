@@ -37,7 +37,7 @@ from experiments.evaluation.scoring.series import Series, grid, latest
 OWN, BOTH, OTHERS = "own sessions", "cohort and own", "cohort alone"
 BASELINE_MINUTES = (0.5, 1, 2, 3, 5, 10)
 OWN_MINUTES = (5, 10, 20, 30, 45, 60, 90, 120)
-ALERTS_PER_HOUR = (1, 2, 3, 4, 6, 8)
+ALERTS_PER_HOUR = (1, 2, 4, 5, 6, 8)
 
 
 class Unsmoothed(Adaptive):

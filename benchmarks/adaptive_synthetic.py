@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import wakelane
 from acquisition.session import Session, Stream
@@ -73,8 +74,8 @@ def processor_time() -> None:
     target = np.random.default_rng(0).normal(size=len(table.times)) + table.features[:, 0]
     drowsy = (target > 1).astype(float)
     began = time.process_time()
-    fit = detector.fit([Examples(table.times, table.features, target, drowsy, (), str(n // 2)) for n in range(60)])
-    print(f"A fit on 60 such sessions: {time.process_time() - began:.1f} s")
+    fit = detector.fit([Examples(table.times, table.features, target, drowsy, (), str(n // 2)) for n in range(12)])
+    print(f"A fit on 12 such sessions: {time.process_time() - began:.1f} s")
     stream, spent_ms = session(noise(0, 300, 1000, 64, pole=0), 1000).stream(EEG), []
     pipeline = Pipeline("adaptive", Model(detector, 0, fit.parameters), {EEG: stream.info})
     for start in range(0, len(stream), 2000):
@@ -88,4 +89,5 @@ if __name__ == "__main__":
     print("SYNTHETIC signals")
     false_epochs()
     delays()
-    processor_time()
+    with threadpool_limits(1):
+        processor_time()

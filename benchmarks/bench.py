@@ -2,7 +2,10 @@
 
 import os
 import platform
+import subprocess
+import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,33 @@ os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl-loopback.cfg")
 LABELS_64 = [f"{row}{number}" for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for number in ("z", *range(1, 9))]
 LABELS_64 = [*LABELS_64[:-2], "O1", "O2"]
 """With the sender's counter they make 64."""
+
+
+# A child's peak memory starts at its parent's, so a small process stands between.
+_GO_BETWEEN = """
+import os, subprocess, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
+print(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)
+sys.exit(status != 0)
+"""
+
+
+@dataclass(frozen=True, order=True)
+class Cost:
+    seconds: float
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.peak_mb:.0f} MB"
+
+
+def process_cost(*arguments: object) -> Cost:
+    """Of Python with these arguments, imports included."""
+    command = [sys.executable, "-S", "-c", _GO_BETWEEN, sys.executable, *map(str, arguments)]
+    if (run := subprocess.run(command, capture_output=True, text=True, cwd=ROOT)).returncode:
+        raise RuntimeError(run.stderr)
+    return Cost(*map(float, run.stdout.splitlines()[-1].split()))
 
 
 def machine() -> str:

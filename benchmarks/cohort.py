@@ -18,7 +18,8 @@ from pathlib import Path
 
 import psutil
 
-WAKELANE = [sys.executable, "-m", "wakelane"]
+from tests.support import WAKELANE
+
 SUBJECTS_A_SESSION = 27 / 62
 """As in the largest public set (Cao and others 2019)."""
 

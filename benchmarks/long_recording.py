@@ -2,27 +2,25 @@
 
 python -m benchmarks.long_recording --hours 1 8
 
-Needs about 0.9 GB of temporary disk space an hour, and a system with `os.wait4` (Linux or macOS).
+Needs about 0.9 GB of temporary disk space an hour, and Linux.
 """
 
 import argparse
 import io
-import os
-import subprocess
-import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import edfio
 import numpy as np
 
+from benchmarks.bench import process_cost
+
 RATE_HZ = 500
 CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 FT7 FC3 FCz FC4 FT8 T7 C3 Cz C4 T8 TP7 CP3 CPz CP4 TP8 P7 P3 Pz P4 P8 O1 Oz O2 A1 A2"
 
 
 def write_edf(path: Path, minutes: int) -> None:
-    """One minute of noise over and over, so that this process stays small: a child's peak starts at its parent's."""
+    """One minute of noise over and over."""
     noise = np.random.default_rng(0).normal(0, 15, (32, 60 * RATE_HZ))
     signals = [
         edfio.EdfSignal(values, RATE_HZ, label=label, physical_dimension="uV", physical_range=(-500, 500))
@@ -34,17 +32,6 @@ def write_edf(path: Path, minutes: int) -> None:
         file.write(header[:236] + f"{60 * minutes:<8}".encode() + header[244:])
         for _ in range(minutes):
             file.write(records)
-
-
-def measure(*arguments: object) -> str:
-    began_s = time.monotonic()
-    child = subprocess.Popen([sys.executable, "-m", "wakelane", *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        sys.exit(f"wakelane {arguments[0]} failed")
-    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return f"{time.monotonic() - began_s:6.1f} s, {usage.ru_utime + usage.ru_stime:6.1f} s of CPU, {peak_mb:5.0f} MB"
 
 
 def main() -> None:
@@ -61,7 +48,7 @@ def main() -> None:
                 "export BIDS": ("export", xdf, "--bids", Path(scratch, "bids")),
             }
             for name, arguments in steps.items():
-                print(f"{hours:g} h  {name:<12}{measure(*arguments)}", flush=True)
+                print(f"{hours:g} h  {name:<12}{process_cost('-m', 'wakelane', *arguments)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from scipy.stats import binomtest
 
 from acquisition.readers import read_recording
 from acquisition.streams import GROUND_TRUTH, Event
+from benchmarks.bench import print_table
 from experiments import markers
 from experiments.analysis.trials import PERCENTILES, trial_statistics
 from experiments.drive.setup import Virtual, set_up
@@ -43,8 +44,7 @@ def cohort(folder: Path, protocol: str, subjects: int, *, responds: bool = True)
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print_table(header, rows)
 
 
 def show_reactions(virtual: Study, real: Study | None) -> None:

@@ -2,31 +2,19 @@
 
 import math
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from benchmarks.bench import LABELS_64, trained_models
-from tests.support import ROOT, simulated
+from benchmarks.bench import LABELS_64, Cost, process_cost, trained_models
+from tests.support import simulated
 
 Row = tuple[str, str, str, str, str, str]
 
 LIVE_S = float(os.environ.get("BENCHMARK_SECONDS", 180))
 AMPLIFIER = {"rate": 1000.0, "labels": LABELS_64, "pulses": False}
-
-# A child's peak memory starts at its parent's, so a small process stands between.
-_GO_BETWEEN = """
-import os, subprocess, sys, time
-began = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
-print(time.perf_counter() - began, usage.ru_maxrss / 1024)
-sys.exit(status != 0)
-"""
 
 
 def met(condition: bool) -> str:
@@ -42,23 +30,6 @@ def in_turn(works: Sequence[Callable[[], Any]], rounds: int = 3) -> list[tuple[f
             results[number] = work()
             seconds[number] = min(seconds[number], time.perf_counter() - began_s)
     return list(zip(seconds, results, strict=True))
-
-
-@dataclass(frozen=True, order=True)
-class Cost:
-    seconds: float
-    peak_mb: float
-
-    def __str__(self) -> str:
-        return f"{self.seconds:.2f} s, {self.peak_mb:.0f} MB"
-
-
-def process_cost(*arguments: object) -> Cost:
-    """Of Python with these arguments, imports included."""
-    command = [sys.executable, "-S", "-c", _GO_BETWEEN, sys.executable, *map(str, arguments)]
-    if (run := subprocess.run(command, capture_output=True, text=True, cwd=ROOT)).returncode:
-        raise RuntimeError(run.stderr)
-    return Cost(*map(float, run.stdout.splitlines()[-1].split()))
 
 
 def costs_in_turn(*commands: Sequence[object], rounds: int = 3) -> list[Cost]:

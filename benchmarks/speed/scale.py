@@ -8,8 +8,8 @@ import wakelane
 from acquisition.session import Session, Stream
 from acquisition.streams import StreamInfo
 from acquisition.xdf.session_writer import write_session
-from benchmarks.bench import print_table
-from benchmarks.speed.measure import all_models, day, process_cost
+from benchmarks.bench import print_table, process_cost
+from benchmarks.speed.measure import all_models, day
 
 _SPECTRA = """
 import sys, numpy, wakelane

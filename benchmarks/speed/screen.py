@@ -4,12 +4,14 @@ import math
 import os
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pygame
 
 from acquisition.session import Session
+from acquisition.streams import Floats
 from benchmarks.bench import p99
 from benchmarks.speed.measure import AMPLIFIER, LIVE_S, Row, all_models, met
 from simulator import road
@@ -68,9 +70,9 @@ def screen(folder: Path) -> Iterator[Row]:
     ours = f"drawing {draw_ms:.1f} ms; {frame_ms:.1f} ms with physics and the copy to Xvfb"
     yield work, ours, _PERIOD, f"drawing takes {draw_ms / _PERIOD_MS:.0%}", "25%", met(draw_ms < _PERIOD_MS / 4)
     yield work, f"{late} late of {frames:,}", _PERIOD, f"{late / frames:.2%} late", "0.1%", met(late / frames < 0.001)
-    day_ms, night_ms = _drawing_ms(night=False), _drawing_ms(night=True)
-    ours = f"{day_ms:.1f} ms by day, {night_ms:.1f} ms at night"
-    yield "the drawing alone, frame upon frame", ours, _PERIOD, f"{day_ms / _PERIOD_MS:.0%} by day", "", ""
+    (day_ms, copy_ms), (night_ms, _) = _drawing_ms(night=False), _drawing_ms(night=True)
+    ours, copy = f"{day_ms:.1f} ms by day, {night_ms:.1f} ms at night", f"one copy of the picture: {copy_ms:.1f} ms"
+    yield "drawing with nothing else running", ours, copy, f"{day_ms / _PERIOD_MS:.0%} of the period by day", "", ""
 
 
 def _alerts(session: Session, log: Path) -> Row:
@@ -90,17 +92,21 @@ def _alerts(session: Session, log: Path) -> Row:
     return "decision to alert on screen", ours, _PERIOD, result, "99%", met(share >= 0.99)
 
 
-def _drawing_ms(*, night: bool) -> float:
+def _drawing_ms(*, night: bool) -> Floats:
+    """The median times to draw a frame and merely to copy one, each paced as in a session."""
     pygame.font.init()
     view, surface, spent_s = View(_SIZE, night=night), pygame.Surface(_SIZE, 0, 32), []
-    for time_s in np.arange(600) / 60:
+    other = surface.copy()
+    for time_s in np.arange(300) / 60:
         state = VehicleState(
             distance_m=road.SPEED_M_S * time_s,
             position=road.LANE_CENTRE + 25 * math.sin(time_s),
             heading_rad=25 * road.METRES_PER_UNIT * math.cos(time_s) / road.SPEED_M_S,
             steering=-0.3 * math.sin(time_s),
         )
-        began_s = time.perf_counter()
-        view.draw(surface, state)
-        spent_s.append(time.perf_counter() - began_s)
-    return 1000 * float(np.median(spent_s))
+        for work in (partial(view.draw, surface, state), partial(other.blit, surface)):
+            began_s = time.perf_counter()
+            work()
+            spent_s.append(time.perf_counter() - began_s)
+            time.sleep(max(0.0, _PERIOD_MS / 1000 - spent_s[-1]))
+    return 1000 * np.median(np.reshape(spent_s, (-1, 2)), axis=0)
