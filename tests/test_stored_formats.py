@@ -2,6 +2,8 @@
 
 session-1.xdf is a live run on five channels of a virtual participant, with the five published detectors and the two
 baselines on short smoothers. model-1.json is the regression among them; protocol-1.toml was run.
+session-1-imported.xdf is two channels and the gyro of another day, written as `import` does it, and long enough for
+model-1-adaptive.json to decide on.
 """
 
 from pathlib import Path
@@ -43,6 +45,17 @@ def test_model_format_1_gives_the_scores_that_it_gave():
     recorded = session.to_frame("spectral-regression")["score"].dropna().tolist()
     assert recorded
     assert scores[: len(recorded)] == pytest.approx(recorded, abs=1e-6)
+
+
+def test_model_format_1_of_adaptive_gives_what_it_gave_and_can_be_adapted_further(day_two):
+    stored = FIXTURES / "model-1-adaptive.json"
+    frame = wakelane.replay(FIXTURES / "session-1-imported.xdf", stored, detectors="adaptive-fast")
+    trend, fast = (own.dropna(subset="score")[:4] for _, own in frame.groupby("detector"))
+    assert trend.score.tolist() == pytest.approx([3.6750995, 3.4445212, 4.0341108, 4.1210975], abs=1e-6)
+    assert trend.uncertainty.tolist() == pytest.approx([0.8111244, 0.7522196, 0.8951565, 0.9143555], abs=1e-6)
+    assert fast.score.tolist() == pytest.approx([0.3360227, 0.3360227, 0.3360227, 0.1860827], abs=1e-6)
+    adapted = wakelane.train(day_two, start=stored)
+    assert [session["subject"] for session in adapted.training.sessions] == ["fixture", "A"]
 
 
 def test_protocol_format_1_keeps_its_meaning():
