@@ -14,7 +14,7 @@ from detectors.core import detector
 from detectors.core.detector import Detector, Examples, Fit, Parameters, Stage, Windows
 from detectors.learning.alert_budget import threshold_for
 from detectors.learning.labelled import LEAST_GAP_S
-from detectors.learning.rate import Rate, Steps, fit_rate
+from detectors.learning.rate import MOMENT_STEPS, Rate, Steps, fit_rate
 from detectors.learning.shrinkage import COHORT_POINTS, PENALTIES, Option, Regression, Table, regress, split
 from detectors.signal import signs
 from detectors.signal.baseline import Baseline, TrailingMeans
@@ -67,7 +67,7 @@ class Adaptive(Detector):
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
         self._spans_s = [span_s for spans_s in self.spans_s for span_s in spans_s]
-        self.memory_s = max(self._spans_s) + self.step_s
+        self.memory_s = max(self._spans_s) + MOMENT_STEPS * self.step_s
         self.fixed_threshold = self.settings.untrained_threshold or self.untrained_threshold
         self.adapts = "cohort" not in self.settings.without
         self._lengths = [round(span_s / self.step_s) for span_s in self._spans_s]
