@@ -141,7 +141,7 @@ def draw(path: Path, title: str, by_baseline: dict[float, float], by_own: dict[f
     from matplotlib.figure import Figure
 
     figure = Figure((7, 2.6), layout="constrained")
-    labels = ("Minutes of unlabelled baseline", "Labelled minutes of the driver's other session")
+    labels = ("Minutes of unlabelled baseline", "Labelled minutes of their other session")
     for axes, curve, label in zip(figure.subplots(1, 2, sharey=True), (by_baseline, by_own), labels, strict=True):
         axes.plot(list(curve), list(curve.values()), "o-")
         axes.set(xlabel=label, ylim=(0, 1))

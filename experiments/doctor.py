@@ -54,6 +54,10 @@ def _spread_ms(seconds: list[float]) -> tuple[float, str]:
     return p99, f"{median:.2f} ms (99th percentile {p99:.2f})"
 
 
+def _judged(good: bool, detail: str, remedy: str = "close other programs, and try again") -> tuple[bool, str]:
+    return good, detail if good else f"{detail}; {remedy}"
+
+
 def _liblsl() -> tuple[bool, str]:
     lsl, name = liblsl(), f"wakelane-doctor-{uuid.uuid4().hex[:8]}"
     outlet = LslOutlet(StreamInfo(name, "Test", 0, ("value",), source_id=name))
@@ -68,7 +72,7 @@ def _liblsl() -> tuple[bool, str]:
         trips.append(clock() - sent_s)
     inlet.close_stream()
     p99, spread = _spread_ms(trips)
-    return p99 < 5, f"version {lsl.library_version() / 100:.2f}; a sample arrives in {spread}"
+    return _judged(p99 < 5, f"version {lsl.library_version() / 100:.2f}; a sample arrives in {spread}")
 
 
 def _display() -> tuple[bool, str]:
@@ -86,7 +90,7 @@ def _display() -> tuple[bool, str]:
             window.flip()
             frames.append(time.perf_counter() - began_s)
     p99, spread = _spread_ms(frames[10:])
-    return p99 < 1000 / 60, f"a frame at 1280 × 720 takes {spread}"
+    return _judged(p99 < 1000 / 60, f"a frame at 1280 × 720 takes {spread}")
 
 
 def _sound() -> tuple[bool, str]:
@@ -102,10 +106,9 @@ def _sound() -> tuple[bool, str]:
 def _wheel() -> tuple[bool, str]:
     from simulator.display import wheel_names
 
-    names = wheel_names()
-    return bool(
-        names
-    ), f"{', '.join(names)}; `wakelane calibrate` sets it up" if names else "none; keys and mouse steer"
+    if names := wheel_names():
+        return True, f"{', '.join(names)}; `wakelane calibrate` sets it up"
+    return False, "none; keys and mouse steer"
 
 
 def _disk(folder: Path) -> tuple[bool, str]:
@@ -118,7 +121,7 @@ def _disk(folder: Path) -> tuple[bool, str]:
             syncs.append(time.perf_counter() - began_s)
     p99, spread = _spread_ms(syncs)
     room = f"{free_gb:.1f} GB free in {folder} (an hour of 64 channels at 1 kHz takes {_HOUR_GB:.1f})"
-    return free_gb > 2 * _HOUR_GB and p99 < 250, f"{room}; a sync takes {spread}"
+    return _judged(free_gb > 2 * _HOUR_GB and p99 < 250, f"{room}; a sync takes {spread}", "record to another disk")
 
 
 def _timing() -> tuple[bool, str]:
@@ -128,4 +131,4 @@ def _timing() -> tuple[bool, str]:
         time.sleep(0.005)
         late.append(time.perf_counter() - began_s - 0.005)
     p99, spread = _spread_ms(late)
-    return p99 < 2, f"a sleep overshoots by {spread}"
+    return _judged(p99 < 2, f"a sleep overshoots by {spread}")

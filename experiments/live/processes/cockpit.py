@@ -6,15 +6,7 @@ from acquisition.errors import InputError
 from experiments.drive.conductor import Conductor
 from experiments.protocol.schema import Protocol
 from simulator import road
-from simulator.display import (
-    Controls,
-    Input,
-    RatingPicker,
-    Speaker,
-    Window,
-    display_available,
-    missing_glyphs,
-)
+from simulator.display import Controls, Input, RatingPicker, Speaker, Window, missing_glyphs
 
 TAKE_WHEEL_KEY = "t"
 _SECOND_PRESS_S = 2.0
@@ -28,12 +20,7 @@ class Cockpit:
         self._texts, self._rules, self._virtual = protocol.texts, protocol.alerts, virtual
         self.warnings: list[str] = []
         display = protocol.display
-        try:
-            self._window = Window(size=display.size, full_screen=display.full_screen, night=display.night)
-        except InputError as error:
-            raise (
-                error if display_available() else InputError(f"{error} To run without a window, give --headless.")
-            ) from None
+        self._window = Window(size=display.size, full_screen=display.full_screen, night=display.night)
         self._controls = Controls(display.controls)
         self._speaker = self._open_speaker(needed=will_alert and not sound_optional)
         if will_alert and "rumble" in self._rules.kinds and not self._controls.can_rumble():
