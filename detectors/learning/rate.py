@@ -66,9 +66,18 @@ class Rate:
         known = labels[np.isfinite(labels)]
         varies = len(known) and np.ptp(known) > 0
         level, highest, variance = (known.mean(), known.max(), known.var()) if varies else (1.0, CEILING, 1.0)
-        scalars = map(np.array, (level, min(CEILING, highest / level), variance / level**2))
         size = len(centre) + 1
-        return cls(centre, scale, *scalars, np.zeros(size), np.zeros((size, size)), np.zeros(size), np.array(0.0))
+        return cls(
+            centre,
+            scale,
+            level=np.array(level),
+            ceiling=np.array(min(CEILING, highest / level)),
+            dispersion=np.array(variance / level**2),
+            weights=np.zeros(size),
+            curvature=np.zeros((size, size)),
+            pull=np.zeros(size),
+            rows=np.array(0.0),
+        )
 
     def terms(self, lengths: Sequence[int]) -> Stage:
         """A fresh stage from a session's signs to the root of the rate's mean over each of these numbers of rows.

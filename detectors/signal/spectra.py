@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
@@ -96,7 +96,7 @@ class _Batch:
     which halves the products.
     """
 
-    def __init__(self, size: int, rate_hz: float, dtype: DTypeLike, epochs: int) -> None:
+    def __init__(self, size: int, rate_hz: float, dtype: np.dtype[Any], epochs: int) -> None:
         self._taper, self._frame_starts, basis = _plan(size, rate_hz, dtype)
         _, bins, self._frame = basis.shape
         most = _BATCH_BYTES // (FRAMES * bins * basis.itemsize)
@@ -120,7 +120,7 @@ class _Batch:
             np.add(rising, falling[: len(rising)], out=folded[0])
             np.subtract(rising, falling[: len(rising)], out=folded[1])
             np.square(np.matmul(self._basis, folded, out=parts), out=parts)
-            np.add(*parts, out=power)
+            np.add(parts[0], parts[1], out=power)
         # The taper makes the first sample zero, unless it is missing: then it spoils the spectrum as any other would.
         return _log((median_of_rows(self._power) + forwards[0])[:, : len(epochs)]).T
 
@@ -136,7 +136,7 @@ def hann(size: int) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _plan(size: int, rate_hz: float, dtype: DTypeLike) -> tuple[Floats, NDArray[np.int64], Floats]:
+def _plan(size: int, rate_hz: float, dtype: np.dtype[Any]) -> tuple[Floats, NDArray[np.int64], Floats]:
     """The epoch's window, where its frames start, and (2, bins, frame) windowed cosines and sines about the middle."""
     frame = round(FRAME_S * rate_hz)
     window = hann(frame)

@@ -68,7 +68,7 @@ def trend_table(results: Results) -> Table:
 def fold_table(results: Results) -> Table:
     rows = [
         [
-            *(row["detector"], row["subject"], place(results, row), ", ".join(row["channels"][:4])),
+            *(row["detector"], row["subject"], place(results, row), _channels(row["channels"])),
             *(_fixed(row["r"]), _fixed(row["r_chance"]), _p(row["p_value"]), _short(row["rmse"])),
             _fixed(row["roc_area"]),
             *(_percent(row[key]) for key in ("sensitivity", "specificity", "selectivity", "accuracy")),
@@ -149,3 +149,7 @@ def _percent(value: float) -> str:
 
 def _p(value: float) -> str:
     return _fixed(max(value, 0.001), 3)
+
+
+def _channels(labels: Sequence[str]) -> str:
+    return ", ".join(labels) if len(labels) <= 4 else f"{len(labels)} channels"
