@@ -99,7 +99,7 @@ class _Batch:
     def __init__(self, size: int, rate_hz: float, dtype: np.dtype[Any], epochs: int) -> None:
         self._taper, self._frame_starts, basis = _plan(size, rate_hz, dtype)
         _, bins, self._frame = basis.shape
-        most = _BATCH_BYTES // (FRAMES * bins * basis.itemsize)
+        most = math.ceil(_BATCH_BYTES / (max(size, FRAMES * bins) * basis.itemsize))
         self.length = math.ceil(epochs / math.ceil(epochs / most))
         self._basis = basis[..., 1 : self._frame // 2 + 1].copy()
         if self._frame % 2 == 0:
