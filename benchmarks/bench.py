@@ -16,6 +16,7 @@ from tests.support import ROOT, simulated
 
 # Before any process touches LSL, which would otherwise multicast. Peers inherit it.
 os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl-loopback.cfg")
+os.environ["PYGAME_HIDE_SUPPORT_PROMPT"] = "1"
 
 LABELS_64 = [f"{row}{number}" for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for number in ("z", *range(1, 9))]
 LABELS_64 = [*LABELS_64[:-2], "O1", "O2"]

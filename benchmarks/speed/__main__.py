@@ -26,6 +26,7 @@ if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         rows = (row for name in wanted if name in PARTS for row in PARTS[name](Path(scratch)))
-        print_table(["work", "Wakelane", "beside", "result", "target", "met"], rows)
+        if wanted != ["scale"]:
+            print_table(["work", "Wakelane", "beside", "result", "target", "met"], rows)
         if "scale" in wanted:
             scale.ten_times(Path(scratch))

@@ -35,13 +35,16 @@ def ten_times(folder: Path) -> None:
         streams = tuple(_tiled(stream, longer, wider if kind == "EEG" else 1) for kind, stream in usual.signals.items())
         path, model = folder / "tiled.xdf", folder / "tiled.json"
         write_session(Session(path, streams, metadata={"subject": "A", "synthetic": True}), path)
+        every = ",".join(next(stream.info.channels for stream in streams if stream.info.type == "EEG"))
         costs = [
             process_cost("-c", _SPECTRA, 32 * wider, 45 * longer),
             process_cost("-m", "wakelane", "train", path, "--out", model),
             process_cost("-m", "wakelane", "replay", path, *models[:2]),
             process_cost("-m", "wakelane", "replay", path, *models),
+            process_cost("-m", "wakelane", "replay", path, "--detector", "adaptive", "--set", f"channels={every}"),
         ]
         rows.append([f"{45 * longer} min, {32 * wider} channels", *costs])
         path.unlink()
         model.unlink()
-    print_table(["size", "`log_spectra`", "`train`", "`replay`, the regression", "`replay`, all detectors"], rows)
+    replays = [f"`replay`, {what}" for what in ("the regression", "all detectors", "`adaptive` on every channel")]
+    print_table(["size", "`log_spectra`", "`train`", *replays], rows)

@@ -59,7 +59,7 @@ def screen(folder: Path) -> Iterator[Row]:
         env = {"DISPLAY": f":{server.stdout.readline().strip()}", "SDL_AUDIODRIVER": "dummy"}
         env |= {"PYTHONPATH": os.fspath(Path(__file__).with_name("frame_log")), "FRAME_LOG": os.fspath(place / "log")}
         rig.sender(gyro_rate=100.0, **AMPLIFIER)
-        run = rig.run(place / "protocol.toml", *options, headless=False, env=env | {"PYGAME_HIDE_SUPPORT_PROMPT": "1"})
+        run = rig.run(place / "protocol.toml", *options, headless=False, env=env)
         run.process.wait()
         session = run.ended()
     yield _alerts(session, place / "log")
