@@ -9,6 +9,7 @@ Every row is the shipped detector under other settings, fitted and scored as `wa
 
 import argparse
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -78,6 +79,8 @@ class Study:
                 own = [self._lesson(r, own_minutes) for r in split.test if r is not test and self._has_enough(r)]
                 if own and own_minutes:
                     models[BOTH] = fit_model(own, detector, self.target, start=cohort, cut=cohort.training.cut)
+                    with suppress(InputError):  # so few minutes may hold one class only
+                        models[OWN] = fit_model(own, detector, self.target)
                 elif own:
                     models[BOTH] = fit_model(own, detector, self.target, start=cohort)
                     models[OWN] = fit_model(own, detector, self.target)
@@ -166,6 +169,8 @@ def main() -> None:
     if arguments.table == "ablation":
         parts = ("", *(part for part in get_args(Part) if part != "cohort"))
         show("without", {part or "nothing": study.summary(without=part) for part in parts})
+        early = {part or "nothing": study.summary(30, without=part).loc[[OWN]] for part in ("", "prior")}
+        show("30 minutes, without", early)
         print("Untrained:", ", ".join(f"{name} {value:.3f}" for name, value in study.untrained().items()))
     elif arguments.table == "alerts":
         show("chosen", {rate: study.summary(false_alerts_per_hour=rate) for rate in ALERTS_PER_HOUR})
