@@ -172,6 +172,7 @@ class Adaptive(Detector):
         try:
             self.scorer(start.parameters)(np.ones((1, len(self.feature_names))))
             cohort, rate = Regression.of(start.parameters), Rate.of(start.parameters)
+            rate.taught(np.ones((1, len(rate.centre))), np.ones(1))
         except (KeyError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"The model to start from is damaged ({error!r}). Train it again.") from error
         if cohort.merits.shape != (len(self._options()),):

@@ -160,8 +160,9 @@ def test_only_a_model_that_adapts_to_the_same_target_can_be_started_from(cohort)
         wakelane.train(session, start=cohort, detector="adaptive-fast")
     with pytest.raises(wakelane.InputError, match="cannot be adapted"):
         wakelane.train(session, start=wakelane.train(session))
-    with pytest.raises(wakelane.InputError, match="damaged"):
-        wakelane.train(session, start=replace(cohort, parameters={**cohort.parameters, "covariance": np.ones(3)}))
+    for name in ("covariance", "rate curvature"):
+        with pytest.raises(wakelane.InputError, match="damaged"):
+            wakelane.train(session, start=replace(cohort, parameters={**cohort.parameters, name: np.ones(3)}))
 
 
 def test_the_command_starts_from_a_model_file(cohort, day_two, tmp_path):
