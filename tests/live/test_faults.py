@@ -76,6 +76,8 @@ def test_a_killed_process_comes_back_and_the_operator_is_told(rig, quick, role):
 @pytest.mark.parametrize("role", ["recorder", "simulator", "detectors"])
 def test_a_stalled_process_is_reported_and_costs_no_sample(rig, quick, role):
     run = deciding(rig, quick)
+    if role == "detectors":
+        decides_again(run)  # while they catch up from the file, they are allowed a minute
     stalled = run.child(role)
     stalled.suspend()
     run.until_said(f"The {role} process has stalled")

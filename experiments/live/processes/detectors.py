@@ -80,6 +80,7 @@ class _Detectors:
                 self._had_s[kind] = float(chunk.times[-1])
             self._pass_on(self._watch.push(kind, chunk))
             self._worker.beat(busy=True)
+        self._worker.beat(urgent=True)  # from here on, silence is a stall again
 
     def _pass_on(self, findings: Findings) -> None:
         made_s = clock()
