@@ -18,6 +18,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.bench import print_table
 from tests.support import WAKELANE
 
 SUBJECTS_A_SESSION = 27 / 62
@@ -55,6 +56,12 @@ def measure(paths: list[Path], options: list[str]) -> tuple[float, int, dict]:
         return time.monotonic() - start_s, peak, json.load(output)
 
 
+def row(paths: list[Path], options: list[str]) -> list[object]:
+    (seconds, peak, result), count = measure(paths, options), len(paths)
+    scored = f"{sum(fold['status'] == 'scored' for fold in result['folds'])}/{len(result['folds'])}"
+    return [count, len(result["summary"]), scored, f"{seconds:.0f}", f"{seconds / count:.1f}", f"{peak / 1e9:.2f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
@@ -68,13 +75,9 @@ def main() -> None:
         list(pool.map(lambda number: simulate(paths[number], number, arguments.minutes), range(len(paths))))
 
     print(f"SYNTHETIC sessions of {arguments.minutes:g} minutes, {arguments.scheme}, {arguments.jobs} jobs\n")
-    print("| sessions | detectors | folds scored | seconds | seconds a session | peak GB |\n|---|---|---|---|---|---|")
-    for count in arguments.sessions:
-        options = ["--scheme", arguments.scheme, "--jobs", str(arguments.jobs), *further]
-        seconds, peak, result = measure(paths[:count], options)
-        scored = f"{sum(fold['status'] == 'scored' for fold in result['folds'])}/{len(result['folds'])}"
-        cells = [count, len(result["summary"]), scored, f"{seconds:.0f}", f"{seconds / count:.1f}", f"{peak / 1e9:.2f}"]
-        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    options = ["--scheme", arguments.scheme, "--jobs", str(arguments.jobs), *further]
+    header = ["sessions", "detectors", "folds scored", "seconds", "seconds a session", "peak GB"]
+    print_table(header, (row(paths[:count], options) for count in arguments.sessions))
 
 
 if __name__ == "__main__":

@@ -25,7 +25,6 @@ PRIOR_R = 0.3
 """Before any data, alpha bursts are expected to follow the target about this closely."""
 RATE = "rate"
 _LEAST_EXCESS = 0.01
-_LEAST_DEVIATION = 0.05
 Part = Literal[
     "bursts", "rate", "means", "prior", "shrinkage", "history", "contrast", "gyro", "baseline", "limits", "cohort"
 ]
@@ -110,7 +109,7 @@ class Adaptive(Detector):
             started = (good_rows + good.cumsum()) * self.step_s >= FIRST_SCORE_S
             good_rows += int(good.sum())
             # A single step is the noisier the fewer the channels, so it is measured in the baseline's own deviations.
-            now = found / np.maximum(usual(found)[1], _LEAST_DEVIATION)
+            now = found / np.maximum(usual(found)[1], signs.LEAST_DEVIATION)
             now[:, : len(signs.BURSTS)] = found[:, : len(signs.BURSTS)]
             features = np.hstack([means.reshape(len(rows), -1), now])
             features[~(good & started & (good_share(good[:, None].astype(float))[:, 0, 0] >= 0.5))] = np.nan
@@ -186,8 +185,13 @@ class Adaptive(Detector):
         """All terms, shrunk towards nothing and towards alpha bursts; and the rate alone."""
         without, options = self.settings.without, []
         names = [name for name in (*signs.NAMES, RATE) if self._uses(name)]
-        ways = [(names, favourite) for favourite in ("", signs.BURSTS[0]) if not (favourite and "prior" in without)]
-        ways = ways * ("means" not in without) + [([RATE], RATE)] * self._uses(RATE)
+        ways = []
+        if "means" not in without:
+            ways.append((names, ""))
+            if "prior" not in without:
+                ways.append((names, signs.BURSTS[0]))
+        if RATE not in without:
+            ways.append(([RATE], RATE))
         for spans_s in self.spans_s:
             for chosen, favourite in ways:
                 used = [f"{name}, {s} s" for s in (spans_s[:1] if "history" in without else spans_s) for name in chosen]

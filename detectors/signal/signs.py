@@ -15,6 +15,8 @@ BANDS_HZ = ((1, 3), (4, 5), (6, 7), (8, 9), (10, 11), (12, 14), (15, 19), (20, 2
 RHYTHMS_HZ = ((3, 6), (8, 12), (14, 20))
 """Slow waves, alpha and beta, with a bin between them that keeps one's peak out of the next."""
 BURST_DEVIATIONS = 1.5
+LEAST_DEVIATION = 0.05
+"""Of a baseline, in natural logs. A steadier one would blow up whatever is measured by it."""
 BURSTS = ("alpha bursts", "slow bursts")
 NAMES = (
     *BURSTS,
@@ -30,7 +32,6 @@ _HIGHEST_SHARE = 0.48
 _SEGMENTS = 3
 _BURST_WINDOWS = 2
 _LEAST_POWER = 1e-6
-_LEAST_DEVIATION = 0.05
 _STILL_DEG2_PER_S2 = 0.01
 _LARGEST_CHANGE = 3.0
 """In natural logs: a twentyfold power. Beyond it, one artefact would outweigh a minute of EEG."""
@@ -112,6 +113,6 @@ class Signs:
         # Blinks fill the slow band at the front, so those channels serve only where there are no others.
         behind = known_mean(changes[:, ~self._front], axis=1)
         pooled = np.where(np.isnan(behind), known_mean(changes, axis=1), behind)
-        deviations = pooled / np.maximum(self._pooled_ratios(pooled)[1], _LEAST_DEVIATION)
+        deviations = pooled / np.maximum(self._pooled_ratios(pooled)[1], LEAST_DEVIATION)
         excess: Floats = (deviations - BURST_DEVIATIONS).clip(0, self._largest_excess)
         return excess
