@@ -24,7 +24,7 @@ def some(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(map(str, names[:most])) + f" and {len(names) - most} more" * (len(names) > most)
 
 
-def explain(error: "ValidationError", model: "type[BaseModel]") -> str:
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """The first thing wrong with some settings, by its key. An unknown key goes first, as it explains a missing one."""
     problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")

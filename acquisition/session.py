@@ -48,7 +48,7 @@ class Stream:
     live_times: Floats | None = None
 
     @classmethod
-    def from_array(cls, info: StreamInfo, times: Floats, values: NDArray[Any]) -> "Stream":
+    def from_array(cls, info: StreamInfo, times: Floats, values: NDArray[Any]) -> Stream:
         return cls(info, times, lambda start, stop: values[start:stop])
 
     def __len__(self) -> int:
@@ -120,6 +120,7 @@ class Session:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     origin_s: float = 0.0
+    joined_runs: tuple[Session, ...] = ()
 
     def __repr__(self) -> str:
         types = list(dict.fromkeys(stream.info.type or stream.info.name for stream in self.streams))
@@ -132,6 +133,11 @@ class Session:
             "SYNTHETIC" * self.synthetic,
         ]
         return f"<Session {self.path.name}: {'; '.join(filter(None, facts))}>"
+
+    @property
+    def runs(self) -> tuple[Session, ...]:
+        """The session itself, or each run of a resumed one, on the session's time axis."""
+        return self.joined_runs or (self,)
 
     @property
     def subject(self) -> str:

@@ -58,7 +58,7 @@ class StreamInfo:
     scales: tuple[float, ...] = ()
 
     @classmethod
-    def from_json(cls, fields: Mapping[str, Any]) -> "StreamInfo":
+    def from_json(cls, fields: Mapping[str, Any]) -> StreamInfo:
         restored: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
         return cls(**restored)
 
@@ -88,17 +88,17 @@ class Chunk:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Chunk":
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Chunk:
         return Chunk(self.times[rows], self.values[rows])
 
-    def since(self, time_s: float) -> "Chunk":
+    def since(self, time_s: float) -> Chunk:
         if not len(self) or self.times[0] >= time_s:
             return self
         first = int(np.searchsorted(self.times, time_s))
         return Chunk(self.times[first:], self.values[first:], self.until_s)
 
     @classmethod
-    def join(cls, chunks: Sequence["Chunk"]) -> "Chunk":
+    def join(cls, chunks: Sequence[Chunk]) -> Chunk:
         filled = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
         until_s = max(chunk.until_s for chunk in chunks)
         if len(filled) == 1:

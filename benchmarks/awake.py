@@ -25,7 +25,7 @@ from experiments.evaluation.inputs.cohort import CohortSession, assemble, find_s
 from experiments.evaluation.schemes import Split
 from experiments.evaluation.scoring.alerts import alert_times
 from experiments.evaluation.scoring.chance import correlation_with_chance
-from experiments.study.protocol import Alerts
+from experiments.protocol.protocol import Alerts
 from experiments.training.detector_choice import make_detectors
 from experiments.training.earlier_baseline import open_baseline
 from experiments.training.features import SessionFeatures, extract, unsmoothed_features

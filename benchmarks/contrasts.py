@@ -22,8 +22,8 @@ from scipy.stats import binomtest
 from benchmarks.bench import machine, print_table, summed_cost
 from experiments.measures.comparing.contrasts import compare
 from experiments.measures.gather import MeasuredSessions, gather
-from experiments.measures.intervals import ALPHA
-from experiments.study.protocol_file import load_protocol
+from experiments.protocol.protocol_file import load_protocol
+from experiments.stats.intervals import ALPHA
 from tests.support import WAKELANE, simulated
 
 SIZES = (6, 12, 24)

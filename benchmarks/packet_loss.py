@@ -70,7 +70,7 @@ def scores(data: Path) -> None:
         whole = [wakelane.replay(session, detectors=name) for session in sessions]
         for share in SHARES[1:]:
             lossy = [wakelane.replay(with_loss(s, share, seed), detectors=name) for seed, s in enumerate(sessions)]
-            rows.append([name, f"{share:.0%}", *agreement(pd.concat(map(beside, lossy, whole)))])
+            rows.append([name, f"{share:.0%}", *agreement(pd.concat(map(beside, lossy, whole, strict=False)))])
     print_table([f"{len(sessions)} awake recordings", "lost", *AGREEMENT], rows)
     rows = []
     for folder, (measure, design) in BOARDS.items():

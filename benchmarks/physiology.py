@@ -17,6 +17,7 @@ from acquisition.readers import ReadOptions, read_recording
 from acquisition.session import Session
 from acquisition.streams import Floats
 from benchmarks.bench import machine, print_table
+from experiments.events.periods import ALWAYS
 from experiments.measures.definitions.heart import summarise_heart
 from experiments.measures.joined_session import join_runs
 from experiments.measures.physiology.beats import find_beats
@@ -26,7 +27,6 @@ from experiments.measures.physiology.search import find_physiology
 from experiments.measures.physiology.spindles import find_spindles
 from experiments.measures.physiology.trace import Trace
 from experiments.measures.registry import MEASURES
-from experiments.study.periods import ALWAYS
 from tests.experiments.measures.physiology.references import (
     LABELLED_S,
     MUSE_BLINKS_S,

@@ -18,16 +18,16 @@ from acquisition.readers import read_recording
 from acquisition.readers.selection import true_runs
 from acquisition.streams import GROUND_TRUTH, Event
 from benchmarks.bench import print_table
+from experiments.events import markers
+from experiments.events.lane_trials import PERCENTILES, trial_statistics
 from experiments.measures.alert_effect import AlertCase, alert_effects
 from experiments.measures.gather import MeasuredSessions, gather
 from experiments.measures.signals.alert_triggers import find_triggers
+from experiments.protocol.protocol_file import load_protocol
 from experiments.reports.study.sections import effect_tables
 from experiments.session.setup import Virtual, set_up
 from experiments.session.sham import is_withheld
 from experiments.session.simulation import simulate
-from experiments.study import markers
-from experiments.study.protocol_file import load_protocol
-from experiments.training.trials import PERCENTILES, trial_statistics
 
 QUICK_DRAWS = 499
 LONG_SLEEP_S = 3.0

@@ -14,12 +14,12 @@ from experiments.evaluation.correlation_spectra import correlate_bins
 from experiments.evaluation.scoring.chance import correlation_with_chance
 from experiments.live.plan import Operator, Plan
 from experiments.live.supervisor import run_live
+from experiments.protocol.protocol_file import DEFAULT, load_protocol
 from experiments.reports.demo_report import write_demo_report
 from experiments.session.detection import DeployedModel
 from experiments.session.replay import replay, verify_session
 from experiments.session.setup import Virtual, set_up
 from experiments.session.simulation import simulate
-from experiments.study.protocol_file import DEFAULT, load_protocol
 from experiments.training.features import extract
 from experiments.training.model_fitting import train
 from experiments.training.targets import SMOOTH_S, Target

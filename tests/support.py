@@ -10,9 +10,9 @@ import pytest
 
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Event, StreamInfo
+from experiments.protocol.protocol_file import load_protocol
 from experiments.session.setup import Virtual, set_up
 from experiments.session.simulation import simulate
-from experiments.study.protocol_file import load_protocol
 
 ROOT = Path(__file__).parents[1]
 WAKELANE = [sys.executable, "-m", "wakelane"]

@@ -23,9 +23,11 @@ from acquisition.xdf.session_writer import MARKER_DETAILS, SessionWriter
 from detectors.core.model import load_model
 from detectors.core.pipeline import Pipeline
 from experiments.exchange.inspection import describe
-from experiments.study.protocol_file import BUILT_IN, load_protocol
+from experiments.protocol.protocol_file import BUILT_IN, load_protocol
 from tests.acquisition.readers.builders import eeg, read, signal, write_edf
 from tests.fuzzing import ROUNDS, altered, damaged
+
+pytestmark = pytest.mark.slow
 
 FIXTURES = Path(__file__).with_name("fixtures")
 INFO = StreamInfo("amp", "EEG", 100, ("Cz", "Pz"), ("microvolts",) * 2)

@@ -20,10 +20,10 @@ import wakelane
 from acquisition.xdf import session_writer
 from detectors.core import model
 from experiments.live.station.known_delays import load_delays
+from experiments.protocol import protocol as schema
+from experiments.protocol.protocol_file import load_design, load_protocol
 from experiments.session.replay import verify_session
-from experiments.study import protocol as schema
 from experiments.study.design.reservations import read_reservations
-from experiments.study.protocol_file import load_design, load_protocol
 from simulator.display.screen.choice import Screen, subject_screen
 from simulator.display.steering.calibration_file import load_calibrations
 from tests.support import wakelane as command

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from acquisition.errors import InputError
 from acquisition.read_options import READ_OPTIONS
@@ -28,11 +28,9 @@ if TYPE_CHECKING:
 PathName = str | PathLike[str]
 SessionLike = PathName | Session
 Sessions = Study | SessionLike | Sequence[SessionLike]
-_T = TypeVar("_T")
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _reads_recordings(function: _Function) -> _Function:
+def _reads_recordings[F: Callable[..., Any]](function: F) -> F:
     """Show the read options, which `**reading` takes, in the function's signature, and refuse any other keyword."""
     signature = inspect.signature(function)
     added = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in READ_OPTIONS]
@@ -44,7 +42,7 @@ def _reads_recordings(function: _Function) -> _Function:
         return function(*arguments, **keywords)
 
     checked.__dict__["__signature__"] = signature
-    return cast(_Function, checked)
+    return cast(F, checked)
 
 
 @_reads_recordings
@@ -268,5 +266,5 @@ def _names(paths: PathName | Sequence[PathName]) -> list[str]:
     return [fspath(path) for path in several]
 
 
-def _several(items: _T | Sequence[_T]) -> list[_T]:
+def _several[T](items: T | Sequence[T]) -> list[T]:
     return list(items) if isinstance(items, Sequence) and not isinstance(items, str) else [items]

@@ -70,7 +70,7 @@ class Study:
         return comparison.contrasts
 
     @cached_property
-    def _measured(self) -> "MeasuredSessions":
+    def _measured(self) -> MeasuredSessions:
         from experiments.measures.gather import measure_study
 
         measured = measure_study(self._study, keep_artifacts=self._keep_artifacts)
@@ -78,7 +78,7 @@ class Study:
         return measured
 
     @cached_property
-    def _analysis(self) -> "Analysis":
+    def _analysis(self) -> Analysis:
         from experiments.measures.analysis import analyse
 
         return analyse(self._measured)

@@ -47,7 +47,7 @@ class Overrides:
         kinds: Mapping[str, str] | None = None,
         unit: str | Mapping[str, str] | None = None,
         scale: float | Mapping[str, float] | None = None,
-    ) -> "Overrides":
+    ) -> Overrides:
         """A single unit or scale is the EEG's."""
         return cls(
             names or {},

@@ -23,7 +23,7 @@ class VehicleLayout:
     centre: float | None = None
 
     @classmethod
-    def of(cls, info: StreamInfo) -> "VehicleLayout":
+    def of(cls, info: StreamInfo) -> VehicleLayout:
         """For a stream whose kinds and units are settled."""
         standard = [next(iter(columns_of(info, kind)), None) for kind in VEHICLE_KINDS]
         rest, kinds = [i for i in range(len(info.channels)) if i not in standard], kinds_of(info)
@@ -47,7 +47,7 @@ class VehicleLayout:
         """The column of the position, if the deviation has to be made from it."""
         return self.columns[0] if self.columns[1] is None else None
 
-    def centred_on(self, cruising: Floats) -> "VehicleLayout":
+    def centred_on(self, cruising: Floats) -> VehicleLayout:
         """`cruising` are positions of the car in its lane."""
         known = cruising[np.isfinite(cruising)]
         return replace(self, centre=float(np.median(known)) if len(known) else np.nan)

@@ -29,7 +29,7 @@ else:
 def serial_ports() -> list[str]:
     try:
         from serial.tools.list_ports import comports
-    except (ImportError, AttributeError):  # it binds system functions as it loads, and Wine lacks one
+    except ImportError, AttributeError:  # it binds system functions as it loads, and Wine lacks one
         return []
     return [f"{port.device} ({port.description})".removesuffix(" (n/a)") for port in sorted(comports())]
 

@@ -31,7 +31,7 @@ class Codes:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, rows: NDArray[np.bool_] | Indices) -> "Codes":
+    def __getitem__(self, rows: NDArray[np.bool_] | Indices) -> Codes:
         return Codes(self.times[rows], self.values[rows])
 
 

@@ -28,7 +28,7 @@ class Stretch:
     scatter_s: float
 
     @classmethod
-    def fit(cls, file_s: Floats, session_s: Floats, period_s: float, drift: float | None = None) -> "Stretch":
+    def fit(cls, file_s: Floats, session_s: Floats, period_s: float, drift: float | None = None) -> Stretch:
         """A code that a busy computer sent late is left out of the fit."""
         leads_s, used = session_s - file_s, np.ones(len(file_s), bool)
         for _ in range(3):

@@ -36,7 +36,7 @@ class Health:
     @classmethod
     def of(
         cls, info: StreamInfo, true_hz: float | None, samples: int, gaps: int, silent_s: float, eeg: list[ChannelHealth]
-    ) -> "Health":
+    ) -> Health:
         account = in_brief(info.channels, kinds_of(info), info.units, most=8) if info.format != "string" else ""
         true_hz = true_hz and round(true_hz, 3)
         return cls(info.name, info.type, info.rate_hz, true_hz, samples, gaps, silent_s, eeg, account)

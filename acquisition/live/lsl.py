@@ -100,7 +100,7 @@ class LslSource(StreamSource):
         while not self._stopping.is_set():
             try:
                 following = outlet and self._follow(outlet)
-            except (lsl.util.LostError, lsl.util.TimeoutError):
+            except lsl.util.LostError, lsl.util.TimeoutError:
                 self._report(Incident("stream_lost", f"{outlet.name()} has gone. Waiting for it to come back."))
                 following = None
             if outlet and outlet.uid() not in self._succession.unfit:

@@ -40,12 +40,12 @@ class LiveRecording:
         self._syncer.start()
 
     @classmethod
-    def create(cls, path: Path, metadata: Mapping[str, Any]) -> "LiveRecording":
+    def create(cls, path: Path, metadata: Mapping[str, Any]) -> LiveRecording:
         file = create(path, buffering=0)
         return cls(path, file, SessionWriter.begin(file, metadata))
 
     @classmethod
-    def take_over(cls, path: Path) -> "LiveRecording":
+    def take_over(cls, path: Path) -> LiveRecording:
         """Carry on in the file of a recorder that died, after any chunk that it left half written."""
         contents = scan(path)
         file = path.open("r+b", buffering=0)

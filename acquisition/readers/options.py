@@ -61,7 +61,7 @@ class ReadOptions:
     """The options are meant for several recordings, so one that shows a rate of its own keeps it."""
 
     @classmethod
-    def of(cls, **keywords: Any) -> "ReadOptions":
+    def of(cls, **keywords: Any) -> ReadOptions:
         """From options by their public names."""
         return cls(**to_fields(keywords))
 

@@ -33,7 +33,7 @@ class PacketCounter:
     _wrapped: bool = False
 
     @classmethod
-    def learn(cls, values: Floats) -> "PacketCounter | None":
+    def learn(cls, values: Floats) -> PacketCounter | None:
         """None unless the values count."""
         steps = np.diff(values[:_STUDIED].astype(float))
         changes = np.flatnonzero(steps)

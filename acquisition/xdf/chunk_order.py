@@ -33,7 +33,7 @@ class _Series:
     times: Floats
 
     @classmethod
-    def merged(cls, parts: list["_Series"]) -> "_Series":
+    def merged(cls, parts: list[_Series]) -> _Series:
         positions = np.concatenate([np.empty(0), *(part.positions for part in parts)])
         times = np.concatenate([np.empty(0), *(part.times for part in parts)])
         order = np.argsort(positions)

@@ -102,7 +102,7 @@ def _events(stream: Aligned, contents: Contents) -> list[Event]:
             if not abs(duration_s := float(record["duration_s"])) < 1e16 or not isinstance(record["details"], dict):
                 raise ValueError(record)
             records[stamp, record["marker"]].append((duration_s, record["details"]))
-        except (ValueError, KeyError, TypeError, OverflowError):
+        except ValueError, KeyError, TypeError, OverflowError:
             stream.warnings.append("The details of a marker are damaged and were left out.")
     events = []
     for stamp, time_s, name in zip(raw.stamps.tolist(), stream.times.tolist(), names, strict=True):

@@ -23,7 +23,7 @@ def peek_metadata(path: Path) -> dict[str, Any]:
                 return {}
             file.seek(at + 2)
             return unpack_metadata(file.read(min(max(0, length - 2), LARGEST_HEADER_BYTES)))
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return {}
 
 
@@ -36,5 +36,5 @@ def marker_details(path: Path, name: str) -> Iterator[dict[str, Any]]:
             text = content[at : at + _LONGEST_DETAILS_BYTES].decode("ascii", "replace")
             try:
                 yield dict(json.JSONDecoder().raw_decode(text)[0]["details"])
-            except (ValueError, KeyError, TypeError, RecursionError):
+            except ValueError, KeyError, TypeError, RecursionError:
                 yield {}

@@ -42,7 +42,7 @@ class SessionWriter:
         self._pieces: dict[int, list[Piece]] = {}
 
     @classmethod
-    def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> "SessionWriter":
+    def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> SessionWriter:
         own = {"format_version": FORMAT_VERSION, "software": software_versions()}
         return cls(XdfWriter.begin(file, {**metadata, **own}))
 

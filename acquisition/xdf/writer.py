@@ -37,14 +37,14 @@ class XdfWriter:
         self._flushes = 0
 
     @classmethod
-    def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> "XdfWriter":
+    def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> XdfWriter:
         writer, root = cls(file), Element("info")
         add_text(root, version="1.0", wakelane=json.dumps(metadata))
         writer._ready += MAGIC + pack_chunk(Tag.FILE_HEADER, to_xml(root))
         return writer
 
     @classmethod
-    def carry_on(cls, file: BinaryIO, contents: Contents) -> "XdfWriter":
+    def carry_on(cls, file: BinaryIO, contents: Contents) -> XdfWriter:
         """Append to an unfinished file, whose streams keep their numbers."""
         writer = cls(file)
         for number, stream in contents.streams.items():

@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.session import Session
 from acquisition.streams import Event
-from experiments.study.trigger_box import SYNC, TriggerBoxSettings
+from experiments.protocol.trigger_box import SYNC, TriggerBoxSettings
 from tests.acquisition.codes.pseudo_box import PseudoBox
 from tests.experiments.live.rig import Rig
 from tests.experiments.live.x_server import Keyboard, start_xvfb

@@ -49,7 +49,7 @@ class MockSensors:
         self._display, self._sound, self._done = display, sound, threading.Event()
         self._thread = threading.Thread(target=self._run)
 
-    def __enter__(self) -> "MockSensors":
+    def __enter__(self) -> MockSensors:
         self._thread.start()
         return self
 

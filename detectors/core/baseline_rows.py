@@ -29,7 +29,7 @@ class BaselineRows:
         return {"source": self.source, "channels": list(self.channels), "rows": rows}
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "BaselineRows":
+    def from_record(cls, record: Mapping[str, Any]) -> BaselineRows:
         try:
             rows = np.array(record["rows"], float)
             if rows.ndim != 2:

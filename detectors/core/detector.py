@@ -146,7 +146,7 @@ class Detector(ABC):
         except ValidationError as error:
             raise InputError(f"{self.name}: {explain(error, self.Settings)}") from error
 
-    def with_settings(self, **changes: object) -> "Detector":
+    def with_settings(self, **changes: object) -> Detector:
         return type(self)(**{**self.settings.model_dump(), **changes})
 
     def inputs(self, streams: Mapping[str, StreamInfo]) -> dict[str, tuple[str, ...]]:
@@ -176,7 +176,7 @@ class Detector(ABC):
         """In place of `smoother`, for a stage that has to know which channels the features came from."""
         return self.smoother()
 
-    def narrowed(self, examples: Sequence[Examples]) -> "Detector":
+    def narrowed(self, examples: Sequence[Examples]) -> Detector:
         """Before fitting, choose among the inputs: the returned detector is the one that is fitted and stored."""
         return self
 

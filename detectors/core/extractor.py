@@ -30,7 +30,7 @@ class FeatureRows:
     features: Floats
 
     @classmethod
-    def join(cls, parts: Sequence["FeatureRows"]) -> "FeatureRows":
+    def join(cls, parts: Sequence[FeatureRows]) -> FeatureRows:
         return cls(np.concatenate([p.times for p in parts]), np.concatenate([p.features for p in parts]))
 
 
@@ -97,7 +97,7 @@ class Extractor:
     def remembers(self) -> bool:
         return self._smoother is not None
 
-    def go_on_from(self, earlier: "Extractor") -> None:
+    def go_on_from(self, earlier: Extractor) -> None:
         """Before the first chunk, take over another's smoother. It keeps its baseline, and forgets what was recent."""
         lead = self._lead.info.type
         if earlier._width != self._width or earlier.inputs.get(lead) != self.inputs[lead]:

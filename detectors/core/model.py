@@ -57,7 +57,7 @@ class Model:
         return f"<Model {self.detector.name}: {'; '.join(facts)}>"
 
     @classmethod
-    def untrained(cls, detector: Detector) -> "Model":
+    def untrained(cls, detector: Detector) -> Model:
         if detector.fixed_threshold is None:
             raise InputError(
                 f"{detector.name} has to be trained first: `wakelane train SESSION --detector {detector.name} "
@@ -77,7 +77,7 @@ class Model:
         }
 
     @classmethod
-    def from_document(cls, document: Any, plugins: Sequence[type[Detector]] = ()) -> "Model":
+    def from_document(cls, document: Any, plugins: Sequence[type[Detector]] = ()) -> Model:
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise InputError("It is not a Wakelane model. Make one with `wakelane train`.")
         try:

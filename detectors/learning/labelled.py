@@ -30,7 +30,7 @@ class LabelledRows:
     subjects: NDArray[np.int64]
 
     @classmethod
-    def gather(cls, examples: Sequence[Examples], detector_name: str) -> "LabelledRows":
+    def gather(cls, examples: Sequence[Examples], detector_name: str) -> LabelledRows:
         """All usable rows that have a class. Both classes must be there."""
         kept = [e.usable & np.isfinite(e.drowsy) for e in examples]
         drowsy = [e.drowsy[rows] > 0 for e, rows in zip(examples, kept, strict=True)]
@@ -50,16 +50,16 @@ class LabelledRows:
             np.unique([e.subject for e in examples], return_inverse=True)[1][sessions],
         )
 
-    def __getitem__(self, rows: Mask | NDArray[np.int64]) -> "LabelledRows":
+    def __getitem__(self, rows: Mask | NDArray[np.int64]) -> LabelledRows:
         return LabelledRows(**{name: values[rows] for name, values in vars(self).items()})
 
-    def balanced(self, max_rows: int, seed: int) -> "LabelledRows":
+    def balanced(self, max_rows: int, seed: int) -> LabelledRows:
         """A random draw of as many awake rows as drowsy ones."""
         classes = [np.flatnonzero(self.drowsy == state) for state in (False, True)]
         count, random = min(max_rows // 2, *map(len, classes)), np.random.default_rng(seed)
         return self[np.sort(np.concatenate([random.choice(rows, count, replace=False) for rows in classes]))]
 
-    def standardised(self) -> tuple["LabelledRows", Floats, Floats]:
+    def standardised(self) -> tuple[LabelledRows, Floats, Floats]:
         """With each feature at mean 0 and deviation 1; and the centre and scale that did it."""
         centre, scale = self.features.mean(axis=0), spread(self.features)
         return replace(self, features=(self.features - centre) / scale), centre, scale

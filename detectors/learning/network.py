@@ -21,7 +21,7 @@ class Perceptron:
     output: Floats
 
     @classmethod
-    def random(cls, inputs: int, units: int, seed: int) -> "Perceptron":
+    def random(cls, inputs: int, units: int, seed: int) -> Perceptron:
         random = np.random.default_rng(seed)
         return cls(random.normal(0, inputs**-0.5, (inputs + 1, units)), random.normal(0, 0.1 / units**0.5, units + 1))
 
@@ -37,7 +37,7 @@ class Perceptron:
         by_hidden = np.hstack([features, ones])[:, :, None] * by_unit[:, None, :]
         return np.hstack([by_hidden.reshape(len(features), -1), slope * activity, slope])
 
-    def moved(self, step: Floats) -> "Perceptron":
+    def moved(self, step: Floats) -> Perceptron:
         split = self.hidden.size
         return Perceptron(self.hidden + step[:split].reshape(self.hidden.shape), self.output + step[split:])
 

@@ -45,7 +45,7 @@ class LapseRate:
     rows: Floats
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "LapseRate":
+    def of(cls, parameters: Parameters) -> LapseRate:
         return cls(*(np.asarray(parameters[_PREFIX + part.name], float) for part in fields(cls)))
 
     @property
@@ -53,7 +53,7 @@ class LapseRate:
         return {_PREFIX + name: value for name, value in vars(self).items()}
 
     @classmethod
-    def before(cls, features: Floats, labels: Floats, cohort: "LapseRate | None", cohort_rows: float) -> "LapseRate":
+    def before(cls, features: Floats, labels: Floats, cohort: LapseRate | None, cohort_rows: float) -> LapseRate:
         """What is known before these rows are learnt: their scales, or a cohort worth `cohort_rows` at most."""
         centre = np.nan_to_num(known_mean(features, axis=0))
         deviation = np.sqrt(np.nan_to_num(known_mean((features - centre) ** 2, axis=0)))
@@ -98,7 +98,7 @@ class LapseRate:
         share: Floats = np.isnan(signs) @ squares / max(squares.sum(), 1e-300)
         return share
 
-    def taught(self, features: Floats, labels: Floats, guess: Floats | None = None) -> "LapseRate":
+    def taught(self, features: Floats, labels: Floats, guess: Floats | None = None) -> LapseRate:
         """With these rows learnt too, by Newton's method from the weights `guess`. A label may be NaN."""
         known = np.isfinite(labels)
         design = np.column_stack([self._standardised(features[known]), np.ones(known.sum())])

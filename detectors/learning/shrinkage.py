@@ -75,7 +75,7 @@ class Regression:
     noise: Floats
 
     @classmethod
-    def of(cls, parameters: Parameters) -> "Regression":
+    def of(cls, parameters: Parameters) -> Regression:
         return cls(*(np.asarray(parameters[part.name], float) for part in fields(cls)))
 
     def predict(self, features: Floats) -> Floats:

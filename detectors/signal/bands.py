@@ -21,7 +21,7 @@ class PowerSpectrum:
     def frequencies_hz(self) -> Floats:
         return np.arange(self.power.shape[-1], dtype=float) * self.spacing_hz
 
-    def within(self, low_hz: float, high_hz: float) -> "PowerSpectrum":
+    def within(self, low_hz: float, high_hz: float) -> PowerSpectrum:
         """Zero outside the band. A bin on its edge counts in part, so that adjacent bands add up."""
         upper = np.minimum(self.frequencies_hz + self.spacing_hz / 2, high_hz)
         lower = np.maximum(self.frequencies_hz - self.spacing_hz / 2, low_hz)

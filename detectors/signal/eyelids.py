@@ -43,7 +43,7 @@ class Eyelids:
             for second in np.split(values, second_starts):
                 eye.opening(second, learn=True)
 
-    def _tracked(self, block: Floats) -> Iterator[tuple["_Eye", Floats]]:
+    def _tracked(self, block: Floats) -> Iterator[tuple[_Eye, Floats]]:
         for column, eye, confidences in self._eyes:
             values = block[:, column].astype(float)
             lost = ~np.isfinite(values) | ((values <= -1) & (values == np.round(values)))

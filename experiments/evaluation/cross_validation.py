@@ -20,8 +20,8 @@ from experiments.evaluation.scoring.pairs import compare_pairs
 from experiments.evaluation.scoring.rules import GARCES, apply_rule, choose_rules
 from experiments.evaluation.scoring.summary import by_detector, summarise
 from experiments.evaluation.scoring.whole_person import by_person, has_whole_session_labels
-from experiments.study.workers import Workers
 from experiments.training.targets import Target
+from experiments.workers import Workers
 
 _Causes = Mapping[CohortSession, Mapping[str, str]]
 """For each recording, why a candidate cannot use it."""

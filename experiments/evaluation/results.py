@@ -11,8 +11,8 @@ from acquisition.errors import InputError
 from acquisition.files import require_new, write_text
 from experiments.evaluation.correlation_spectra import CorrelationSpectrum
 from experiments.evaluation.folds import Fold
+from experiments.spreadsheets import write_table
 from experiments.study.result_files import EVALUATION_FILE, EVALUATION_TABLES, FIGURES
-from experiments.study.spreadsheets import write_table
 from experiments.training.model_fitting import SessionIdentity
 from experiments.training.targets import Target
 

@@ -26,11 +26,11 @@ from acquisition.xdf.peek import peek_metadata
 from acquisition.xdf.scanner import scan
 from acquisition.xdf.session_writer import EXACT, SessionWriter
 from acquisition.xdf.writer import XdfWriter
+from experiments.events import markers
+from experiments.events.lane_trials import trial_code
 from experiments.session.setup import check_session_path
-from experiments.study import markers
 from experiments.study.grouping import CORRECTIONS, corrections
 from experiments.study.origins import SOURCE, fingerprint
-from experiments.training.trials import trial_code
 
 _OUR_MARKERS = {value for name, value in vars(markers).items() if name.isupper() and isinstance(value, str)}
 _MARGIN_S = 1.0

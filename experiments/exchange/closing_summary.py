@@ -6,9 +6,9 @@ from acquisition.errors import InputError
 from acquisition.readers import read_recording
 from acquisition.session import Session
 from acquisition.streams import DECISIONS, MARKERS
+from experiments.events import markers
 from experiments.exchange.recording_quality import measure_quality
 from experiments.live.plan import Plan
-from experiments.study import markers
 from experiments.study.folder import quoted
 
 

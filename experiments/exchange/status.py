@@ -12,13 +12,13 @@ from acquisition.readers import ReadOptions
 from experiments.evaluation.inputs.cache import Cache
 from experiments.exchange.recording_quality import quality_of
 from experiments.live.running import under_way
+from experiments.protocol.design.design import Cell, Design
+from experiments.protocol.protocol_file import declares_a_design, load_design
 from experiments.study.checks import is_rehearsal_id
-from experiments.study.design.design import Cell, Design
 from experiments.study.design.record import ORDER, design_record, is_synthetic, is_unfinished
 from experiments.study.design.reservations import reserve
 from experiments.study.design.roster import Roster, Subject
 from experiments.study.folder import PROTOCOL, SESSIONS, quoted
-from experiments.study.protocol_file import declares_a_design, load_design
 from experiments.study.study import Study, StudySession, open_study, recorded_codes
 from experiments.study.table_search import shown
 from experiments.study.tables import CONDITION, EXCLUDE, GROUP, PERIOD, SESSIONS_TABLE

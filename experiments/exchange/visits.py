@@ -35,7 +35,7 @@ class Visit:
             return named
         return typed.zfill(2) if typed.isdecimal() else typed and safe_name(typed)
 
-    def of_subject(self, subject: str) -> "Visit":
+    def of_subject(self, subject: str) -> Visit:
         return replace(self, runs=tuple(replace(r, metadata={**r.metadata, SUBJECT: subject}) for r in self.runs))
 
 

@@ -14,7 +14,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from types import UnionType
-from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 import zmq
@@ -37,7 +37,7 @@ class Addresses:
     token: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @classmethod
-    def free(cls) -> "Addresses":
+    def free(cls) -> Addresses:
         """Ports below the range that systems hand to outgoing connections, which could take one during a restart."""
         names = (m.SUPERVISOR, m.RECORDER, m.SIMULATOR, m.DETECTORS, m.CONSOLE, m.TRAINER, m.FEED, m.STATUS)
         ports: list[int] = []
@@ -53,7 +53,7 @@ class Addresses:
         return f"tcp://127.0.0.1:{self.ports[name]}"
 
 
-class Bus(Generic[Received]):
+class Bus[Received: m.Message]:
     """One thread may receive while another sends."""
 
     def __init__(self, addresses: Addresses, name: str) -> None:

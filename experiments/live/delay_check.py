@@ -11,12 +11,12 @@ import numpy as np
 from acquisition.errors import InputError, suggest
 from acquisition.session import Session, Stream
 from acquisition.timing.onsets import response_delays
+from experiments.events import markers
+from experiments.events.delays import Delay, Delays
 from experiments.live.plan import Plan
 from experiments.live.station.known_delays import delays_path, display_of
+from experiments.protocol.protocol import Protocol
 from experiments.session.setup import set_up
-from experiments.study import markers
-from experiments.study.delays import Delay, Delays
-from experiments.study.protocol import Protocol
 
 FEWEST = 8
 _LEAST_SHARE = 0.7

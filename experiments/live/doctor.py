@@ -16,7 +16,7 @@ from acquisition.files import sync
 from acquisition.live.lsl import LslOutlet
 from acquisition.live.network import clock, liblsl
 from acquisition.streams import Chunk, StreamInfo
-from experiments.study.protocol import Display
+from experiments.protocol.protocol import Display
 
 Status = Literal["ok", "warning", "failed"]
 _HOUR_GB = 3600 * 1000 * (64 * 4 + 9) / 1e9

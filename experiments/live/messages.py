@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from acquisition.live.health import Health
 from acquisition.live.source import SenderIdentity
@@ -294,7 +294,7 @@ Message = ToSupervisor | ToSimulator | ToRecorder | ToDetectors | OnFeed | Sessi
 Taken = TypeVar("Taken", bound=Message, contravariant=True)
 
 
-class Channel(str, Generic[Taken]):
+class Channel[Taken: Message](str):
     """The name of a process's inbox, or of what a process publishes."""
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from acquisition.live.network import clock
 from acquisition.xdf.session_writer import MODEL_MARKER
+from experiments.events.markers import DETECTOR_FAILED
 from experiments.live import messages as m
 from experiments.live.bus import Bus
 from experiments.live.children import ChildProcesses
@@ -13,9 +14,8 @@ from experiments.live.operator_link import OperatorLink
 from experiments.live.plan import Plan
 from experiments.live.processes import detectors, trainer
 from experiments.live.state import SessionState, Stage
+from experiments.protocol.blocks.text import TrainBlock
 from experiments.session.protocol_runner import awaited_baseline, expand
-from experiments.study.blocks.text import TrainBlock
-from experiments.study.markers import DETECTOR_FAILED
 from experiments.training.features import just_before
 
 

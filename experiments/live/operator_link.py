@@ -6,13 +6,13 @@ from typing import assert_never
 
 from acquisition.live.network import clock
 from acquisition.streams import Event
+from experiments.events import markers
 from experiments.live import messages as m
 from experiments.live.bus import Bus
 from experiments.live.plan import Operator
 from experiments.live.state import SessionState, Stage
 from experiments.live.worker import BEAT_EVERY_S
 from experiments.session.setup import Setup
-from experiments.study import markers
 
 _NOTICES_KEPT = 50
 

@@ -10,10 +10,10 @@ from acquisition.live.transports import source_for
 from acquisition.streams import EEG, GYRO, VEHICLE
 from experiments.live.console.access import ConsoleAddress
 from experiments.live.messages import Level
+from experiments.protocol.blocks.drive import DrivingBlock
+from experiments.protocol.protocol import Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.setup import Setup
-from experiments.study.blocks.drive import DrivingBlock
-from experiments.study.protocol import Protocol
 
 NO_EEG = "none"
 

@@ -10,12 +10,11 @@ import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
-from typing import Generic
 
 from acquisition.errors import InputError
 from acquisition.live.network import Network, liblsl, use_network
 from experiments.live import messages as m
-from experiments.live.bus import Addresses, Bus, Received
+from experiments.live.bus import Addresses, Bus
 from experiments.live.output import deferred_descriptors
 from experiments.live.signals import ignore_the_terminal
 
@@ -23,7 +22,7 @@ BEAT_EVERY_S = 0.25
 _ORPHAN_GRACE_S = 5.0
 
 
-class Worker(Generic[Received]):
+class Worker[Received: m.Message]:
     """A child's end of the bus."""
 
     def __init__(self, bus: Bus[Received], orphaned: threading.Event) -> None:
@@ -69,7 +68,7 @@ def work(name: str, module: str, addresses: Addresses, network: Network, orders:
     try:
         orders.send("loaded")
         job = orders.recv()
-    except (EOFError, OSError):
+    except EOFError, OSError:
         return
     # These let `top` on Linux, and Process Explorer on Windows, tell the processes apart.
     os.environ["WAKELANE_PROCESS"] = name

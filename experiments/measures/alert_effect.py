@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from acquisition.streams import Floats
 from experiments.measures.definitions.alert_responses import OUTCOMES, AlertResponse
-from experiments.measures.intervals import ALPHA, Estimate, estimate_mean, mean_of_known, ratio
+from experiments.stats.intervals import ALPHA, Estimate, estimate_mean, mean_of_known, ratio
 
 DRAWS = 4999
 _BATCH = 500

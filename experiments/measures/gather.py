@@ -15,7 +15,7 @@ from experiments.measures.joined_session import JoinedSession, join_runs
 from experiments.measures.session_tables import MeasuredSession, measure_session
 from experiments.study.study import Study, StudySession, open_study
 from experiments.study.tables import SESSION
-from experiments.study.workers import open_workers
+from experiments.workers import open_workers
 
 _MANY_SESSIONS = 12
 

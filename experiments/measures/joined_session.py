@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, VEHICLE, Event
+from experiments.events.delays import as_perceived
+from experiments.events.lane_trials import Trial, baseline_s, find_trials, reaction_times
+from experiments.events.periods import ALWAYS, Period, Span, find_pauses, find_periods
 from experiments.measures.physiology.search import Physiology, find_physiology
 from experiments.measures.signals.alert_triggers import Trigger, find_triggers, rules_by_condition
 from experiments.measures.signals.block_conditions import BlockConditions
 from experiments.measures.signals.spectrogram import SLOWEST_HZ, WINDOW_S, Spectrogram, spectrogram
 from experiments.measures.signals.stretches import DrivingStretch, find_stretches
-from experiments.study.blocks.registry import DRIVING_KINDS
-from experiments.study.delays import as_perceived
-from experiments.study.periods import ALWAYS, Period, Span, find_pauses, find_periods
-from experiments.training.trials import Trial, baseline_s, find_trials, reaction_times
+from experiments.protocol.blocks.registry import DRIVING_KINDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class JoinedSession:
         """What a session's totals cover: such blocks other than practice, or all of it if it has no blocks."""
         return [p.span for p in self.periods if applies(p) and p.kind != "practice"] if self.periods else [ALWAYS]
 
-    def during(self, condition: str) -> "JoinedSession":
+    def during(self, condition: str) -> JoinedSession:
         """As if only the blocks of this condition had been run."""
         blocks = BlockConditions.find(self.events)
         kept = [

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from experiments.events.periods import Period, Span
 from experiments.measures.joined_session import JoinedSession
-from experiments.study.periods import Period, Span
 
 Row = dict[str, Any]
 Parts = Sequence[Sequence[Span]]

@@ -7,16 +7,16 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from experiments.events.lane_trials import PERCENTILES, trial_statistics
 from experiments.measures.alert_effect import AlertEffect
 from experiments.measures.gather import MeasuredSessions
-from experiments.measures.intervals import estimate_mean
 from experiments.measures.measure import Row
 from experiments.measures.recorded_facts import PROTOCOL
 from experiments.measures.registry import all_columns, averaged_columns
 from experiments.measures.session_tables import MeasuredSession
+from experiments.stats.intervals import estimate_mean
 from experiments.study.study import StudySession
 from experiments.study.tables import CONDITION, PERIOD
-from experiments.training.trials import PERCENTILES, trial_statistics
 
 
 def pooled_tables(study: MeasuredSessions, effects: Sequence[AlertEffect]) -> dict[str, pd.DataFrame]:

@@ -23,7 +23,7 @@ class RecordedFacts:
     detectors: tuple[str, ...]
 
     @classmethod
-    def of(cls, session: JoinedSession) -> "RecordedFacts":
+    def of(cls, session: JoinedSession) -> RecordedFacts:
         signals = {kind: stream.info for run in session.runs for kind, stream in run.signals.items()}
         starts = [event.details for event in session.events if event.name == "block_start"]
         return cls(

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from experiments.events.lane_trials import Trial
+from experiments.events.periods import Span
 from experiments.measures.definitions.alert_responses import AlertResponse, follow, trigger_row
 from experiments.measures.definitions.reactions import trial_oddities
 from experiments.measures.joined_session import JoinedSession
@@ -16,9 +18,7 @@ from experiments.measures.recorded_facts import RecordedFacts
 from experiments.measures.registry import MEASURES
 from experiments.measures.signals.alert_triggers import is_manual
 from experiments.measures.signals.block_conditions import BlockConditions
-from experiments.study.periods import Span
 from experiments.study.tables import CONDITION, PERIOD
-from experiments.training.trials import Trial
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from experiments.measures.intervals import Estimate, estimate_mean
+from experiments.stats.intervals import Estimate, estimate_mean
 
 BIN_MIN = 5
 SHORTEST_BIN_MIN = 1.99

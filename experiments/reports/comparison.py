@@ -12,8 +12,8 @@ from experiments.evaluation.cross_validation import EvaluationPlan, evaluate
 from experiments.evaluation.inputs.cache import Cache
 from experiments.evaluation.inputs.cohort import find_sources, with_baselines
 from experiments.evaluation.results import REPORT, EvaluationResults, require_room, write_files
-from experiments.study.workers import open_workers
 from experiments.training.detector_choice import DetectorLike, SettingsByDetector, make_detectors
+from experiments.workers import open_workers
 
 
 def compare(

@@ -12,10 +12,10 @@ from detectors.core.model import Model
 from detectors.signal.spectra import FREQUENCIES_HZ
 from experiments.evaluation.correlation_spectra import CorrelationSpectrum
 from experiments.evaluation.scoring.chance import Correlation
+from experiments.events.markers import ALERT
 from experiments.reports.figures import BLUE, GREY, ORANGE, new_figure, plain
 from experiments.reports.page import write_page
 from experiments.session.replay import Verdict, recorded_decisions
-from experiments.study.markers import ALERT
 from simulator.road import METRES_PER_UNIT
 
 

@@ -17,9 +17,9 @@ from experiments.evaluation.folds import Fold
 from experiments.evaluation.results import EvaluationResults
 from experiments.evaluation.scoring.rules import SWEPT, apply_rule
 from experiments.evaluation.scoring.summary import by_detector, mean_roc_curve, subject_means
-from experiments.measures.intervals import mean_of_known
 from experiments.reports.drawn_values import drawn_values
 from experiments.reports.figures import BLUE, GREY, ORANGE, new_figure, plain
+from experiments.stats.intervals import mean_of_known
 from experiments.training.targets import Target
 
 SCALP_HZ = (7, 12, 16, 20)

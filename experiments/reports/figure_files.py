@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from acquisition.files import whole_file
 from experiments.reports.drawn_values import drawn_values
 from experiments.reports.figures import ONE_COLUMN_IN, SYNTHETIC, TWO_COLUMNS_IN
-from experiments.study.spreadsheets import write_table
+from experiments.spreadsheets import write_table
 
 _SMALLEST_PT, _LARGEST_PT = 6.0, 8.0
 _FORMATS: dict[Literal["svg", "pdf"], dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}

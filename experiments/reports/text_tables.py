@@ -7,9 +7,9 @@ from numbers import Real
 
 import pandas as pd
 
+from experiments.events.lane_trials import PERCENTILES
 from experiments.measures.comparing.alert_measures import ALERT_MEASURES
 from experiments.measures.registry import all_columns
-from experiments.training.trials import PERCENTILES
 
 HEADINGS = {
     "onset_s": "Time",
@@ -87,7 +87,7 @@ def table(title: str, frame: pd.DataFrame | None, keys: Sequence[str], columns: 
     return TextTable(
         title,
         tuple(map(heading, shown.columns)),
-        tuple(tuple(map(cell, shown.columns, row)) for row in shown.itertuples(index=False)),
+        tuple(tuple(map(cell, shown.columns, row, strict=False)) for row in shown.itertuples(index=False)),
         tuple(pd.api.types.is_numeric_dtype(shown[column]) for column in shown.columns),
     )
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 
 from acquisition.streams import Decision, Event
-from experiments.study.markers import REFRACTORY_RESET, TRIGGER
-from experiments.study.protocol import VOTE, Alerts
+from experiments.events.markers import REFRACTORY_RESET, TRIGGER
+from experiments.protocol.protocol import VOTE, Alerts
 
 _SAME_TIME_S = 1e-5
 _JUST_AFTER_S = 1 / 3001

@@ -13,8 +13,8 @@ from detectors.core.baseline_rows import BaselineRows
 from detectors.core.detector import Detector
 from detectors.core.model import Model
 from detectors.core.pipeline import Pipeline
+from experiments.protocol.protocol import VOTE, Alerts
 from experiments.session.alert_policy import AlertPolicy
-from experiments.study.protocol import VOTE, Alerts
 from experiments.training.earlier_baseline import baseline_of
 from experiments.training.features import carry_over
 
@@ -34,7 +34,7 @@ class DeployedModel:
         return record | ({"baseline": self.baseline.to_record()} if self.baseline else {})
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any], plugins: Sequence[type[Detector]] = ()) -> "DeployedModel":
+    def from_record(cls, record: Mapping[str, Any], plugins: Sequence[type[Detector]] = ()) -> DeployedModel:
         from_s = -math.inf if record["from_s"] is None else record["from_s"]
         baseline = BaselineRows.from_record(record["baseline"]) if "baseline" in record else None
         return cls(record["label"], Model.from_document(record["model"], plugins), from_s, baseline)
@@ -66,7 +66,7 @@ class Detections:
     decisions: list[Decision] = field(default_factory=list)
     triggers: list[Event] = field(default_factory=list)
 
-    def extend(self, more: "Detections") -> None:
+    def extend(self, more: Detections) -> None:
         self.decisions += more.decisions
         self.triggers += more.triggers
 

@@ -4,13 +4,13 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from acquisition.streams import Event
+from experiments.events import markers
+from experiments.protocol.blocks.base import Activity, Block, Context
+from experiments.protocol.blocks.drive import DriveBlock, DrivingBlock
+from experiments.protocol.blocks.rating import RatingBlock
+from experiments.protocol.protocol import Alerts, Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.sham import is_withheld
-from experiments.study import markers
-from experiments.study.blocks.base import Activity, Block, Context
-from experiments.study.blocks.drive import DriveBlock, DrivingBlock
-from experiments.study.blocks.rating import RatingBlock
-from experiments.study.protocol import Alerts, Protocol
 from simulator.tasks import LaneDepartureTask, Readings, Task
 from simulator.vehicle import STEP_S, VehicleState
 
@@ -167,7 +167,7 @@ class ProtocolRunner:
         if activity := self.activity:
             activity.shown(at_s)
 
-    def stand_in(self, participant: "VirtualParticipant | None") -> None:
+    def stand_in(self, participant: VirtualParticipant | None) -> None:
         if activity := self.activity:
             activity.stand_in(participant, self.time_s)
             self._leave_if_done()

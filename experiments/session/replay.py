@@ -14,9 +14,9 @@ from acquisition.session import Session
 from acquisition.streams import DECISIONS, DRIVE_TYPES, STATES, Decision, Event
 from detectors.core.detector import Detector
 from detectors.core.model import Model
+from experiments.events.markers import DETECTOR_FAILED, TRIGGER
+from experiments.protocol.protocol import VOTE, Alerts
 from experiments.session.detection import DeployedModel, Detections, DetectorBank
-from experiments.study.markers import DETECTOR_FAILED, TRIGGER
-from experiments.study.protocol import VOTE, Alerts
 from experiments.training.detector_choice import (
     DetectorLike,
     ModelLike,
@@ -47,7 +47,7 @@ class Replay:
     synthetic: bool
     warnings: list[str] = field(default_factory=list)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         import pandas as pd
 
         rows = [(d.time_s, d.detector, d.score, d.state, d.uncertainty) for d in self.decisions]

@@ -12,14 +12,14 @@ from acquisition.errors import InputError
 from acquisition.readers import read_recording
 from acquisition.session import Session
 from acquisition.streams import VEHICLE
+from experiments.events import markers
+from experiments.events.periods import driven, find_pauses
+from experiments.protocol.blocks.registry import DRIVING_KINDS
+from experiments.protocol.protocol import Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import awaited_baseline, expand
 from experiments.session.setup import Setup, Virtual, check_session_path
-from experiments.study import markers
-from experiments.study.blocks.registry import DRIVING_KINDS
 from experiments.study.design.record import VISIT_KEYS
-from experiments.study.periods import driven, find_pauses
-from experiments.study.protocol import Protocol
 from experiments.training.earlier_runs import CARRIED_OVER, carried_over_from
 
 _DROPOUT_S = 0.25

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
+from experiments.protocol.design.design import Cell, Design
+from experiments.protocol.protocol_file import DEFAULT, declares_a_design, load_design
 from experiments.session.position import ProtocolPosition
 from experiments.session.resume import resume
 from experiments.session.setup import Setup, Virtual, check_subject, set_up
-from experiments.study.design.design import Cell, Design
 from experiments.study.design.record import DESIGN, DesignRecord, in_words
 from experiments.study.design.visit import Visit, plan_visit
 from experiments.study.folder import PROTOCOL, keeps_tables, next_session_path, study_folder
-from experiments.study.protocol_file import DEFAULT, declares_a_design, load_design
 from experiments.study.study import open_study
 from experiments.study.table_search import absolute
 from experiments.study.tables import PERIOD, SESSIONS_TABLE

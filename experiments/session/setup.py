@@ -16,9 +16,9 @@ from detectors.core.detector import Detector
 from detectors.core.extractor import Extractor
 from detectors.core.inputs import find_inputs
 from detectors.registry import load_detector
+from experiments.protocol.blocks.text import TrainBlock
+from experiments.protocol.protocol import VOTE, Protocol
 from experiments.session.detection import DeployedModel, DetectorBank, with_baseline
-from experiments.study.blocks.text import TrainBlock
-from experiments.study.protocol import VOTE, Protocol
 from experiments.training.detector_choice import (
     ModelLike,
     SettingsByDetector,

@@ -6,10 +6,10 @@ import numpy as np
 
 from acquisition.streams import BODY_TYPES, EEG, FEATURES, GROUND_TRUTH, GYRO, VEHICLE, Chunk, Event, StreamInfo
 from detectors.methods.gyro_svm import Headset
+from experiments.events import markers
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner, seconds_left
 from experiments.session.setup import Setup
-from experiments.study import markers
 from simulator.participant import VirtualParticipant
 from simulator.tasks import Readings
 from simulator.vehicle import STEP_S

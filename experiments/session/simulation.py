@@ -10,13 +10,13 @@ from acquisition.readers import read_recording
 from acquisition.streams import Event
 from acquisition.xdf.header import Header
 from acquisition.xdf.session_writer import EXACT, MARKER_NAMES, MODEL_MARKER, SessionWriter
+from experiments.events.markers import DETECTORS_START
+from experiments.protocol.blocks.text import TrainBlock
 from experiments.session.detection import Detections
 from experiments.session.protocol_runner import seconds_left
 from experiments.session.replay import raise_failure
 from experiments.session.setup import Setup
 from experiments.session.simulated_drive import SimulatedDrive, presented
-from experiments.study.blocks.text import TrainBlock
-from experiments.study.markers import DETECTORS_START
 from experiments.training.features import just_before
 
 _STEPS_WATCHED, _STEPS_UNWATCHED = 20, 500

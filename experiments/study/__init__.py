@@ -1,1 +1,1 @@
-"""Protocols, the markers that they leave, and which files are a study's sessions."""
+"""Participants, their progress through a design, and which files are a study's sessions."""

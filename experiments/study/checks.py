@@ -6,8 +6,8 @@ from pathlib import Path
 
 from acquisition.readers.naming import bids_entity
 from acquisition.xdf.peek import marker_details
+from experiments.events.markers import BLOCK_START
 from experiments.study.folder import PROTOCOL, SESSIONS
-from experiments.study.markers import BLOCK_START
 from experiments.study.recordings import Recording
 from experiments.study.subjects import loosely, near_matches
 from experiments.study.table_search import Tables, absolute, shown

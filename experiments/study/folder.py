@@ -7,7 +7,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from acquisition.files import write_text
-from experiments.study.protocol_file import BUILT_IN, find_protocol
+from experiments.protocol.protocol_file import BUILT_IN, find_protocol
 from experiments.study.tables import SESSIONS_TABLE
 
 SESSIONS = "sessions"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.text import open_text
-from experiments.study.spreadsheets import as_text
+from experiments.spreadsheets import as_text
 
 SESSIONS_TABLE, PARTICIPANTS_TABLE = "sessions.tsv", "participants.tsv"
 FILE, SUBJECT, SESSION, CONDITION, PERIOD, EXCLUDE = "file", "subject", "session", "condition", "period", "exclude"

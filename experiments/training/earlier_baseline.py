@@ -15,7 +15,7 @@ from acquisition.readers import ReadOptions, read_recording
 from acquisition.session import Session
 from detectors.core.baseline_rows import BaselineRows, has_baseline
 from detectors.core.detector import Detector
-from experiments.study.periods import Span, find_periods
+from experiments.events.periods import Span, find_periods
 from experiments.study.study import COLUMNS, open_study
 from experiments.training.features import fault_advice, unsmoothed_features
 

@@ -13,7 +13,7 @@ from acquisition.session import Session
 from acquisition.streams import EYELID, Chunk, Floats
 from detectors.core.frames import FrameGrid
 from detectors.signal.eyelids import Eyelids
-from experiments.study.periods import ALWAYS, Period, Span, find_pauses, find_periods, inside
+from experiments.events.periods import ALWAYS, Period, Span, find_pauses, find_periods, inside
 from experiments.training.labels import LabelledIntervals
 
 SHUT = 0.8
@@ -38,7 +38,7 @@ class EyeClosure:
     durations_s: Floats
 
     @classmethod
-    def of(cls, session: Session) -> "EyeClosure | None":
+    def of(cls, session: Session) -> EyeClosure | None:
         """With hindsight: the scale is the one that the whole recording gives. None without eyelids."""
         if (stream := body_signal(session, EYELID)) is None:
             return None
@@ -50,7 +50,7 @@ class EyeClosure:
         return cls.among(even.times - step_s / 2, lids.closure(even.values, learn=False), step_s)
 
     @classmethod
-    def among(cls, times: Floats, closure: Floats, step_s: float) -> "EyeClosure":
+    def among(cls, times: Floats, closure: Floats, step_s: float) -> EyeClosure:
         span = (float(times[0]), float(times[-1]) + step_s) if len(times) else (0.0, 0.0)
         times, closure = times[np.isfinite(closure)], closure[np.isfinite(closure)]
         deep = np.flatnonzero(closure >= SHUT)

@@ -14,7 +14,7 @@ from acquisition.streams import EEG, VEHICLE, Floats, StreamInfo
 from detectors.core.baseline_rows import BaselineRows
 from detectors.core.detector import Detector
 from detectors.core.extractor import Extractor, FeatureRows
-from experiments.study.markers import DETECTORS_START
+from experiments.events.markers import DETECTORS_START
 from experiments.training.earlier_runs import carried_over_from
 
 

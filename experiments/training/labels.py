@@ -9,10 +9,10 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import VEHICLE, Event, Floats
-from experiments.study import markers
-from experiments.study.periods import driven
-from experiments.study.pvt_trials import find_pvt_trials
-from experiments.training.trials import FASTEST_S, find_trials
+from experiments.events import markers
+from experiments.events.lane_trials import FASTEST_S, find_trials
+from experiments.events.periods import driven
+from experiments.events.pvt_trials import find_pvt_trials
 
 RATING_REACH_S = 300.0
 WAKE, STAGE_ONE = 0.0, 1.0
@@ -31,11 +31,11 @@ class LabelledIntervals:
     session_s: float
 
     @classmethod
-    def of(cls, items: Iterable[tuple[float, float, float]], session_s: float) -> "LabelledIntervals":
+    def of(cls, items: Iterable[tuple[float, float, float]], session_s: float) -> LabelledIntervals:
         starts, stops, values = np.array(sorted(items, key=_longest_first), float).reshape(-1, 3).T
         return cls(starts, stops, values, session_s)
 
-    def without(self, start_s: float, stop_s: float, *, cropping: bool) -> "LabelledIntervals":
+    def without(self, start_s: float, stop_s: float, *, cropping: bool) -> LabelledIntervals:
         """Nothing from this span. An item that reaches into it is dropped, or with `cropping` keeps its other parts."""
         items = list(zip(self.starts.tolist(), self.stops.tolist(), self.values.tolist(), strict=True))
         if cropping:
@@ -169,7 +169,7 @@ def _on_scale(session: Session, events: Iterable[Event], lowest: int, highest: i
     for event in events:
         try:
             value = float(event.details.get("value", event.name))
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             continue
         if value < lowest or value > highest:
             raise InputError(

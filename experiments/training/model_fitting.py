@@ -36,7 +36,7 @@ class SessionIdentity:
     id: str | None
 
     @classmethod
-    def of(cls, session: Session) -> "SessionIdentity":
+    def of(cls, session: Session) -> SessionIdentity:
         return cls(session.path.name, session.subject, session.synthetic, session.metadata.get("id"))
 
 

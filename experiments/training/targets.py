@@ -13,8 +13,8 @@ import numpy as np
 from acquisition.errors import InputError, suggest
 from acquisition.session import Session
 from acquisition.streams import Floats
+from experiments.events import lane_trials
 from experiments.training import labels as read
-from experiments.training import trials
 from experiments.training.column_labels import column_label
 from experiments.training.eye_closure import shut_shares
 from experiments.training.labels import LabelledIntervals
@@ -235,7 +235,7 @@ def _share_of_time(labels: LabelledIntervals, times: Floats, span_s: float) -> F
 
 def _reaction_indices(labels: LabelledIntervals) -> LabelledIntervals:
     """Each trial's index, at the moment of its drift."""
-    index = trials.drowsiness_index(labels.values, trials.baseline_s(labels.values))
+    index = lane_trials.drowsiness_index(labels.values, lane_trials.baseline_s(labels.values))
     return replace(labels, stops=labels.starts, values=index)
 
 
@@ -243,7 +243,7 @@ def _reaction_classes(labels: LabelledIntervals, times: Floats) -> Floats:
     """The latest trial has a class if both it and the mean of the 90 s before it are quick, or both slow."""
     onsets = replace(labels, stops=labels.starts)
     before_s = _trailing_mean(onsets, labels.starts - 1e-6)
-    ratios = np.stack([labels.values, before_s]) / trials.baseline_s(labels.values)
-    quick, slow = (ratios < trials.AWAKE_BELOW).all(axis=0), (ratios > trials.DROWSY_ABOVE).all(axis=0)
+    ratios = np.stack([labels.values, before_s]) / lane_trials.baseline_s(labels.values)
+    quick, slow = (ratios < lane_trials.AWAKE_BELOW).all(axis=0), (ratios > lane_trials.DROWSY_ABOVE).all(axis=0)
     found = np.where(quick | slow, slow, np.nan)
     return LabelledIntervals(labels.starts, labels.starts + SMOOTH_S, found, labels.session_s).held(times)

@@ -2,7 +2,7 @@ import pytest
 
 from acquisition.errors import InputError
 from acquisition.text import LONGEST_LINE, open_text, read_text
-from experiments.study.protocol_file import BUILT_IN, load_protocol
+from experiments.protocol.protocol_file import BUILT_IN, load_protocol
 from tests.acquisition.readers.builders import write
 
 GERMAN, RUSSIAN = "müde, 47 µV\nGrüße\n", "Водитель устал\n"

@@ -70,6 +70,7 @@ def test_it_scores_a_clean_drive_at_its_own_step(model, drive):
 
 @settings(max_examples=6)
 @given(seed=st.integers(0, 2**32))
+@pytest.mark.slow
 def test_chunk_sizes_change_no_decision(model, drive, seed):
     infos, chunks = drive
     chunks = spoilt(chunks, 150.1, 152.7, lambda kind, values: None)
@@ -78,6 +79,7 @@ def test_chunk_sizes_change_no_decision(model, drive, seed):
 
 @settings(max_examples=6)
 @given(cut_s=st.floats(100, 230))
+@pytest.mark.slow
 def test_no_decision_depends_on_later_samples(model, drive, cut_s):
     infos, chunks = drive
     other_future = spoilt(chunks, cut_s + 1e-5, np.inf, lambda kind, values: 3 * values[::-1])

@@ -17,6 +17,8 @@ from detectors.registry import ENTRY_POINT_GROUP, load_detector
 from experiments.session.replay import recorded_decisions
 from tests import support
 
+pytestmark = pytest.mark.slow
+
 PAGE = (support.ROOT / "docs/plugins.md").read_text("utf-8")
 BLOCKS = dict(reversed(re.findall(r"```(\w+)\n(.*?)```", PAGE, re.DOTALL)))
 """The first of each language."""

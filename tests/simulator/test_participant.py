@@ -18,6 +18,8 @@ from simulator.participant.traits import draw_traits
 from simulator.tasks import LaneDepartureTask, LaneKeepingTask
 from simulator.vehicle import STEP_S
 
+pytestmark = pytest.mark.slow
+
 
 def drive(participant, duration_s, *, every=500, alert_every=None):
     """Values by stream type, and the car's deviation at each step."""

@@ -12,6 +12,8 @@ import pytest
 import wakelane as api
 from tests.support import ROOT, refusal, simulated, wakelane
 
+pytestmark = pytest.mark.slow
+
 
 def test_help_loads_nothing_heavy():
     code = "import sys, wakelane.cli; print({'numpy', 'pygame', 'pylsl', 'zmq', 'rich', 'pydantic'} & set(sys.modules))"

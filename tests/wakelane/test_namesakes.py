@@ -27,7 +27,7 @@ class Mine(wakelane.Detector):
 if __name__ == "__main__":
     print(len(wakelane.replay("one.xdf", detectors=Mine)))
 """
-pytestmark = needs_own_path
+pytestmark = [pytest.mark.slow, needs_own_path]
 NEVER = "road = streams = None\nopen('ran', 'w').close()\n"
 
 

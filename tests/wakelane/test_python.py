@@ -13,6 +13,8 @@ import wakelane
 from tests.experiments.study.studies import record, resumed, table
 from tests.support import ROOT, noise_session
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):

@@ -9,6 +9,8 @@ import pytest
 from tests.acquisition.readers.builders import write
 from wakelane.cli import main, terminal
 
+pytestmark = pytest.mark.slow
+
 NASTY = "λ\x1b[2J\x9b\x7f\u202e"
 
 

@@ -8,8 +8,8 @@ from acquisition.errors import InputError
 from wakelane.cli import options, terminal
 
 if TYPE_CHECKING:
+    from experiments.events.delays import Delays
     from experiments.live.plan import Plan
-    from experiments.study.delays import Delays
 
 
 def command(
@@ -33,8 +33,8 @@ def command(
     from acquisition.readers import read_recording
     from experiments.live.delay_check import measure_delays, plan_check
     from experiments.live.station.known_delays import delays_path, load_delays, save_delays
+    from experiments.protocol.protocol_file import DEFAULT, load_protocol
     from experiments.study.folder import PROTOCOL
-    from experiments.study.protocol_file import DEFAULT, load_protocol
 
     if forget:
         delays_path().unlink(missing_ok=True)
@@ -72,7 +72,7 @@ def command(
     _show(found, as_json)
 
 
-def _run(plan: "Plan") -> None:
+def _run(plan: Plan) -> None:
     from experiments.live.plan import Operator
     from experiments.live.supervisor import run_live
 
@@ -83,7 +83,7 @@ def _run(plan: "Plan") -> None:
         raise Exit(1)
 
 
-def _show(delays: "Delays", as_json: bool) -> None:
+def _show(delays: Delays, as_json: bool) -> None:
     if as_json:
         terminal.print_json(delays.model_dump())
         return

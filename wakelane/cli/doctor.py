@@ -18,8 +18,8 @@ def command(
 ) -> None:
     """Check liblsl, screens, sound, wheel and disk, and measure this machine's timing."""
     from experiments.live.doctor import examine
+    from experiments.protocol.protocol_file import load_protocol
     from experiments.study.folder import PROTOCOL
-    from experiments.study.protocol_file import load_protocol
 
     if screen is not None:
         from simulator.display import choose_screen

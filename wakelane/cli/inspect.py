@@ -22,7 +22,7 @@ def command(
     from acquisition.files import require_new, write_text
     from acquisition.readers import read_recording
     from experiments.exchange.inspection import describe, describe_folder, holds_several
-    from experiments.study.spreadsheets import write_table
+    from experiments.spreadsheets import write_table
 
     if draft:
         from acquisition.readers.drafting import draft_description

@@ -20,7 +20,7 @@ def confirm(question: str) -> bool:
     return sys.stdin.readline().strip().casefold() in ("y", "yes")
 
 
-def settle(doubts: Sequence["Doubt"], *, ask: bool, yes: bool) -> bool:
+def settle(doubts: Sequence[Doubt], *, ask: bool, yes: bool) -> bool:
     """Whether to go on. Where nobody can be asked, a grave doubt is an error."""
     asking = bool(doubts) and ask and at_a_terminal() and not yes
     if not (asking or yes) and any(doubt.grave for doubt in doubts):

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -12,7 +12,7 @@ from acquisition.read_options import READ_OPTIONS, ReadOption
 if TYPE_CHECKING:
     from acquisition.readers import ReadOptions
 
-How: TypeAlias = "ReadOptions"
+type How = ReadOptions
 
 
 def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:

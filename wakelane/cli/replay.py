@@ -42,7 +42,7 @@ def command(
     from experiments.live.console.access import find_address
     from experiments.session import replay
     from experiments.session.detection import with_baseline
-    from experiments.study.spreadsheets import write_table
+    from experiments.spreadsheets import write_table
 
     stream = stream or bool(publish)
     console = console or console_port is not None
@@ -91,8 +91,8 @@ def command(
             broadcast(session, publish, speed, progress)
 
 
-def _what_became_of_them(session: "Session") -> str:
-    from experiments.study.markers import ALERT, TRIGGER, WITHHELD
+def _what_became_of_them(session: Session) -> str:
+    from experiments.events.markers import ALERT, TRIGGER, WITHHELD
 
     counts = Counter(e.name for e in session.events if e.details.get("source") not in ("operator", "drift"))
     unheard = max(0, counts[TRIGGER] - counts[ALERT] - counts[WITHHELD])
@@ -100,7 +100,7 @@ def _what_became_of_them(session: "Session") -> str:
     return f"{counts[TRIGGER]} trigger(s): {counts[ALERT]} alert(s) given, {counts[WITHHELD]} withheld{rest}."
 
 
-def _summarise(result: "Replay", triggers: str) -> None:
+def _summarise(result: Replay, triggers: str) -> None:
     from acquisition.streams import STATES
 
     terminal.warn(result.warnings)

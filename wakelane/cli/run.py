@@ -144,7 +144,7 @@ def command(
 
 
 @contextmanager
-def _questioned(plan: "Plan", visit: "Visit", *, yes: bool) -> Iterator[None]:
+def _questioned(plan: Plan, visit: Visit, *, yes: bool) -> Iterator[None]:
     """All doubts are settled before a window opens or a file is made."""
     from experiments.live import running
     from experiments.study.design.record import DESIGN
@@ -164,7 +164,7 @@ def _questioned(plan: "Plan", visit: "Visit", *, yes: bool) -> Iterator[None]:
         yield
 
 
-def _conduct(plan: "Plan", visit: "Visit") -> None:
+def _conduct(plan: Plan, visit: Visit) -> None:
     from experiments.exchange.closing_summary import closing_summary
     from experiments.live.plan import Operator
     from experiments.live.supervisor import run_live

@@ -109,7 +109,7 @@ def _parts(widths: Sequence[int], keys: int, room: int) -> list[list[int]]:
 
 
 @contextmanager
-def live_progress() -> "Iterator[Progress]":
+def live_progress() -> Iterator[Progress]:
     """For a live session, which must go on while the terminal is blocked."""
     from experiments.live.output import deferred_printing
 
@@ -118,7 +118,7 @@ def live_progress() -> "Iterator[Progress]":
 
 
 @contextmanager
-def progress() -> "Iterator[Progress]":
+def progress() -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line every few seconds."""
     if not sys.stderr.isatty():
         logged_s, logged = time.monotonic(), ""

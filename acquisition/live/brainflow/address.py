@@ -56,7 +56,7 @@ class Board:
     identified: bool
 
     @classmethod
-    def parse(cls, address: str) -> "Board":
+    def parse(cls, address: str) -> Board:
         named, _, query = address.partition(":")[2].lstrip("/").partition("?")
         pairs = [(key.lower(), unquote(value)) for key, _, value in (p.partition("=") for p in query.split("&") if p)]
         name, given = _board_name(named), {key: value for key, value in pairs if key != _CONFIG and value}

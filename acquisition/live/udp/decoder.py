@@ -40,7 +40,7 @@ class Decoder:
         self._record = struct.Struct(BYTE_ORDERS[settings.byte_order] + "".join(map(_struct_code, settings.fields)))
 
     @classmethod
-    def like(cls, example: bytes, settings: UdpSettings) -> "Decoder":
+    def like(cls, example: bytes, settings: UdpSettings) -> Decoder:
         """For JSON that no protocol describes."""
         names = [key for key, value in _flat_json(example).items() if key and isinstance(value, int | float)]
         if not 0 < len(names) <= _MOST_KEYS:
@@ -102,7 +102,7 @@ def _text(datagram: bytes) -> str:
 def _number(raw: object) -> float:
     try:
         return float(raw) if isinstance(raw, int | float | str) else math.nan
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         return math.nan
 
 

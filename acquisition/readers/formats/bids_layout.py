@@ -25,13 +25,13 @@ class StoredTiming:
         return asdict(replace(self, info=replace(self.info, source_id="")))
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "StoredTiming":
+    def from_json(cls, stored: dict[str, Any]) -> StoredTiming:
         info = StreamInfo.from_json(stored["info"])
         runs = [(int(start), int(stop)) for start, stop in stored["runs"]]
         return cls(info, stored["file_rate_hz"], runs, [(int(row), float(time_s)) for row, time_s in stored["knots"]])
 
     @classmethod
-    def unchanged(cls, info: StreamInfo) -> "StoredTiming":
+    def unchanged(cls, info: StreamInfo) -> StoredTiming:
         """For a session without EEG, whose files count in its own seconds."""
         return cls(info, 1.0, [(0, 1)], [(0, 0.0)])
 

@@ -100,7 +100,7 @@ def _exact(event: Event, rows: Batch, row: int, column: int) -> Event:
     try:
         record = load_json(event.details[EXACT_COLUMN])
         return replace(event, name=str(record.get("name", event.name)), details=dict(record.get("details", {})))
-    except (ValueError, TypeError, AttributeError):
+    except ValueError, TypeError, AttributeError:
         raise rows.error(row, column, "is not the JSON that Wakelane wrote") from None
 
 

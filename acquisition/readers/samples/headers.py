@@ -93,7 +93,7 @@ def opensignals(table: Table) -> Table | None:
         devices = list(json.loads(line[line.index("{") : line.rindex("}") + 1]).values())
         devices.sort(key=lambda device: device.get("position", 0))
         headings = [_plux_heading(str(name), device) for device in devices for name in device["column"]]
-    except (StopIteration, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except StopIteration, ValueError, TypeError, KeyError, AttributeError, RecursionError:
         headings = []
     if len(headings) != len(table.headings):
         note = f"The header of {table.file.path.name} does not fit its columns, and was not used."

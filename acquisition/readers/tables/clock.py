@@ -31,7 +31,7 @@ class Times:
     swapped: Floats
 
     @classmethod
-    def join(cls, parts: list["Times"]) -> "Times":
+    def join(cls, parts: list[Times]) -> Times:
         values = np.concatenate([part.values for part in parts])
         same = all(part.swapped is part.values for part in parts)
         return cls(parts[0].kind, values, values if same else np.concatenate([part.swapped for part in parts]))

@@ -37,7 +37,7 @@ def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Ite
 
 @dataclass(frozen=True)
 class Batch:
-    table: "Table"
+    table: Table
     lines: tuple[int, ...]
     columns: list[tuple[str, ...]]
 

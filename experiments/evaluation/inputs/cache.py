@@ -34,7 +34,7 @@ class Cache:
     limit_bytes: float = DEFAULT_GB * 1e9
 
     @classmethod
-    def of_user(cls) -> "Cache":
+    def of_user(cls) -> Cache:
         size = os.environ.get("WAKELANE_CACHE_GB") or str(DEFAULT_GB)
         if not size.replace(".", "", 1).isdecimal():
             raise InputError(f"WAKELANE_CACHE_GB is {size!r}. Set it to a number of gigabytes, or unset it.")

@@ -20,7 +20,7 @@ from detectors.core.detector import Detector
 from detectors.signal.correlation import correlate
 from experiments.evaluation.inputs.cache import key_of
 from experiments.evaluation.scoring.alerts import lane_departures
-from experiments.study.protocol import Alerts
+from experiments.protocol.protocol import Alerts
 from experiments.study.study import StudySession, open_study
 from experiments.training.earlier_baseline import BaselineSource, baselines_by_subject
 from experiments.training.earlier_runs import carried_over_from
@@ -92,12 +92,12 @@ class CohortSession:
     departures_s: Floats | None
     rules: Alerts
     warnings: tuple[str, ...]
-    later_runs: tuple["CohortSession", ...] = ()
+    later_runs: tuple[CohortSession, ...] = ()
     start_s: float = 0.0
     baseline_digest: str = ""
 
     @property
-    def runs(self) -> tuple["CohortSession", ...]:
+    def runs(self) -> tuple[CohortSession, ...]:
         return self, *self.later_runs
 
     @property

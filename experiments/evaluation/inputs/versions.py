@@ -15,7 +15,7 @@ _SCORING_CODE = (
     "experiments/training/*.py",
     "experiments/evaluation/**/*.py",
     "experiments/session/alert_policy.py",
-    "experiments/study/periods.py",
+    "experiments/events/periods.py",
     "acquisition/readers/selection.py",
 )
 _FEATURE_CODE = (

@@ -9,9 +9,9 @@ from acquisition.session import Session
 from acquisition.streams import VEHICLE, Decision, Floats, State
 from experiments.evaluation.scoring.held_out import HeldOutScores
 from experiments.evaluation.scoring.metrics import ratio
+from experiments.events.periods import driven
+from experiments.protocol.protocol import Alerts
 from experiments.session.alert_policy import AlertPolicy
-from experiments.study.periods import driven
-from experiments.study.protocol import Alerts
 from experiments.training.targets import STEP_S
 from simulator.road import DEPARTURE_DEVIATION
 

@@ -28,7 +28,7 @@ class HeldOutScores:
     features: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence["HeldOutScores"]) -> "HeldOutScores":
+    def joined(cls, parts: Sequence[HeldOutScores]) -> HeldOutScores:
         return cls(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls)))
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from acquisition.streams import Floats
 from experiments.evaluation.folds import Fold
 from experiments.evaluation.scoring.summary import by_detector, interval, subject_means
-from experiments.study.holm import holm
+from experiments.stats.holm import holm
 
 COMPARED = ("r", "roc_area")
 

@@ -17,7 +17,7 @@ from experiments.exchange.export.bids.session_files import exact_json
 from experiments.exchange.export.bids.sidecars import unique
 from experiments.exchange.export.privacy import impersonal
 from experiments.exchange.export.result import Exported
-from experiments.study.spreadsheets import as_text, write_table
+from experiments.spreadsheets import as_text, write_table
 
 
 def export_csv(session: Session, path: Path, progress: Progress = silent) -> Exported:

@@ -46,7 +46,7 @@ class Redactor:
     names: Mapping[str, str]
 
     @classmethod
-    def of(cls, session: Session) -> "Redactor":
+    def of(cls, session: Session) -> Redactor:
         infos = [stream.info for stream in session.streams if stream.info.type != DECISIONS]
         names: dict[str, str] = {}
         for info in infos:

@@ -23,7 +23,7 @@ class ConsoleAddress:
     token: str = ""
 
     @classmethod
-    def on(cls, network: Network, port: int) -> "ConsoleAddress":
+    def on(cls, network: Network, port: int) -> ConsoleAddress:
         return cls(port) if network == "local" else cls(port, "0.0.0.0", secrets.token_urlsafe(16))
 
     @property

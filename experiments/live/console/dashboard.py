@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from acquisition.channels.kinds import carrier_of, part_columns
 from acquisition.live.health import Health
 from acquisition.streams import EEG, EYELID, Decision, Event, StreamInfo
+from experiments.events import markers
 from experiments.live.console.commands import LONGEST_NOTE
 from experiments.live.console.eyelid_trace import EyelidTrace
 from experiments.live.console.journal import OBSERVER_SCALE, Entry, entry_for
 from experiments.live.console.traces import BANDS_HZ, VIEWS, Trace
 from experiments.live.console.vitals import Vitals
 from experiments.live.messages import Phase
-from experiments.study import markers
 from experiments.study.design.record import BLOCK_NAMES, DETECTORS
 from simulator.road import DEPARTURE_DEVIATION, METRES_PER_UNIT
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from acquisition.streams import Event
-from experiments.study import markers
+from experiments.events import markers
 
 OBSERVER_SCALE = ("Not drowsy", "Slightly", "Moderately", "Very", "Extremely")
 

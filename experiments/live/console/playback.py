@@ -14,6 +14,7 @@ from acquisition.feed import detector_inputs
 from acquisition.live.health import Health, channel_health, true_rate_hz
 from acquisition.session import Session, Stream
 from acquisition.streams import Chunk, Event
+from experiments.events import markers
 from experiments.live.console.access import ConsoleAddress
 from experiments.live.console.commands import Command, Seek, Speed
 from experiments.live.console.dashboard import SCORES_S, Dashboard, PageHeader, SessionProgress
@@ -21,12 +22,11 @@ from experiments.live.console.server import FRAME_S, serving
 from experiments.live.console.vitals import VITALS_S
 from experiments.live.playback.playhead import Playhead
 from experiments.session.replay import Replay, recorded_decisions
-from experiments.study import markers
 
 _HEALTH_S = 2.0
 
 
-def show_in_console(player: "Player", address: ConsoleAddress, tell: Callable[[str], None]) -> None:
+def show_in_console(player: Player, address: ConsoleAddress, tell: Callable[[str], None]) -> None:
     """Until Ctrl-C."""
 
     async def play() -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from acquisition.channels.kinds import kinds_of, pick
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Chunk, StreamInfo
+from experiments.events.periods import ALWAYS
 from experiments.measures.physiology.channels import blink_channels, heart_channels, spindle_channels
 from experiments.measures.physiology.findings import LEAST_WATCHED_S
 from experiments.measures.physiology.search import Physiology, find_physiology
-from experiments.study.periods import ALWAYS
 
 VITALS_S = 120.0
 HEART_S = 15.0

@@ -8,10 +8,10 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import VEHICLE
+from experiments.events.markers import ALERT
 from experiments.live.playback.playhead import Playhead
 from experiments.measures.signals.block_conditions import BlockConditions
 from experiments.session.replay import Replay, recorded_decisions
-from experiments.study.markers import ALERT
 from simulator.display import Input, Window
 from simulator.road import LANE_CENTRE, SPEED_M_S
 from simulator.vehicle import VehicleState

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from acquisition.live.udp.replies import DriveState, Reply
 from acquisition.streams import Event
+from experiments.events import markers
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study import markers
 
 _REPEAT_S = 0.5
 """A datagram may be lost, and a simulator may restart."""

@@ -13,6 +13,8 @@ from acquisition.live.lsl import LslOutlet
 from acquisition.live.network import clock
 from acquisition.streams import Chunk, Event
 from acquisition.xdf.session_writer import MARKER_NAMES
+from experiments.events import markers
+from experiments.events.delays import DRIFTS
 from experiments.live import messages as m
 from experiments.live.plan import Plan
 from experiments.live.processes.replies import ReplySchedule
@@ -21,8 +23,6 @@ from experiments.live.station.pacing import FrameLog, FramePacer
 from experiments.live.worker import Worker
 from experiments.session.protocol_runner import seconds_left
 from experiments.session.simulated_drive import SimulatedDrive, presented
-from experiments.study import markers
-from experiments.study.delays import DRIFTS
 from experiments.study.design.record import BLOCK_NAMES, telltales
 from simulator.vehicle import STEP_S
 
@@ -65,7 +65,7 @@ def main(worker: Worker[m.ToSimulator], plan: Plan) -> None:
 
 
 class _Simulator:
-    def __init__(self, worker: Worker[m.ToSimulator], plan: Plan, station: "SubjectStation | None") -> None:
+    def __init__(self, worker: Worker[m.ToSimulator], plan: Plan, station: SubjectStation | None) -> None:
         self._worker, self._plan, self._station = worker, plan, station
         self._own_car = not plan.setup.protocol.streams.vehicle
         self._drive = SimulatedDrive(plan.setup, plan.position, unattended=plan.headless, own_car=self._own_car)

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from acquisition.errors import InputError
+from experiments.events import markers
+from experiments.events.delays import Delays
 from experiments.live.station.guard import WindowGuard
 from experiments.live.station.known_delays import delays_for
 from experiments.live.station.listener import Listener
 from experiments.live.station.sound import StationSound
+from experiments.protocol.protocol import Display, Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study import markers
-from experiments.study.delays import Delays
-from experiments.study.protocol import Display, Protocol
 from simulator.display import Controls, Input, RatingPicker, Window, missing_glyphs
 from simulator.display.photodiode import draw_patch
 from simulator.pages import Page, ScalePage

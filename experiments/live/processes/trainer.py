@@ -10,8 +10,8 @@ from acquisition.live.recording import FLUSH_EVERY_S
 from acquisition.readers import read_recording
 from experiments.live.messages import ModelTrained
 from experiments.live.worker import Worker
+from experiments.protocol.blocks.text import TrainBlock
 from experiments.session.setup import Setup
-from experiments.study.blocks.text import TrainBlock
 
 _MOST_WAITS = 20
 

@@ -10,10 +10,10 @@ from random import SystemRandom
 from acquisition.codes.box import FOUND, LOST, TriggerBox
 from acquisition.live.network import clock
 from acquisition.streams import Event
+from experiments.events import markers
+from experiments.protocol.protocol import Protocol
+from experiments.protocol.trigger_box import SYNC
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study import markers
-from experiments.study.protocol import Protocol
-from experiments.study.trigger_box import SYNC
 
 _SYNC_AFTER_S = (3.0, 7.0)
 _RESPONSE = "response_onset"

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from acquisition.errors import InputError
+from experiments.events import markers
 from experiments.live.station.listener import Listener
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study import markers
 from simulator.display import Controls, Window, choose_screen
 
 _AWAY_S = 0.5

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
-from experiments.study.delays import Delays
+from experiments.events.delays import Delays
 from simulator.display.config import config_path, save_config
 
 _DECIDE_THE_DELAY = ("screen", "size", "output", "vsync", "refresh_hz")
@@ -19,7 +19,7 @@ def delays_path() -> Path:
 def load_delays() -> Delays:
     try:
         return Delays.model_validate(json.loads(delays_path().read_text(encoding="utf-8")))
-    except (FileNotFoundError, NotADirectoryError):
+    except FileNotFoundError, NotADirectoryError:
         return Delays()
     except (OSError, ValueError) as error:
         raise InputError(

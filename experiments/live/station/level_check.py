@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from experiments.live.station.sound import levels_of, tone_of
-from experiments.study.protocol import Protocol
+from experiments.protocol.protocol import Protocol
 from simulator.display import CarSound, Speaker
 from simulator.display.sound.synthesis import a_weighted_db
 from simulator.display.speaker import tone_burst

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from acquisition.errors import InputError
+from experiments.events import markers
+from experiments.protocol.protocol import Alerts, Protocol
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study import markers
-from experiments.study.protocol import Alerts, Protocol
 from simulator.display import CarSound, Levels, Speaker, Tone
 from simulator.road import DEPARTURE_DEVIATION
 

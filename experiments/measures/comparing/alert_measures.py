@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.streams import Floats
 from experiments.measures.alert_effect import AlertCase, LotContrast, given_alerts
 from experiments.measures.definitions.alert_responses import OUTCOMES, AlertOutcome
-from experiments.measures.intervals import mean_of_known
+from experiments.stats.intervals import mean_of_known
 
 _KINDS = ("detector", "drift")
 

@@ -16,11 +16,11 @@ from experiments.measures.comparing.levels import (
     subject_values,
 )
 from experiments.measures.comparing.pairing import Pairing
-from experiments.measures.comparing.t_tests import paired, welch
 from experiments.measures.gather import MeasuredSessions
-from experiments.measures.intervals import ALPHA, estimate_mean, mean_of_known
 from experiments.measures.measure import Row
-from experiments.study.holm import holm
+from experiments.stats.holm import holm
+from experiments.stats.intervals import ALPHA, estimate_mean, mean_of_known
+from experiments.stats.t_tests import paired, welch
 
 _COLUMNS = (
     *("measure", "level", "reference", "subjects", "difference", "low", "high", "p_value", "p_adjusted", "found"),

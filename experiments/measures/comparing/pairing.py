@@ -17,7 +17,7 @@ class Pairing:
     reference_only: tuple[str, ...]
 
     @classmethod
-    def of(cls, observations: Sequence[Observation], level: str, reference: str) -> "Pairing":
+    def of(cls, observations: Sequence[Observation], level: str, reference: str) -> Pairing:
         at, base = ({o.subject for o in observations if o.level == name} for name in (level, reference))
         return cls(level, reference, tuple(sorted(at & base)), tuple(sorted(at - base)), tuple(sorted(base - at)))
 

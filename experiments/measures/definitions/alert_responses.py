@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.streams import Floats
+from experiments.events.lane_trials import FASTEST_S, Trial
 from experiments.measures.definitions.lane_keeping import summarise
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, Row, column
@@ -14,7 +15,6 @@ from experiments.measures.signals.alert_triggers import Trigger, is_manual
 from experiments.measures.signals.lane_and_wheel import first_correction
 from experiments.measures.signals.spectrogram import BANDS_HZ, WINDOW_S, Spectrogram
 from experiments.measures.signals.stretches import DrivingStretch
-from experiments.training.trials import FASTEST_S, Trial
 
 FOLLOW_S = 30.0
 """Half the default time between triggers, so that the window after one never meets the window before the next."""

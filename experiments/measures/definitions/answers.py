@@ -4,10 +4,10 @@ import math
 from types import SimpleNamespace
 
 from acquisition.streams import Event
+from experiments.events.markers import ANSWER
+from experiments.events.periods import detail
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, Row
-from experiments.study.markers import ANSWER
-from experiments.study.periods import detail
 
 PREFIX = "answer_"
 

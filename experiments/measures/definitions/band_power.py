@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments.measures.intervals import mean_of_known
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
+from experiments.stats.intervals import mean_of_known
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from experiments.events.periods import Span
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
 from experiments.measures.physiology.findings import Findings
 from experiments.measures.physiology.parts import at_task_or_rest, rests_apart
-from experiments.study.periods import Span
 
 
 @dataclass(frozen=True)

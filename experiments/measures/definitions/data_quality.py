@@ -11,11 +11,11 @@ from acquisition.channels.kinds import eeg_channels
 from acquisition.quality import Fault, fault_names
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, EEG, Event, Floats
+from experiments.events import markers
+from experiments.events.periods import detail
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, Row, column
 from experiments.measures.signals.faults import fault_shares
-from experiments.study import markers
-from experiments.study.periods import detail
 
 FAULTS = fault_names(sum(Fault))
 RESTART = "process_restarted"

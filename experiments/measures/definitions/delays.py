@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from experiments.events.delays import Delays
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
-from experiments.study.delays import Delays
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from experiments.events.periods import Span, inside
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, Row, column
-from experiments.study.periods import Span, inside
 from experiments.training.eye_closure import EyeClosure, eyes_to_be_open, watched
 
 LONG_S, VERY_LONG_S = 1.0, 3.0

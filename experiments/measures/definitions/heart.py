@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments.measures.intervals import mean_of_known
+from experiments.events.periods import Span, inside
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
 from experiments.measures.physiology.findings import LEAST_WATCHED_S, Findings
 from experiments.measures.physiology.parts import at_task_or_rest, rests_apart
 from experiments.measures.physiology.variability import by_window, rmssd_ms
-from experiments.study.periods import Span, inside
+from experiments.stats.intervals import mean_of_known
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from experiments.events.periods import Span
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
 from experiments.measures.signals.lane_and_wheel import MARGIN_M
 from experiments.measures.signals.stretches import DrivingStretch
-from experiments.study.periods import Span
 
 CROSSING_PERCENTILE = 15
 """The time to line crossing is endless whenever the car runs straight, so only its low end says anything."""

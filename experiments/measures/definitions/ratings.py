@@ -4,11 +4,11 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from experiments.measures.intervals import mean_of_known
+from experiments.events.markers import NOTE
+from experiments.events.periods import find_ratings
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
-from experiments.study.markers import NOTE
-from experiments.study.periods import find_ratings
+from experiments.stats.intervals import mean_of_known
 
 
 @dataclass(frozen=True)

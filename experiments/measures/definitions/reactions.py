@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.streams import Event
-from experiments.measures.joined_session import JoinedSession
-from experiments.measures.measure import Measure, Measured, Parts, column
-from experiments.training.trials import (
+from experiments.events.lane_trials import (
     DROWSY_ABOVE,
     FASTEST_S,
     STAND_IN,
@@ -18,6 +16,8 @@ from experiments.training.trials import (
     trial_code,
     trial_statistics,
 )
+from experiments.measures.joined_session import JoinedSession
+from experiments.measures.measure import Measure, Measured, Parts, column
 
 _IMPOSSIBLE_S = 0.1
 

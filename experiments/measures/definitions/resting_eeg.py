@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from experiments.measures.intervals import mean_of_known
+from experiments.events.markers import BLOCK_START
+from experiments.events.periods import Span, inside
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, column
-from experiments.study.markers import BLOCK_START
-from experiments.study.periods import Span, inside
+from experiments.stats.intervals import mean_of_known
 
 
 @dataclass(frozen=True)

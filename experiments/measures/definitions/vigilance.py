@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from experiments.events.pvt_trials import PvtTrial, find_pvt_trials
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Measure, Measured, Parts, Row, column
-from experiments.study.pvt_trials import PvtTrial, find_pvt_trials
 
 
 @dataclass(frozen=True)

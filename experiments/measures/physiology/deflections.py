@@ -36,7 +36,7 @@ class Deflections:
     closing_speed: Floats
     opening_speed: Floats
 
-    def __getitem__(self, rows: Flags) -> "Deflections":
+    def __getitem__(self, rows: Flags) -> Deflections:
         return Deflections(*(getattr(self, own.name)[rows] for own in fields(self)))
 
 
@@ -54,7 +54,7 @@ class EyeChannel:
     top_hz: float
 
     @classmethod
-    def of(cls, given: Trace) -> "EyeChannel":
+    def of(cls, given: Trace) -> EyeChannel:
         trace, frontal = given.decimated(_WORKING_HZ), is_frontal(given.label)
         sharp = trace.filtered("lowpass", BAND_HZ[1])
         smooth = trace.filtered("lowpass", FRONTAL_TOP_HZ) if frontal else sharp

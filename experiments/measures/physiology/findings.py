@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from acquisition.streams import Floats
+from experiments.events.periods import Span, inside
 from experiments.measures.physiology.trace import seconds_within
-from experiments.study.periods import Span, inside
 
 LEAST_WATCHED_S = 20.0
 
@@ -25,7 +25,7 @@ class Findings:
     values: Mapping[str, Floats] = field(default_factory=dict)
 
     @classmethod
-    def join(cls, parts: Sequence["Findings"]) -> "Findings":
+    def join(cls, parts: Sequence[Findings]) -> Findings:
         if not (parts := [part for part in parts if part.channels]):
             return cls()
         return cls(

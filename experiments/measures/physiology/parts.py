@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from experiments.events.periods import Period, Span
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.measure import Parts
-from experiments.study.periods import Period, Span
 from experiments.training.eye_closure import watched
 
 

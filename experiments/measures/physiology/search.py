@@ -9,12 +9,12 @@ from acquisition.channels.kinds import kinds_of
 from acquisition.channels.units import microvolts_per
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, NEVER_INPUTS, Floats
+from experiments.events.periods import ALWAYS
 from experiments.measures.physiology import beats, blinks
 from experiments.measures.physiology.channels import Channel, blink_channels, heart_channels, spindle_channels
 from experiments.measures.physiology.findings import Findings
 from experiments.measures.physiology.spindles import find_spindles
 from experiments.measures.physiology.trace import Trace, read_columns
-from experiments.study.periods import ALWAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Physiology:
     remarks: tuple[str, ...] = ()
 
     @classmethod
-    def join(cls, runs: Sequence["Physiology"]) -> "Physiology":
+    def join(cls, runs: Sequence[Physiology]) -> Physiology:
         return cls(
             Findings.join([run.blinks for run in runs]),
             Findings.join([run.spindles for run in runs]),

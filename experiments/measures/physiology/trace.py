@@ -11,7 +11,7 @@ from scipy import signal
 
 from acquisition.session import Stream
 from acquisition.streams import Floats
-from experiments.study.periods import Span
+from experiments.events.periods import Span
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -31,7 +31,7 @@ class Trace:
     values: Floats
 
     @classmethod
-    def of(cls, label: str, rate_hz: float, times: Floats, values: Floats) -> "Trace":
+    def of(cls, label: str, rate_hz: float, times: Floats, values: Floats) -> Trace:
         """Without what is not a number, or stands still as a lead that is off does."""
         live = np.isfinite(values)
         still = runs(values[1:] == values[:-1])
@@ -74,7 +74,7 @@ class Trace:
         padding = min(len(self) - 1, round(self.rate_hz))
         return np.ascontiguousarray(signal.filtfilt(*_butter(kind, edge_hz / self.rate_hz), values, padlen=padding))
 
-    def decimated(self, least_hz: float) -> "Trace":
+    def decimated(self, least_hz: float) -> Trace:
         if (factor := int(self.rate_hz // least_hz)) < 2 or not len(self):
             return self
         # A short filter will do: only what would fold into the lowest third of the new band has to go.
@@ -82,7 +82,7 @@ class Trace:
         values = signal.resample_poly(self.values, 1, factor, window=taps, padtype="edge")
         return Trace(self.label, self.rate_hz / factor, self.times[::factor], values)
 
-    def excerpt(self) -> "Trace":
+    def excerpt(self) -> Trace:
         """A few minutes from all over it, for choosing among channels."""
         size = round(_EXCERPT_S * self.rate_hz)
         if len(self) <= 2 * _EXCERPTS * size:
@@ -97,10 +97,10 @@ class Trace:
         first, after = runs(sound).T
         return np.column_stack([self.times[first], self.times[after - 1] + 1 / self.rate_hz])
 
-    def _at(self, rows: Flags | Indices) -> "Trace":
+    def _at(self, rows: Flags | Indices) -> Trace:
         return replace(self, times=self.times[rows], values=self.values[rows])
 
-    def _without_steps(self) -> "Trace":
+    def _without_steps(self) -> Trace:
         if not len(self.breaks):
             return self
         values = self.values.astype(float)

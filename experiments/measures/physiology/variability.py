@@ -7,7 +7,7 @@ import numpy as np
 from scipy import interpolate, signal
 
 from acquisition.streams import Floats
-from experiments.study.periods import Span
+from experiments.events.periods import Span
 
 WINDOW_S = 300.0
 SHORTEST_WINDOW_S = 120.0

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from acquisition.streams import Event
+from experiments.events import markers
+from experiments.events.periods import detail
 from experiments.measures.signals.block_conditions import BlockConditions
 from experiments.session.sham import is_withheld, run_length
-from experiments.study import markers
-from experiments.study.periods import detail
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from acquisition.streams import Event
-from experiments.study.markers import BLOCK_START
+from experiments.events.markers import BLOCK_START
 from experiments.study.tables import CONDITION
 
 _LOOKING_BACK = ("rating", "questionnaire")
@@ -20,7 +20,7 @@ class BlockConditions:
     names: tuple[str, ...] = ()
 
     @classmethod
-    def find(cls, events: Sequence[Event]) -> "BlockConditions":
+    def find(cls, events: Sequence[Event]) -> BlockConditions:
         starts = [event for event in events if event.name == BLOCK_START]
         names = [""]
         for event in starts:

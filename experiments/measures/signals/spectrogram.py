@@ -12,8 +12,8 @@ from acquisition.quality import find_faults
 from acquisition.session import Stream
 from acquisition.streams import Floats
 from detectors.signal.bands import PowerSpectrum, welch
-from experiments.measures.intervals import mean_of_known
-from experiments.study.periods import Span, inside
+from experiments.events.periods import Span, inside
+from experiments.stats.intervals import mean_of_known
 
 WINDOW_S = 2.0
 FREQUENCIES_HZ = np.arange(1.0, 41.0)
@@ -40,7 +40,7 @@ class Spectrogram:
     bands_db: Floats
 
     @classmethod
-    def join(cls, parts: Sequence["Spectrogram"]) -> "Spectrogram":
+    def join(cls, parts: Sequence[Spectrogram]) -> Spectrogram:
         return cls(
             tuple(dict.fromkeys(label for part in parts for label in part.channels)),
             np.concatenate([np.empty(0), *(part.times for part in parts)]),

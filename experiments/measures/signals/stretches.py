@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from acquisition.readers.selection import true_runs
 from acquisition.session import Stream
 from acquisition.streams import Floats
+from experiments.events.periods import Period, Span, inside
 from experiments.measures.signals import lane_and_wheel
-from experiments.study.periods import Period, Span, inside
 from simulator.road import METRES_PER_UNIT
 
 SHORTEST_STRETCH_S = 1.0
@@ -38,7 +38,7 @@ class DrivingStretch:
     small_reversals_s: Floats
 
     @classmethod
-    def measure(cls, rate_hz: float, times: Floats, deviation_m: Floats, wheel_deg: Floats | None) -> "DrivingStretch":
+    def measure(cls, rate_hz: float, times: Floats, deviation_m: Floats, wheel_deg: Floats | None) -> DrivingStretch:
         edges_s = np.append(times, times[-1] + 1 / rate_hz)
         asleep, large, small = [], [], []
         if wheel_deg is not None:

@@ -62,7 +62,7 @@ class Destination:
         return json.dumps({key: {p.name: _digest(p) for p in _files(folder)} for key, folder in folders.items()})
 
     @contextmanager
-    def draft(self, *, refresh: bool) -> Iterator["Destination"]:
+    def draft(self, *, refresh: bool) -> Iterator[Destination]:
         """Somewhere to write. Its files are moved here once all are whole, so a failure costs no earlier report."""
         with TemporaryDirectory(prefix="wakelane-report-") as folder:
             draft = Destination(Path(folder) / self.page.name)

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from experiments.events.lane_trials import PERCENTILES
 from experiments.measures.alert_effect import AlertEffect
 from experiments.measures.definitions.data_quality import FAULTS
 from experiments.measures.registry import MEASURES
 from experiments.measures.signals.spectrogram import BANDS_HZ
 from experiments.reports.text_tables import TextTable, cell, heading, listing, table
-from experiments.training.trials import PERCENTILES
 
 Frames = Mapping[str, pd.DataFrame]
 

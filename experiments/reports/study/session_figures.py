@@ -12,16 +12,16 @@ from matplotlib.ticker import NullFormatter
 
 from acquisition.session import Stream
 from acquisition.streams import DECISIONS, STATES, Floats
+from experiments.events import markers
+from experiments.events.lane_trials import DROWSY_ABOVE, reaction_times
+from experiments.events.periods import find_ratings
 from experiments.measures.definitions.data_quality import find_incidents
-from experiments.measures.intervals import mean_of_known
 from experiments.measures.joined_session import JoinedSession
 from experiments.measures.signals.alert_triggers import is_manual
 from experiments.measures.signals.lane_and_wheel import MARGIN_M
 from experiments.measures.signals.spectrogram import BANDS_HZ, FREQUENCIES_HZ, WINDOW_S
 from experiments.reports.figures import BLUE, GREY, ORANGE, PLAIN_NUMBERS, new_figure, short, tidy
-from experiments.study import markers
-from experiments.study.periods import find_ratings
-from experiments.training.trials import DROWSY_ABOVE, reaction_times
+from experiments.stats.intervals import mean_of_known
 
 _COLUMNS = 900
 """About one a pixel."""

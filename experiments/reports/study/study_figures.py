@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from acquisition.streams import Floats
+from experiments.events.lane_trials import FASTEST_S, reaction_times
 from experiments.measures.alert_effect import AlertCase, effect_curve, given_alerts, mean_over_subjects
 from experiments.measures.definitions.alert_responses import COURSE_S
 from experiments.measures.gather import MeasuredSessions
-from experiments.measures.intervals import Estimate
 from experiments.measures.registry import all_columns
 from experiments.measures.signals.spectrogram import FREQUENCIES_HZ
 from experiments.measures.time_course import TimeCourse, time_course
@@ -32,7 +32,7 @@ from experiments.reports.figures import (
     wrapped,
 )
 from experiments.reports.text_tables import heading
-from experiments.training.trials import FASTEST_S, reaction_times
+from experiments.stats.intervals import Estimate
 
 _LONGEST_MIN = 24 * 60
 _STUB_MIN = 1 / 3

@@ -19,7 +19,7 @@ from experiments.reports.study.destination import Destination
 from experiments.reports.study.gallery import save_figures
 from experiments.reports.study.methods import methods_paragraph
 from experiments.reports.text_tables import cell, heading, table
-from experiments.study.spreadsheets import write_table
+from experiments.spreadsheets import write_table
 from experiments.study.study import open_study
 
 
@@ -132,5 +132,5 @@ def _write_page(
     )
 
 
-def _typical(values: "pd.Series[float]", how: str) -> object:
+def _typical(values: pd.Series[float], how: str) -> object:
     return values.dropna().agg(how) if values.notna().any() else None

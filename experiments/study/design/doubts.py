@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from acquisition.errors import some
-from experiments.study.design.design import decides_the_schedule
+from experiments.protocol.design.design import decides_the_schedule
 from experiments.study.design.record import design_record, is_unfinished
 from experiments.study.design.roster import Roster, Subject
 from experiments.study.folder import quoted

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from acquisition.errors import InputError
-from experiments.study.markers import SESSION_END
+from experiments.events.markers import SESSION_END
 from experiments.study.study import StudySession
 from experiments.study.tables import CONDITION, GROUP, PERIOD
 

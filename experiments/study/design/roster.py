@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
+from experiments.protocol.design.design import Cell, Design
+from experiments.protocol.design.schedule import Slot, slot
 from experiments.study.checks import is_rehearsal_id
-from experiments.study.design.design import Cell, Design
 from experiments.study.design.record import ORDER, design_record, is_synthetic, started
 from experiments.study.design.reservations import read_reservations
-from experiments.study.design.schedule import Slot, slot
 from experiments.study.recordings import exclusion
 from experiments.study.study import Study, StudySession
 from experiments.study.subjects import without_prefix

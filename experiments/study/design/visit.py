@@ -7,14 +7,14 @@ from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.readers.naming import bids_entity
+from experiments.protocol.design.design import Cell, Design
+from experiments.protocol.design.schedule import Slot
 from experiments.study.checks import is_rehearsal_id
 from experiments.study.design import doubts
-from experiments.study.design.design import Cell, Design
 from experiments.study.design.doubts import Doubt
 from experiments.study.design.record import DESIGN, ORDER, OVERRULED, SYNTHETIC, DesignRecord, in_words, is_synthetic
 from experiments.study.design.reservations import reserve
 from experiments.study.design.roster import Roster, Subject
-from experiments.study.design.schedule import Slot
 from experiments.study.folder import SESSIONS
 from experiments.study.study import Study, open_study
 from experiments.study.subjects import without_prefix

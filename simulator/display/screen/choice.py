@@ -89,7 +89,7 @@ def subject_screen(screens: Sequence[Screen]) -> tuple[Screen, str]:
             raise ValueError(f"it has format version {stored['version']}")
         width, height = stored["size"]
         chosen = Screen(int(stored["number"]), (int(width), int(height)))
-    except (FileNotFoundError, NotADirectoryError):
+    except FileNotFoundError, NotADirectoryError:
         return usual, f"No screen was chosen for the subject, so it is {usual}. {remedy}" * (len(screens) > 1)
     except (OSError, ValueError, KeyError, TypeError, OverflowError) as error:
         return usual, f"{config_path(_FILE)} cannot be read ({error}), so the subject has {usual}. {remedy}"

@@ -131,7 +131,7 @@ def open_output(
         try:
             card = CardOutput(window, vsync=waits)
             intervals_s = time_frames(card, pygame.Surface(picture_size, 0, 32), period_s, stagger=waits)
-        except (pygame.error, sdl_error):
+        except pygame.error, sdl_error:
             intervals_s = []
         if card and intervals_s:
             card.refresh_s = measured_refresh_s(intervals_s, declared_hz) if waits else None

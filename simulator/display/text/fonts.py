@@ -65,7 +65,7 @@ def has_glyphs(path: str, characters: str) -> bool:
     try:
         face = pygame.freetype.Font(path, 12, ucs4=True)
         return face.scalable and None not in face.get_metrics(visible)
-    except (OSError, pygame.error):
+    except OSError, pygame.error:
         return False
 
 

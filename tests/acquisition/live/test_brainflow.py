@@ -12,6 +12,8 @@ from acquisition.live.brainflow.address import Board, board_ids, library
 from acquisition.live.brainflow.connection import presets_of
 from acquisition.live.brainflow.families import FAMILIES, family_of
 
+pytestmark = pytest.mark.slow
+
 
 def presets(name):
     return presets_of(Board(name, name, {}, (), True))

@@ -20,6 +20,8 @@ from acquisition.live.udp.settings import UdpSettings
 from acquisition.live.udp.stamps import Stamper
 from tests.experiments.live.rig import free_address
 
+pytestmark = pytest.mark.slow
+
 BINARY = [{"name": "LaneGap", "type": "float"}, {"padding": 2}, {"type": "int16"}, {"name": "gap", "type": "double"}]
 LITTLE, BIG = ({"format": "binary", "fields": BINARY, "byte_order": order} for order in ("little", "BIG"))
 CSV = {"format": "csv", "separator": ";", "fields": ["", {"name": "deviation", "centre": 2, "scale": -1}, "gap"]}

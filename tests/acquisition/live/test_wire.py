@@ -21,6 +21,8 @@ from acquisition.xdf.chunks import DTYPES
 from tests.experiments.live.rig import Rig, free_address, wait_until
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 STREAMS = {
     "Amp": StreamInfo("Amp", "EEG", 250, ("Cz", "Pz")),
     "M": StreamInfo("M", "Markers", 0, ("m",), format="string"),

@@ -15,6 +15,8 @@ from tests.acquisition.readers.builders import eeg, read, table, write
 from tests.acquisition.readers.test_description import DESCRIPTION
 from tests.acquisition.readers.test_layouts import muselab, opensignals
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("WAKELANE_FUZZ", "30"))
 ROWS = np.arange(120)
 VALUES = eeg(120, 8)

@@ -6,7 +6,7 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.readers import read_recordings
 from acquisition.readers.naming import subject_of
-from experiments.study import markers
+from experiments.events import markers
 from tests.acquisition.readers.builders import eeg, marks, read, said, table, write, write_edf
 
 

@@ -8,6 +8,8 @@ from acquisition.errors import InputError
 from acquisition.xdf.chunks import MAGIC, Tag, pack_chunk
 from tests.acquisition.readers.builders import read
 
+pytestmark = pytest.mark.slow
+
 
 def xdf(metadata="{}", description="", streams=1, channels=1):
     shape = f"<channel_count>{channels}</channel_count><channel_format>float32</channel_format>"

@@ -16,6 +16,8 @@ from acquisition.xdf.header import standard_type
 from experiments.exchange.inspection import describe
 from tests.acquisition.readers.builders import marks, read, said
 
+pytestmark = pytest.mark.slow
+
 THROUGH_MNE = {
     "brainvision": [
         "Analyzer_nV_Export.vhdr",

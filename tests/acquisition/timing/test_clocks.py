@@ -51,6 +51,7 @@ def delivered(true_s, size, jitter_s, *, back_filled, rate_hz):
 
 
 @pytest.mark.parametrize("true_hz", [499.83, 500.6])
+@pytest.mark.slow
 def test_a_wrong_declared_rate_gives_no_drift_over_two_hours_and_is_reported(tmp_path, true_hz):
     true_s = 100 + np.arange(round(7200 * true_hz)) / true_hz
     session = load(tmp_path, true_s + RANDOM(0).normal(0, 0.002, len(true_s)), true_s[1000::500_000])
@@ -63,6 +64,7 @@ def test_a_wrong_declared_rate_gives_no_drift_over_two_hours_and_is_reported(tmp
 
 
 @pytest.mark.parametrize(("size", "back_filled"), [(1, False), (12, False), (12, True), (250, False), (250, True)])
+@pytest.mark.slow
 def test_bursts_and_jitter_give_an_even_timeline_live_and_on_load(tmp_path, size, back_filled):
     true_s = 100 + np.arange(60_000) / 500.6
     stamps = delivered(true_s, size, 0.002, back_filled=back_filled, rate_hz=500)

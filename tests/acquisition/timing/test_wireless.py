@@ -14,6 +14,8 @@ from acquisition.xdf.header import Header
 from experiments.exchange.inspection import describe
 from tests.acquisition.timing.senders import START_S, Amplifier, as_labrecorder, as_wakelane, errors_s, true_gaps
 
+pytestmark = pytest.mark.slow
+
 CHOICES = {
     "pace": [(256, 12), (250, 10), (128, 4), (500, 20), (300, 25), (250, 4)],
     "loss": [0.02, 0.05, 0.1, 0.0],

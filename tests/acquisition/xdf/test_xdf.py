@@ -21,6 +21,8 @@ from acquisition.xdf.scanner import scan
 from acquisition.xdf.session_writer import EXACT, SessionWriter
 from acquisition.xdf.writer import XdfWriter
 
+pytestmark = pytest.mark.slow
+
 TEXT = st.text(st.characters(codec="utf-8"), max_size=300)
 LABELS = st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=8)
 EEG = StreamInfo("Amp", "EEG", 100.0, ("Cz", "Counter"), ("microvolts", ""))

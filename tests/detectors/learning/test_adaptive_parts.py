@@ -6,7 +6,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from detectors.learning.alert_budget import threshold_for
 from detectors.signal.baseline import TrailingMeans
 from experiments.evaluation.scoring.alerts import alert_times
-from experiments.study.protocol import Alerts
+from experiments.protocol.protocol import Alerts
 from wakelane import AdaptiveRegressor, InputError
 
 

@@ -17,6 +17,8 @@ from tests.experiments.evaluation.cohorts import drive, pairs, with_error
 from tests.support import ROOT, noise_session, refusal
 from tests.support import wakelane as command
 
+pytestmark = pytest.mark.slow
+
 MONTAGE = ("Fp1", "Fz", "Cz", "Pz", "O1")
 
 

@@ -46,6 +46,7 @@ def flagged_share(seed, **settings):
     return (states[: len(states) // 20 * 20] == "drowsy").reshape(-1, 20).any(axis=1).mean()
 
 
+@pytest.mark.slow
 def test_the_median_filter_makes_stationary_noise_look_drowsy():
     """The figures in docs/detectors/alpha-shift.md; `pytest -s` prints them."""
     filtered, plain = [flagged_share(seed) for seed in range(40)], [flagged_share(s, median_s=0) for s in range(10)]

@@ -15,6 +15,8 @@ from detectors.methods.gyro_svm import GyroSvm, Headset
 from experiments.training.features import stream_infos
 from tests.support import noise_session
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"kernel": "rbf", "grid_points": 3}
 
 

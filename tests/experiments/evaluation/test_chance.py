@@ -10,6 +10,8 @@ from experiments.evaluation.scoring.chance import against_chance, shifted_correl
 from experiments.training.targets import Target
 from tests.experiments.evaluation.cohorts import QUICK
 
+pytestmark = pytest.mark.slow
+
 
 def smooth_noise(random, points=1350):
     return np.convolve(random.normal(size=points + 44), np.ones(45) / 45, "valid")

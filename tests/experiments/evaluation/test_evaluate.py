@@ -10,6 +10,8 @@ from acquisition.streams import EEG, Event
 from tests import support
 from tests.experiments.evaluation.cohorts import Loudness, drive, pairs, stored
 
+pytestmark = pytest.mark.slow
+
 
 def causes(found, detector):
     return {fold["test"]: fold["cause"] for fold in found["folds"] if fold["detector"] == detector}

@@ -19,6 +19,8 @@ from experiments.training.detector_choice import make_detectors
 from experiments.training.targets import Target
 from tests.experiments.evaluation.cohorts import QUICK, Loudness, drive, entered, pairs, with_error
 
+pytestmark = pytest.mark.slow
+
 
 def built(name):
     return make_detectors([name], {name: QUICK.get(name, {})})[0]

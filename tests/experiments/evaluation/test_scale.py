@@ -7,12 +7,14 @@ import pytest
 
 import wakelane
 from acquisition.errors import InputError
+from experiments import workers
 from experiments.evaluation import folds
 from experiments.evaluation.inputs import candidates
 from experiments.evaluation.inputs.cache import Cache
 from experiments.evaluation.schemes import within_budget
-from experiments.study import workers
 from tests.experiments.evaluation.cohorts import PLUGIN, Loudness, drive, entered, pairs
+
+pytestmark = pytest.mark.slow
 
 MORTAL = """
 import os, pathlib

@@ -14,10 +14,12 @@ from experiments.evaluation.folds import Fold
 from experiments.evaluation.scoring.held_out import HeldOutScores
 from experiments.evaluation.scoring.pairs import compare_pairs
 from experiments.evaluation.scoring.whole_person import by_person
-from experiments.study.holm import holm
+from experiments.stats.holm import holm
 from tests.experiments.evaluation.cohorts import Loudness, drive, pairs, stored
 from tests.experiments.study.studies import record, resumed, table
 from wakelane.cli.terminal import print_table
+
+pytestmark = pytest.mark.slow
 
 SLOW = {"detectors": Loudness, "target": "intervals:slow"}
 

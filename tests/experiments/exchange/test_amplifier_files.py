@@ -12,15 +12,17 @@ from acquisition.readers import ReadOptions
 from acquisition.streams import CODE_SENT, Event
 from acquisition.xdf.session_writer import SessionWriter
 from acquisition.xdf.writer import XdfWriter
+from experiments.events.lane_trials import find_trials
 from experiments.exchange.amplifier_files import join_files
+from experiments.protocol.protocol_file import load_protocol
 from experiments.session.replay import verify_session
 from experiments.session.setup import set_up
 from experiments.session.simulation import simulate
-from experiments.study.protocol_file import load_protocol
 from experiments.study.study import open_study
-from experiments.training.trials import find_trials
 from tests import support
 from tests.acquisition.codes.amplifier import record, sent_codes
+
+pytestmark = pytest.mark.slow
 
 SECONDS, RATE_HZ = 240, 250
 SENT = sent_codes(SECONDS)

@@ -27,6 +27,8 @@ from experiments.exchange.export.bids import dataset as bids
 from tests.acquisition.readers.builders import eeg, marks, read, said, write, write_edf
 from tests.support import refusal, simulated, wakelane
 
+pytestmark = pytest.mark.slow
+
 ROWS = np.r_[:8000, 8050:12000, 19000:24000]
 TIMES = ROWS / 499.83 + 3e-4 * np.sin(ROWS / 3000) + 7e-4 * (ROWS >= 19000)
 EVENTS = (

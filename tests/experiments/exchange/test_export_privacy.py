@@ -21,6 +21,8 @@ from experiments.exchange.importing import import_recording
 from experiments.session.replay import verify_session
 from tests.acquisition.readers.builders import eeg, read, said, table, write, write_edf
 
+pytestmark = pytest.mark.slow
+
 SECRETS = (b"SERIAL-1234", b"00:11:22:33:44:55", b"4F2A", b"lab-pc", b"192.168.1.7", b"2020-01-01", b"15778872")
 
 

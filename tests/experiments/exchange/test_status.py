@@ -7,6 +7,8 @@ from experiments.exchange.status import study_status
 from tests.experiments.study.studies import record
 from tests.support import noise_session
 
+pytestmark = pytest.mark.slow
+
 
 def test_other_programs_recordings_are_graded_and_what_a_subject_lacks_is_left(tmp_path):
     def flatten(values):

@@ -11,6 +11,8 @@ from tests.acquisition.readers.builders import write_edf
 from tests.experiments.study.studies import listing, record, resumed, table
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def exported(folder, **targets):
     return [text for result in export(read_visits([folder], None)[0], **targets) for text in result.warnings]

@@ -15,6 +15,8 @@ from acquisition.live.source import Failed, Opened, Request, Samples
 from tests.experiments.live.rig import PATIENCE_S
 from tests.support import WAKELANE
 
+pytestmark = pytest.mark.slow
+
 LOST = (70, 100, 101, *range(130, 140))
 
 

@@ -9,15 +9,17 @@ from acquisition.errors import InputError
 from acquisition.session import Session, Stream
 from acquisition.streams import Event, StreamInfo
 from acquisition.xdf.session_writer import write_session
+from experiments.events.delays import Delay, Delays, as_perceived
+from experiments.events.pvt_trials import find_pvt_trials
 from experiments.live.delay_check import measure_delays, plan_check
 from experiments.live.station.known_delays import delays_path, load_delays, save_delays
+from experiments.protocol.protocol_file import load_protocol
 from experiments.reports.study.write import write_report
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study.delays import Delay, Delays, as_perceived
-from experiments.study.protocol_file import load_protocol
-from experiments.study.pvt_trials import find_pvt_trials
 from tests.experiments.live.test_screens import DRIVE, seat  # noqa: F401
 from tests.simulator.display.conftest import isolated  # noqa: F401
+
+pytestmark = pytest.mark.slow
 
 SCREEN, SPEAKER = (Delay(mean_ms=mean_ms, sd_ms=1, count=20) for mean_ms in (40, 25))
 
@@ -101,7 +103,7 @@ def stored(*events, kinds=("tone", "visual")):
 
 def test_a_report_takes_the_screens_delay_off_reaction_times_and_says_so(tmp_path):
     names = ("pvt_stimulus", "pvt_response", "deviation_onset_left", "response_onset", "session_end")
-    write_session(stored(*map(Event, (1, 1.3, 5, 5.7, 9), names)), tmp_path / "a.xdf")
+    write_session(stored(*map(Event, (1, 1.3, 5, 5.7, 9), names, strict=False)), tmp_path / "a.xdf")
     written = write_report([tmp_path / "a.xdf"], tmp_path / "report.html")
     row = pd.read_csv(written.tables / "sessions.csv").iloc[0]
     assert (row.pvt_median_s, row.reaction_median_s, row.screen_delay_ms) == pytest.approx((0.26, 0.66, 40))
@@ -110,7 +112,7 @@ def test_a_report_takes_the_screens_delay_off_reaction_times_and_says_so(tmp_pat
 
 def test_a_press_before_the_light_is_a_false_start_and_no_lapse():
     names = ("pvt_stimulus", "pvt_response") * 2 + ("pvt_stimulus", "pvt_timeout")
-    session = as_perceived(stored(*map(Event, (1, 1.02, 5, 5.52, 10, 40), names)))
+    session = as_perceived(stored(*map(Event, (1, 1.02, 5, 5.52, 10, 40), names, strict=False)))
     trials = find_pvt_trials(session.events)
     assert [trial.outcome for trial in trials] == ["false_start", "response", "timeout"]
     assert [trial.reaction_s for trial in trials[1:]] == pytest.approx([0.48, 30])

@@ -3,7 +3,11 @@
 import sys
 from pathlib import Path
 
+import pytest
+
 from experiments.session.replay import recorded_decisions, verify_session
+
+pytestmark = pytest.mark.slow
 
 SENDER = Path(__file__).with_name("body_sender.py")
 EYES = ["--detector", "eyes", "--set", "eyes.recent_s=3"]

@@ -12,6 +12,8 @@ from experiments.session.replay import recorded_decisions
 from tests.experiments.live.rig import KILLED, counter
 from tests.support import refusal, wakelane
 
+pytestmark = pytest.mark.slow
+
 
 def deciding(rig, quick):
     rig.sender(source_id="amp")

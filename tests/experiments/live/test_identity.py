@@ -8,6 +8,8 @@ import pytest
 from acquisition.live.identity import Succession
 from tests.experiments.live.rig import counter, free_address
 
+pytestmark = pytest.mark.slow
+
 
 def outlet(uid, source_id="gui", created_at=0.0, hostname="here"):
     fields = {"uid": uid, "source_id": source_id, "created_at": created_at, "hostname": hostname, "name": "Amp"}

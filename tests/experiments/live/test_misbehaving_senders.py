@@ -11,6 +11,8 @@ from experiments.session.replay import recorded_decisions
 from tests.experiments.live.rig import counter, free_address, pulse_errors_s
 from tests.support import wakelane
 
+pytestmark = pytest.mark.slow
+
 LOOSE_S = 0.02
 """A busy test machine disturbs clock probes. The benchmark holds alignment to a millisecond."""
 

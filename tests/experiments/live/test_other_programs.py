@@ -14,6 +14,8 @@ import wakelane as api
 from tests.experiments.live.rig import counter
 from tests.support import WAKELANE, simulated
 
+pytestmark = pytest.mark.slow
+
 MNE_SENDER = """
 import time, mne, numpy as np
 from mne_lsl.player import PlayerLSL

@@ -5,10 +5,13 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from experiments.session.resume import resume
 from tests.experiments.live.rig import free_address
 from tests.support import WAKELANE
+
+pytestmark = pytest.mark.slow
 
 PROTOCOL = """
 [udp]

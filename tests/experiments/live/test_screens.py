@@ -7,19 +7,21 @@ import pytest
 import wakelane
 from acquisition.errors import InputError
 from acquisition.streams import Event
+from experiments.events.pvt_trials import find_pvt_trials
 from experiments.live.operator_link import block_in_words
 from experiments.live.playback.playhead import Playhead
 from experiments.live.playback.viewer import RecordedDrive, show, steer_playhead
 from experiments.live.processes.station import SubjectStation
+from experiments.protocol.protocol import Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study.protocol import Protocol
-from experiments.study.pvt_trials import find_pvt_trials
 from simulator.display import Input
 from tests.simulator.display.conftest import isolated, plug_in, window  # noqa: F401
 from tests.support import noise_session
 
 import pygame  # isort: skip
+
+pytestmark = pytest.mark.slow
 
 
 def press(key):

@@ -13,11 +13,13 @@ from acquisition.progress import silent
 from detectors.registry import BUILT_IN
 from experiments.live.plan import Operator, Plan
 from experiments.live.supervisor import run_live
+from experiments.protocol.protocol_file import load_protocol
 from experiments.session.replay import recorded_decisions
 from experiments.session.setup import Virtual, set_up
-from experiments.study.protocol_file import load_protocol
 from tests.experiments.live.rig import counter, free_address, pulse_errors_s
 from tests.support import needs_own_path, refusal, wakelane
+
+pytestmark = pytest.mark.slow
 
 OFTEN = '[alerts]\nrefractory_s = 2\n[[blocks]]\nkind = "drive"\nminutes = 5\n'
 

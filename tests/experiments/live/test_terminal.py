@@ -11,6 +11,8 @@ import wakelane as api
 from experiments.session.replay import recorded_decisions
 from tests.experiments.live.rig import KILLED, counter, press_ctrl_c, wait_until
 
+pytestmark = pytest.mark.slow
+
 termios = pytest.importorskip("termios", reason="needs a pseudo-terminal")
 
 CHATTY = """

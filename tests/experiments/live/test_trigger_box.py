@@ -11,13 +11,15 @@ from acquisition.readers.options import ReadOptions
 from acquisition.session import Session, Stream
 from acquisition.streams import Event, StreamInfo
 from experiments.live.station import codes
+from experiments.protocol.protocol import Protocol
+from experiments.protocol.trigger_box import TriggerBoxSettings
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study.protocol import Protocol
-from experiments.study.trigger_box import TriggerBoxSettings
 from tests.acquisition.codes.amplifier import record
 from tests.acquisition.codes.pseudo_box import PseudoBox
 from tests.experiments.exchange.test_amplifier_files import biosemi, errors_in_samples, join
 from tests.experiments.live.rig import wait_until
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

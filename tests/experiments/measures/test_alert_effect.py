@@ -7,6 +7,7 @@ from scipy import stats
 
 from acquisition.session import Session
 from acquisition.streams import Event
+from experiments.events.lane_trials import Trial
 from experiments.measures.alert_effect import AlertCase, LotContrast, alert_effects, given_alerts, redraw
 from experiments.measures.comparing.alert_measures import alert_values
 from experiments.measures.definitions.alert_responses import OUTCOMES, AlertResponse, follow
@@ -16,7 +17,6 @@ from experiments.measures.signals.alert_triggers import find_triggers
 from experiments.measures.signals.spectrogram import Spectrogram
 from experiments.measures.signals.stretches import DrivingStretch
 from experiments.session.sham import is_withheld
-from experiments.training.trials import Trial
 
 
 def markers(count, seed, share=0.5, first=0, source="alpha-shift"):

@@ -8,13 +8,15 @@ import pytest
 
 from acquisition.readers import read_recording
 from acquisition.streams import GROUND_TRUTH
+from experiments.events.lane_trials import trial_statistics
 from experiments.measures.alert_effect import alert_effects
 from experiments.measures.gather import gather
+from experiments.protocol.protocol_file import load_protocol
 from experiments.reports.study.write import write_report
 from experiments.session.setup import Virtual
-from experiments.study.protocol_file import load_protocol
-from experiments.training.trials import trial_statistics
 from tests.support import simulated
+
+pytestmark = pytest.mark.slow
 
 # Any reaction slower than the real median triggers, so that a few minutes hold enough triggers.
 ALERTS = {"trigger": "drift", "unanswered_s": 1.0, "refractory_s": 0, "withheld_share": 0.5}

@@ -9,16 +9,16 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import Event
+from experiments.events.markers import ANSWER
 from experiments.measures.analysis import analyse
 from experiments.measures.comparing.contrasts import compare
-from experiments.measures.comparing.t_tests import paired, welch
 from experiments.measures.gather import MeasuredSessions, gather
-from experiments.measures.intervals import estimate_mean
 from experiments.measures.joined_session import join_runs
 from experiments.measures.session_tables import measure_session
 from experiments.measures.time_course import time_course
-from experiments.study.holm import holm
-from experiments.study.markers import ANSWER
+from experiments.stats.holm import holm
+from experiments.stats.intervals import estimate_mean
+from experiments.stats.t_tests import paired, welch
 from experiments.study.study import Study
 
 # Hours of sleep gained under two drugs (Student 1908), which R ships as `sleep`.

@@ -8,12 +8,12 @@ import pytest
 from acquisition.session import Session
 from acquisition.streams import Event
 from acquisition.xdf.session_writer import write_session
+from experiments.events.periods import ALWAYS, inside
 from experiments.measures.joined_session import join_runs
 from experiments.measures.measure import Measure, Measured, column
 from experiments.measures.registry import MEASURES, all_columns
 from experiments.reports.study.study_figures import course_figure
 from experiments.reports.study.write import write_report
-from experiments.study.periods import ALWAYS, inside
 from tests.support import noise_session
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import welch
 
 from acquisition.streams import Event
+from experiments.events.periods import ALWAYS
 from experiments.measures.definitions.data_quality import session_timing, stream_timing
 from experiments.measures.signals.spectrogram import spectrogram
-from experiments.study.periods import ALWAYS
 from tests.support import noise_session
 
 

@@ -8,6 +8,8 @@ from acquisition.errors import InputError
 from experiments.reports.figure_files import save_figure
 from experiments.reports.figures import new_figure, plain
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("width_in", "width_mm"), [(9, 180), (4, 89)])
 def test_a_figure_is_saved_at_a_journals_width_with_its_text_and_its_numbers(tmp_path, width_in, width_mm):

@@ -16,6 +16,8 @@ from experiments.reports.study import session_figures, study_figures
 from experiments.reports.study.write import write_report
 from tests.support import needs_workers, noise_session, refusal, simulated, wakelane
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "=1+1 <b>$\\x$ 李"
 PROTOCOL = """
 [[blocks]]

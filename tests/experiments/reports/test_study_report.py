@@ -14,6 +14,8 @@ from acquisition.xdf.session_writer import write_session
 from experiments.reports.study.destination import Destination
 from experiments.reports.study.write import write_report
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "=<b>$x$ 李"
 
 

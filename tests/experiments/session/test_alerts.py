@@ -10,12 +10,12 @@ from acquisition.streams import Decision
 from detectors.core.model import Model
 from detectors.methods.adaptive import Adaptive
 from detectors.methods.alpha_shift import AlphaShift
+from experiments.protocol.protocol import Alerts, Protocol
+from experiments.protocol.protocol_file import load_protocol
 from experiments.session.alert_policy import AlertPolicy
 from experiments.session.detection import DeployedModel
 from experiments.session.replay import replay, verify_session
 from experiments.session.sham import is_withheld
-from experiments.study.protocol import Alerts, Protocol
-from experiments.study.protocol_file import load_protocol
 from experiments.training.features import extract
 from tests import support
 from tests.support import noise_session, simulated

@@ -11,10 +11,10 @@ from acquisition.streams import Event, StreamInfo
 from experiments.evaluation.scoring.alerts import lane_departures
 from experiments.live.plan import Plan
 from experiments.live.processes.replies import ReplySchedule
+from experiments.protocol.protocol import Protocol
 from experiments.session.resume import _last_position
 from experiments.session.setup import Setup, Virtual
 from experiments.session.simulated_drive import SimulatedDrive
-from experiments.study.protocol import Protocol
 from experiments.training.labels import driving_error
 
 DRIVE = {"kind": "drive", "minutes": 1}

@@ -12,9 +12,9 @@ from acquisition.session import Stream
 from acquisition.streams import EYELID, Event, StreamInfo
 from detectors.core.detector import Detector
 from detectors.signal.eyelids import Eyelids
+from experiments.events.periods import ALWAYS
 from experiments.measures.definitions import eyelids
 from experiments.measures.joined_session import join_runs
-from experiments.study.periods import ALWAYS
 from experiments.training.targets import Target
 from tests.experiments.evaluation.cohorts import Loudness, drive
 from tests.support import noise_session

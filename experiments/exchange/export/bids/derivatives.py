@@ -7,12 +7,12 @@ import numpy as np
 
 from acquisition.session import Session
 from acquisition.streams import EEG
+from experiments.events.periods import ALWAYS
 from experiments.exchange.export.bids.session_files import SYNTHETIC_NOTE, bids_clock
 from experiments.exchange.export.bids.sidecars import write_json, write_tsv
 from experiments.exchange.export.grid import Grid
 from experiments.measures.physiology.findings import Findings
 from experiments.measures.physiology.search import find_physiology
-from experiments.study.periods import ALWAYS
 from experiments.training.eye_closure import EyeClosure
 
 DERIVATIVES = Path("derivatives", "wakelane")

@@ -11,7 +11,7 @@ import numpy as np
 from acquisition.channels.units import microvolts_per
 from acquisition.files import write_text
 from acquisition.session import Stream
-from experiments.study.spreadsheets import as_text
+from experiments.spreadsheets import as_text
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:

@@ -10,6 +10,8 @@ import pytest
 from tests.experiments.live.rig import APART, PATIENCE_S, free_address, press_ctrl_c, wait_until
 from tests.support import WAKELANE
 
+pytestmark = pytest.mark.slow
+
 expect = pytest.importorskip("playwright.sync_api").expect
 MARKUP = "<img src=x onerror=alert(1)>"
 INKED = """(area) => {

@@ -15,6 +15,8 @@ from experiments.live.console.server import LONGEST_MESSAGE, serving
 from tests.experiments.live.rig import free_address
 from tests.support import refusal
 
+pytestmark = pytest.mark.slow
+
 
 class Visit:
     def __init__(self, token=""):

@@ -4,6 +4,8 @@ import pytest
 from acquisition.streams import EEG, VEHICLE, Chunk, StreamInfo
 from experiments.live.console.traces import Trace
 
+pytestmark = pytest.mark.slow
+
 
 def alpha(rate_hz, channels=2, seconds=12, offset_uv=0.0):
     """10 Hz at 20 µV, whose power is 200 µV²."""

@@ -6,6 +6,8 @@ from experiments.live.console.dashboard import Dashboard, PageCursor, PageHeader
 from experiments.live.console.vitals import Vitals
 from tests.experiments.measures.physiology.references import beating, blinking, pink_noise
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.arange(60 * 250) / 250
 SIGNALS = np.column_stack([pink_noise(60), blinking(np.arange(2.0, 60, 4), 60), beating(np.arange(0.5, 60, 0.8), 60)])
 AMPLIFIER = StreamInfo("Amp", "EEG", 250.0, ("Pz", "VEOG", "ECG"), kinds=("eeg", "eog", "ecg"))

@@ -8,13 +8,16 @@ from contextlib import closing
 import pytest
 
 from experiments.live.processes.station import SubjectStation
+from experiments.protocol.protocol import Protocol
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study.protocol import Protocol
 from tests.experiments.live.x_server import Keyboard, start_xvfb
 
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("Xvfb") and ctypes.util.find_library("Xtst")), reason="Xvfb or libXtst is not installed"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not (shutil.which("Xvfb") and ctypes.util.find_library("Xtst")), reason="Xvfb or libXtst is not installed"
+    ),
+]
 
 
 class Seat:

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from experiments.live.station.pacing import FrameLog, FramePacer
+from experiments.protocol.protocol import Protocol
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.study.protocol import Protocol
 from simulator.display.steering.trace import SteeringTrace
 from simulator.vehicle import STEP_S
+
+pytestmark = pytest.mark.slow
 
 
 def paced(rate_hz, refresh_hz, deadline_s=0.0, frames=600):

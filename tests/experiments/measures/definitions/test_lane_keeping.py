@@ -3,10 +3,10 @@ import pytest
 
 from acquisition.session import Stream
 from acquisition.streams import VEHICLE, Event, StreamInfo
+from experiments.events.periods import ALWAYS, find_pauses, find_periods
 from experiments.measures.definitions.lane_keeping import summarise
 from experiments.measures.signals import lane_and_wheel
 from experiments.measures.signals.stretches import find_stretches
-from experiments.study.periods import ALWAYS, find_pauses, find_periods
 
 RATE = 100.0
 TIMES = np.arange(12_000) / RATE

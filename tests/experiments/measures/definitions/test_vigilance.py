@@ -5,10 +5,10 @@ import pytest
 
 from acquisition.session import Session
 from acquisition.streams import Event
+from experiments.events.periods import ALWAYS
+from experiments.events.pvt_trials import find_pvt_trials
 from experiments.measures.definitions import vigilance
 from experiments.measures.joined_session import join_runs
-from experiments.study.periods import ALWAYS
-from experiments.study.pvt_trials import find_pvt_trials
 from experiments.training.targets import Target
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from acquisition.readers import read_recording
+from experiments.events.periods import ALWAYS
 from experiments.measures.physiology.blinks import find_blinks
 from experiments.measures.physiology.search import find_physiology
-from experiments.study.periods import ALWAYS
 from tests.experiments.measures.physiology.references import (
     MUSE_BLINKS_S,
     beating,

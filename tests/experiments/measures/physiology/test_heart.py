@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from acquisition.readers import read_recording
+from experiments.events.periods import ALWAYS
 from experiments.measures.definitions.heart import summarise_heart
 from experiments.measures.physiology.beats import find_beats
 from experiments.measures.physiology.search import find_physiology
-from experiments.study.periods import ALWAYS
 from tests.experiments.measures.physiology.references import beating, expert_beats, matched, pink_noise, trace
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from experiments.events.periods import ALWAYS
 from experiments.measures.physiology.spindles import find_spindles
-from experiments.study.periods import ALWAYS
 from tests.experiments.measures.physiology.references import pink_noise, trace
 
 ONSETS_S = np.arange(3.0, 115, 6.0)

@@ -1,0 +1,1 @@
+"""What markers say of a session: their names, and the periods and trials that they delimit."""

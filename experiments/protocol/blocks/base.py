@@ -1,0 +1,120 @@
+"""What a kind of block consists of: a `Block` with its keys, and an `Activity` while it is under way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from pydantic import Field
+
+from experiments.protocol.section import ProtocolSection
+from experiments.protocol.texts import Texts
+from simulator.pages import Page
+from simulator.vehicle import STEP_S
+
+if TYPE_CHECKING:
+    from simulator.participant import VirtualParticipant
+
+READING_S = 2.0
+"""How long a screen stays up before a virtual participant, or nobody, goes on from it."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """`mark(name, at_s=None, **details)` records a marker. After an interruption, `steps` and `answered` are not 0."""
+
+    texts: Texts
+    seed: int
+    mark: Callable[..., None]
+    steps: int = 0
+    answered: int = 0
+
+
+class Activity:
+    """A block under way. By itself it shows the road, and ends after its minutes.
+
+    It has no clock: `now_s` and `at_s` are given on the session's, which goes on through pauses.
+    """
+
+    def __init__(self, block: Block, context: Context) -> None:
+        self.steps, self.answered, self.done = context.steps, context.answered, False
+        self._minutes, self._texts, self._mark = block.minutes, context.texts, context.mark
+
+    @property
+    def elapsed_s(self) -> float:
+        return self.steps * STEP_S
+
+    @property
+    def time_is_up(self) -> bool:
+        return self._minutes is not None and self.steps >= round(60 * self._minutes / STEP_S)
+
+    @property
+    def stimulus_due(self) -> bool:
+        """Whether the next `page` is the first to show a stimulus."""
+        return False
+
+    def step(self, now_s: float) -> None:
+        """One `STEP_S` of the block has passed."""
+        self.steps += 1
+        self.done = self.time_is_up
+
+    def page(self, now_s: float) -> Page | None:
+        """None is the road."""
+        return None
+
+    def shown(self, at_s: float) -> None:
+        """The last `page` went to the screen."""
+
+    def press(self, at_s: float) -> None:
+        """Space, Enter or a wheel button, on any page but a scale."""
+
+    def answer(self, value: int) -> None:
+        """The subject's choice on a scale."""
+
+    def interrupt(self) -> None:
+        """The session was paused, or the screen froze."""
+
+    def occupy(self, participant: VirtualParticipant) -> None:
+        """Have a virtual participant who is not steering spend one step here."""
+        participant.rest()
+
+    def stand_in(self, participant: VirtualParticipant | None, now_s: float) -> None:
+        """Respond in a person's place. Without a participant, make up no data: only keep the session going."""
+
+
+class Block(ProtocolSection):
+    """The fields are the keys of its `[[blocks]]` table. One marked `exclude` is no key."""
+
+    driving: ClassVar[bool] = False
+    tests_subject: ClassVar[bool] = False
+    """Whether its data are worthless unless somebody sits at the window."""
+    times_presses: ClassVar[bool] = False
+    inherited: ClassVar[tuple[str, ...]] = ()
+    """Keys that, if left out, come from the last block of the same kind and name."""
+    hold_state: ClassVar[Literal["rating", "screen"]] = "screen"
+    """What a lab's own simulator is told meanwhile."""
+
+    kind: str
+    name: str = ""
+    condition: str = ""
+    minutes: float | None = Field(None, gt=0, le=1440)
+
+    @property
+    def alerting(self) -> bool:
+        return False
+
+    @property
+    def sound(self) -> Literal["unused", "optional", "needed"]:
+        """Apart from alerts."""
+        return "unused"
+
+    @property
+    def details(self) -> dict[str, object]:
+        """What its `block_start` and `block_end` say of it, besides its kind and name."""
+        return {}
+
+    def begin(self, context: Context) -> Activity:
+        return Activity(self, context)
+
+
+class UntimedBlock(Block):
+    minutes: None = Field(None, exclude=True)

@@ -1,0 +1,1 @@
+"""Intervals, tests and corrections. Arrays in, numbers out."""
