@@ -16,6 +16,16 @@ FEATURES = "Features"
 EOG = "EOG"
 ECG = "ECG"
 EYELID = "Eyelid"
+PPG = "PPG"
+"""A pulse wave (photoplethysmogram), in whatever unit the sensor gives."""
+BEATS = "Beats"
+"""An irregular stream with one sample a heartbeat. Its one channel, `INTERVAL`, is the seconds since the beat before.
+
+A sample's time is that of the beat that ends the interval. Where beats were lost, the step between two times is longer
+than the second sample's interval.
+"""
+INTERVAL = "interval"
+"""The label and the kind of the channel of a `BEATS` stream."""
 MARKERS = "Markers"
 DECISIONS = "Decisions"
 GROUND_TRUTH = "GroundTruth"
@@ -59,18 +69,28 @@ class StreamInfo:
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> StreamInfo:
-        restored: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
+        restored = dict(fields)
+        for key, value in fields.items():
+            if isinstance(value, list):
+                restored[key] = tuple(value)
         return cls(**restored)
 
 
 def input_keys(signals: Iterable[str], others: Sequence[StreamInfo]) -> dict[str, int]:
-    """How detectors know the streams beside the `signals`, and which each is: by type, or if that is taken by name."""
+    """The key by which detectors ask for each of the `others`, with its place among them.
+
+    A stream's key is its type. If one of the `signals` or an earlier stream has that key, it is the stream's name.
+    """
     keys: dict[str, int] = {}
     taken = {"", *DRIVE_TYPES, *signals}
     for number, info in enumerate(others):
-        free = [key for key in (info.type, info.name) if key not in taken and key not in keys]
-        if free and info.format != "string" and info.type not in NEVER_INPUTS:
-            keys[free[0]] = number
+        if info.format == "string" or info.type in NEVER_INPUTS:
+            continue
+        for key in (info.type, info.name):
+            if key not in taken:
+                keys[key] = number
+                taken.add(key)
+                break
     return keys
 
 
@@ -99,7 +119,9 @@ class Chunk:
 
     @classmethod
     def join(cls, chunks: Sequence[Chunk]) -> Chunk:
-        filled = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
+        filled = [chunk for chunk in chunks if len(chunk)]
+        if not filled:
+            filled = [chunks[0]]
         until_s = max(chunk.until_s for chunk in chunks)
         if len(filled) == 1:
             return cls(filled[0].times, filled[0].values, until_s)

@@ -93,4 +93,4 @@ def _with_scalp(kinds: list[str], labels: tuple[str, ...], declared: list[str], 
 
 def _by_stream_type(stream_type: str) -> str:
     kind = telltale(stream_type)
-    return kind if kind in ("eog", "ecg", "emg", "eyelid", "accelerometer", "magnetometer", TRIGGER) else OTHER
+    return kind if kind in ("eog", "ecg", "emg", "eyelid", "ppg", "accelerometer", "magnetometer", TRIGGER) else OTHER

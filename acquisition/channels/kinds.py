@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from acquisition.channels.eyelids import is_confidence
 from acquisition.channels.names import electrode, position, words
-from acquisition.streams import ECG, EEG, EOG, EYELID, GYRO, VEHICLE, StreamInfo
+from acquisition.streams import ECG, EEG, EOG, EYELID, GYRO, INTERVAL, PPG, VEHICLE, StreamInfo
 
 SCALP, REFERENCE, TRIGGER, COUNTER, OTHER = "eeg", "reference", "trigger", "counter", "other"
 ELECTRODES = (SCALP, REFERENCE, "eog", "ecg", "emg")
 VEHICLE_KINDS = ("position", "deviation", "steering")
 _MOTION = ("gyro", "accelerometer", "magnetometer")
-KINDS = (*ELECTRODES, "eyelid", *_MOTION, *VEHICLE_KINDS, TRIGGER, COUNTER, "time", OTHER)
-PART_KINDS = {EOG: "eog", ECG: "ecg", EYELID: "eyelid", "EMG": "emg", "Accelerometer": "accelerometer"}
+KINDS = (*ELECTRODES, "eyelid", "ppg", INTERVAL, *_MOTION, *VEHICLE_KINDS, TRIGGER, COUNTER, "time", OTHER)
+PART_KINDS = {EOG: "eog", ECG: "ecg", EYELID: "eyelid", PPG: "ppg", "EMG": "emg", "Accelerometer": "accelerometer"}
 """The stream types whose channels may also come inside another stream, and their kind there."""
 
 # Searched for in the words of a label or of a declared type. The first row that fits counts.
@@ -34,6 +34,7 @@ _TELLTALES = (
     ("emg", r"emg|^chin"),
     ("eyelid", r"eye ?(lid|open|closure|aperture|aspect|blink ?(left|right))|openness|^lid (gap|open|dist)|^au45 r$"),
     (REFERENCE, r"^(eeg )?([am][12]|[lr]m|[lr]e|[cv]?ref(erence)?|cms|drl|gnd|ground)$|mastoid|earlobe"),
+    ("ppg", r"ppg|plet|^bvp\b|pulse ?wave"),
     (OTHER, r"aux|resp|ppg|plet|temp|s[ap]o2|gsr|^eda\b|^erg ?\d|^bip ?\d|pulse|photo|vehicle|analog|digital"),
     (OTHER, r"flow|snor|thor|abdo|not used|event|^other|^misc"),
 )

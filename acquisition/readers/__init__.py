@@ -21,7 +21,7 @@ from acquisition.readers.options import COLUMN_KINDS, ReadOptions
 from acquisition.session import Session, from_first_sample
 from acquisition.streams import BODY_TYPES, EEG, GYRO, VEHICLE
 
-__all__ = ["ReadOptions", "read_found", "read_recording", "read_recordings"]
+__all__ = ["ReadOptions", "read_found", "read_recording", "read_recordings", "settle"]
 
 
 def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Session]:
@@ -99,6 +99,18 @@ def read_recording(path: Path, options: ReadOptions | None = None) -> Session:
         session = replace(session, events=name_trials(with_standard_stages(session.events)))
     if not settled or VEHICLE in sensors or set(options.overrides.kinds.values()) & set(VEHICLE_KINDS):
         session = with_vehicle(session)
+    return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
+
+
+def settle(session: Session, options: ReadOptions) -> Session:
+    """Settle a session that has no file behind it as `read_recording` does, without looking for files beside it."""
+    session = _with_rate_checked(from_first_sample(choose_eeg(session, options)), options)
+    options = _for_channels(session, options, joined=True)
+    session = with_triggers(session, options)
+    if options.events:
+        session = add_labels(session, options.events, options)
+    session = conform(session, options)
+    session = with_vehicle(replace(session, events=name_trials(with_standard_stages(session.events))))
     return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
 
 
