@@ -1,8 +1,9 @@
-"""Another sensor's own file, joined to a recording by time."""
+"""Joining another sensor's own file to a recording, by time."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,18 +15,28 @@ from acquisition.readers.options import ReadOptions
 from acquisition.session import Session, Stream
 from acquisition.streams import BODY_TYPES, GYRO, VEHICLE
 
-SETTLED_KINDS, WALL_CLOCK = "settled_kinds", "wall_clock_s"
-"""What a table's reader leaves in the metadata, for `read_recording` to take out again.
+# A table's reader leaves these two keys in the metadata, and `read_recording` takes them out again.
+SETTLED_KINDS = "settled_kinds"
+"""Changes to the user's `--kind` for `conform`: a key with a kind is added, and one without has done its work."""
+WALL_CLOCK = "wall_clock_s"
+"""The Unix time of the first sample, where the table has a second clock."""
 
-The first changes the user's `--kind` for `conform`: a key with a kind is added, and one without has done its work.
-The second is the Unix time of the first sample, where the table has a second clock.
-"""
+
+class _Alignment(NamedTuple):
+    """`shift_s` is added to the sensor's times. `method` says how it was found, for the user."""
+
+    shift_s: float
+    method: str
 
 
-def own_options(path: Path, kind: str, options: ReadOptions) -> tuple[ReadOptions, list[str]]:
-    """Of what the user gave for a recording, that which holds for a joined file too, with its own description."""
+def own_options(path: Path, stream_type: str, options: ReadOptions) -> tuple[ReadOptions, list[str]]:
+    """Make the options for a sensor's file, from those of the recording that apply and the file's own description.
+
+    The list holds notes for the user on the description that was used.
+    """
+    rates_hz = {GYRO: options.gyro_rate_hz, VEHICLE: options.vehicle_rate_hz}
     shared = ReadOptions(
-        rate_hz={GYRO: options.gyro_rate_hz, VEHICLE: options.vehicle_rate_hz}.get(kind),
+        rate_hz=rates_hz.get(stream_type),
         time_unit=options.time_unit,
         decimal=options.decimal,
         encoding=options.encoding,
@@ -33,73 +44,107 @@ def own_options(path: Path, kind: str, options: ReadOptions) -> tuple[ReadOption
         description=options.description,
     )
     own, notes = described(path, shared)
-    return replace(own, eeg=(), events=None, among_others=not shared.rate_hz), [] if options.description else notes
+    own = replace(own, eeg=(), events=None, among_others=not shared.rate_hz)
+    return own, [] if options.description else notes
 
 
-def join(session: Session, path: Path, kind: str, options: ReadOptions) -> Session:
-    """The file's stream of type `kind` takes the place of any that the session had."""
+def join(session: Session, path: Path, stream_type: str, options: ReadOptions) -> Session:
+    """Add the file's stream of that type to the session, in the place of any that the session had."""
     require_file(path)
-    own, notes = own_options(path, kind, options)
-    other = _read(path, kind, own)
-    if (stream := other.signals.get(kind)) is None:
-        raise InputError(f"{path.name} holds no {kind} stream. Give a table with a time column and named channels.")
-    shift_s, how = _shift(session, other, stream)
-    moved = replace(stream, times=np.asarray(stream.times + shift_s))
-    note = f"{path.name} was joined as the {kind} stream {how}; it begins at {moved.times[0]:.3f} s."
-    settled = {key: said for key, said in session.metadata.get(SETTLED_KINDS, {}).items() if f"{kind}:" not in key}
-    settled |= other.metadata.get(SETTLED_KINDS, {})
-    events = (replace(event, onset_s=event.onset_s + shift_s) for event in other.events)
+    sensor_options, notes = own_options(path, stream_type, options)
+    sensor = _read_sensor(path, stream_type, sensor_options)
+    stream = sensor.signals.get(stream_type)
+    if stream is None:
+        raise InputError(
+            f"{path.name} holds no {stream_type} stream. Give a table with a time column and named channels."
+        )
+    shift_s, method = _align(session, sensor, stream)
+    stream = replace(stream, times=np.asarray(stream.times + shift_s))
+    events = list(session.events)
+    if not path.samefile(session.path):
+        events += [replace(event, onset_s=event.onset_s + shift_s) for event in sensor.events]
+    other_streams = [other for other in session.streams if other.info.type != stream_type]
+    note = f"{path.name} was joined as the {stream_type} stream {method}; it begins at {stream.times[0]:.3f} s."
     return replace(
         session,
-        streams=(*(s for s in session.streams if s.info.type != kind), moved),
-        events=(*session.events, *(() if path.samefile(session.path) else events)),
-        metadata={**session.metadata, SETTLED_KINDS: settled, **({"synthetic": True} if other.synthetic else {})},
-        warnings=(*session.warnings, *notes, *other.warnings, note),
+        streams=(*other_streams, stream),
+        events=tuple(events),
+        metadata=_joined_metadata(session, sensor, stream_type),
+        warnings=(*session.warnings, *notes, *sensor.warnings, note),
     )
 
 
-def _read(path: Path, kind: str, own: ReadOptions) -> Session:
-    if not is_table(path):
-        other = read_format(path, own)
-        said = as_overrides(replace(own, kinds={}))
-        return replace(other, streams=tuple(_declared(s, said) if s.info.type == kind else s for s in other.streams))
+def _joined_metadata(session: Session, sensor: Session, stream_type: str) -> dict[str, Any]:
+    earlier_kinds = session.metadata.get(SETTLED_KINDS, {})
+    kinds = {key: kind for key, kind in earlier_kinds.items() if f"{stream_type}:" not in key}
+    metadata = {**session.metadata, SETTLED_KINDS: kinds | sensor.metadata.get(SETTLED_KINDS, {})}
+    if sensor.synthetic:
+        metadata["synthetic"] = True
+    return metadata
+
+
+def _read_sensor(path: Path, stream_type: str, options: ReadOptions) -> Session:
+    if is_table(path):
+        return _read_sensor_table(path, stream_type, options)
+    sensor = read_format(path, options)
+    description = as_overrides(replace(options, kinds={}))
+    streams = [
+        _as_described(stream, description) if stream.info.type == stream_type else stream for stream in sensor.streams
+    ]
+    return replace(sensor, streams=tuple(streams))
+
+
+def _read_sensor_table(path: Path, stream_type: str, options: ReadOptions) -> Session:
     from acquisition.readers.formats.text import read_text_recording
 
     try:
-        return read_text_recording(path, own, kind)
-    except InputError as error:  # --rate is the main file's
-        option = "a description's rate" if kind in BODY_TYPES else f"--{kind.casefold()}-rate"
+        return read_text_recording(path, options, stream_type)
+    except InputError as error:
+        # The reader's advice names --rate, which is the main file's.
+        option = "a description's rate" if stream_type in BODY_TYPES else f"--{stream_type.casefold()}-rate"
         raise type(error)(re.sub(r"--rate\b", option, str(error))) from error
 
 
-def _declared(stream: Stream, options: ReadOptions) -> Stream:
-    """The stream as if its file had declared what its description says."""
-    info, said, width = stream.info, options.overrides, len(stream.info.channels)
-    kinds, units = (said.by_column(given, info, main=True) for given in (said.kinds, said.units))
-    scales = said.by_column(said.scales, info, main=True)
+def _as_described(stream: Stream, options: ReadOptions) -> Stream:
+    """Return the stream as if its file had declared what its description says."""
+    info = stream.info
+    overrides = options.overrides
+    width = len(info.channels)
     info = replace(
         info,
-        channels=said.labels(info, main=True),
-        kinds=tuple(kinds.get(i, own) for i, own in enumerate(info.kinds or [""] * width)),
-        units=tuple(units.get(i, own) for i, own in enumerate(info.units or [""] * width)),
-        scales=tuple(scales.get(i, own) for i, own in enumerate(info.scales or [1.0] * width)),
+        channels=overrides.labels(info, main=True),
+        kinds=_overridden(info.kinds or ("",) * width, overrides.by_column(overrides.kinds, info, main=True)),
+        units=_overridden(info.units or ("",) * width, overrides.by_column(overrides.units, info, main=True)),
+        scales=_overridden(info.scales or (1.0,) * width, overrides.by_column(overrides.scales, info, main=True)),
     )
     return replace(stream, info=info)
 
 
-def _shift(session: Session, other: Session, stream: Stream) -> tuple[float, str]:
-    """The first of the clocks that the files may share by which they overlap."""
-    first_s, last_s = float(stream.times[0]), float(stream.times[-1])
-    shifts = {"on the recording's own clock": other.origin_s - session.origin_s}
-    if WALL_CLOCK in session.metadata or WALL_CLOCK in other.metadata:
-        theirs, ours = (one.metadata.get(WALL_CLOCK, one.origin_s) for one in (other, session))
-        shifts = {"by the wall clock": theirs - ours, **shifts}
-    for how, shift_s in shifts.items():
-        if last_s + shift_s >= 0 and first_s + shift_s <= session.duration_s:
-            return shift_s, how
-    if abs(other.origin_s + first_s) > session.duration_s:
+def _overridden[T](declared: tuple[T, ...], by_column: dict[int, T]) -> tuple[T, ...]:
+    return tuple(by_column.get(column, value) for column, value in enumerate(declared))
+
+
+def _align(session: Session, sensor: Session, stream: Stream) -> _Alignment:
+    """Align the sensor by the first clock, of those that the files may share, on which the two overlap."""
+    first_s = float(stream.times[0])
+    last_s = float(stream.times[-1])
+    candidates = _shared_clocks(session, sensor)
+    for candidate in candidates:
+        if last_s + candidate.shift_s >= 0 and first_s + candidate.shift_s <= session.duration_s:
+            return candidate
+    if abs(sensor.origin_s + first_s) > session.duration_s:
         raise InputError(
-            f"{other.path.name} begins {first_s + shift_s:+.1f} s from the start of {session.path.name}, so they do "
-            "not overlap. Give both the same clock and time zone, or count its times from the first EEG sample."
+            f"{sensor.path.name} begins {first_s + candidates[-1].shift_s:+.1f} s from the start of "
+            f"{session.path.name}, so they do not overlap. Give both the same clock and time zone, or count its times "
+            "from the first EEG sample."
         )
-    return other.origin_s, "by assuming that its times count from the first EEG sample"
+    return _Alignment(sensor.origin_s, "by assuming that its times count from the first EEG sample")
+
+
+def _shared_clocks(session: Session, sensor: Session) -> list[_Alignment]:
+    own_clock = _Alignment(sensor.origin_s - session.origin_s, "on the recording's own clock")
+    if WALL_CLOCK not in session.metadata and WALL_CLOCK not in sensor.metadata:
+        return [own_clock]
+    sensor_start_s = sensor.metadata.get(WALL_CLOCK, sensor.origin_s)
+    session_start_s = session.metadata.get(WALL_CLOCK, session.origin_s)
+    return [_Alignment(sensor_start_s - session_start_s, "by the wall clock"), own_clock]

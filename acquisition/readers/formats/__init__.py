@@ -1,10 +1,14 @@
-"""The table of file formats. A reader gives times on the file's own clock, and values in the file's own units."""
+"""The table of file formats. A reader gives times on the file's own clock, and values in the file's own units.
+
+To add a format, write a function from a path and the `ReadOptions` to a `Session`, and add a row to `FORMATS`.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from acquisition.readers.errors import NotARecording
 from acquisition.readers.options import ReadOptions
@@ -12,116 +16,161 @@ from acquisition.session import Session
 from acquisition.text import is_text
 
 _SIGNATURE_BYTES = 256
+"""Every format's signature lies well within this many bytes of the start of its file."""
+_ARCHIVE_ENDINGS = (".gz", ".zip", ".xdfz")
 
 
 @dataclass(frozen=True)
 class Format:
-    """`reader` is `module:function` from this package, taking a path and the options; it is imported on first use.
+    """A format of recordings, and how to recognise and read it.
 
-    `holds` tells the format from others that share an ending. `parts` are the endings of the recording's other files.
+    `reader` is `module:function`, relative to this package. It is imported on first use, since MNE loads slowly.
+    `recognises` tells the format from others that share an ending. `parts` are the endings of the recording's other
+    files, such as BrainVision's markers and samples.
     """
 
     name: str
     endings: tuple[str, ...]
     reader: str
-    holds: Callable[[Path], bool] = Path.is_file
+    recognises: Callable[[Path], bool] = Path.is_file
     parts: tuple[str, ...] = ()
 
 
-def _begins(signature: bytes) -> Callable[[Path], bool]:
-    def holds(path: Path) -> bool:
+def _begins_with(signature: bytes) -> Callable[[Path], bool]:
+    """Make a test of whether a file's first bytes match a regular expression."""
+
+    def recognises(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
             return bool(re.match(signature, file.read(_SIGNATURE_BYTES), re.DOTALL))
 
-    return holds
+    return recognises
 
 
-def _beside(ending: str) -> Callable[[Path], bool]:
-    return lambda path: path.is_file() and path.with_suffix(ending).is_file()
+def _has_nicolet_header(path: Path) -> bool:
+    return path.is_file() and path.with_suffix(".head").is_file()
 
 
 TABLE = Format("a table", (".csv", ".tsv", ".txt", ".easy"), "text:read_text_recording")
 FORMATS = (
     Format("XDF", (".xdf",), "xdf:read_xdf"),
     Format("EDF", (".edf", ".bdf"), "edf:read_edf"),
-    Format("EDF", (".rec",), "edf:read_edf", _begins(rb"0 {7}")),
+    Format("EDF", (".rec",), "edf:read_edf", _begins_with(rb"0 {7}")),
     Format("EEGLAB", (".set",), "mne_formats:read_eeglab", parts=(".fdt",)),
     Format("BrainVision", (".vhdr", ".ahdr"), "mne_formats:read_brainvision", parts=(".vmrk", ".amrk", ".eeg", ".dat")),
     Format("FIF", (".fif", ".fif.gz"), "mne_formats:read_fif"),
-    Format("ANT Neuro", (".cnt",), "vendors:read_ant", _begins(rb"RIFF|RF64"), parts=(".evt", ".trg")),
+    Format("ANT Neuro", (".cnt",), "vendors:read_ant", _begins_with(rb"RIFF|RF64"), parts=(".evt", ".trg")),
     Format("Neuroscan", (".cnt",), "neuroscan:read_neuroscan"),
     Format("WFDB", (".hea",), "physionet:read_wfdb", parts=(".dat", ".atr", ".st")),
     Format("GDF", (".gdf",), "vendors:read_gdf"),
     Format("Curry", (".cdt",), "vendors:read_curry", parts=(".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo")),
     Format("Curry", (".dap",), "vendors:read_curry", parts=(".dat", ".rs3", ".cef", ".ceo")),
     Format("EGI MFF", (".mff",), "vendors:read_mff", Path.is_dir),
-    Format("EGI simple binary", (".raw",), "vendors:read_egi", _begins(rb"\0\0\0[\x02-\x07]")),
-    Format("Nihon Kohden", (".eeg",), "vendors:read_nihon_kohden", _begins(rb"(EEG|QI|DAE)-\d{3}"), (".pnt", ".21e")),
+    Format("EGI simple binary", (".raw",), "vendors:read_egi", _begins_with(rb"\0\0\0[\x02-\x07]")),
+    Format(
+        "Nihon Kohden",
+        (".eeg",),
+        "vendors:read_nihon_kohden",
+        _begins_with(rb"(EEG|QI|DAE)-\d{3}"),
+        parts=(".pnt", ".21e"),
+    ),
     Format("NEDF", (".nedf",), "vendors:read_nedf"),
     Format("Persyst", (".lay",), "vendors:read_persyst", parts=(".dat",)),
-    Format("Nicolet", (".data",), "vendors:read_nicolet", _beside(".head"), parts=(".head",)),
+    Format("Nicolet", (".data",), "vendors:read_nicolet", _has_nicolet_header, parts=(".head",)),
     Format("eXimia", (".nxe",), "vendors:read_eximia"),
-    Format("BCI2000", (".dat",), "vendors:read_bci2000", _begins(rb"BCI2000V|HeaderLen=")),
-    Format("Blackrock", tuple(f".ns{n}" for n in range(1, 7)), "vendors:read_blackrock"),
+    Format("BCI2000", (".dat",), "bci2000:read_bci2000", _begins_with(rb"BCI2000V|HeaderLen=")),
+    Format("Blackrock", (".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"), "vendors:read_blackrock"),
     Format("MEF3", (".mefd",), "vendors:read_mef", Path.is_dir),
     Format("CTF", (".ds",), "vendors:read_ctf", Path.is_dir),
     Format("KIT", (".sqd", ".con"), "vendors:read_kit"),
     TABLE,
-    Format("FieldTrip", (".mat",), "vendors:read_fieldtrip", _begins(rb"MATLAB")),
-    Format("labels in Excel", (".xlsx",), ".labels.workbook:read_workbook", _begins(rb"PK")),
+    Format("FieldTrip", (".mat",), "matlab:read_matlab", _begins_with(rb"MATLAB")),
+    Format("labels in Excel", (".xlsx",), ".labels.workbook:read_workbook", _begins_with(rb"PK")),
 )
-"""In order of preference, for a recording that was saved in several formats."""
+"""The formats in order of preference, for a recording that was saved in several."""
 
-RECORDING_SUFFIXES = tuple(dict.fromkeys(e.removesuffix(".gz") for known in FORMATS for e in known.endings))
+
+def _recording_suffixes() -> tuple[str, ...]:
+    suffixes: list[str] = []
+    for file_format in FORMATS:
+        suffixes += [ending.removesuffix(".gz") for ending in file_format.endings]
+    return tuple(dict.fromkeys(suffixes))
+
+
+RECORDING_SUFFIXES = _recording_suffixes()
 
 
 def format_of(path: Path) -> Format | None:
-    """By ending and content. A folder can be one recording; a file that is only a part of one has no format."""
+    """Find a path's format by its ending and content.
+
+    A folder can be one recording. A file that is only a part of a recording has no format.
+    """
     name = path.name.casefold()
-    return next((known for known in FORMATS if name.endswith(known.endings) and known.holds(path)), None)
+    for file_format in FORMATS:
+        if name.endswith(file_format.endings) and file_format.recognises(path):
+            return file_format
+    return None
 
 
 def is_table(path: Path) -> bool:
-    """Whether it is read as a table: text under any ending that no other format claims."""
-    if found := format_of(path):
-        return found is TABLE
+    """Whether the file is read as a table: it is text, under any ending that no other format claims."""
+    file_format = format_of(path)
+    if file_format:
+        return file_format is TABLE
     return path.is_file() and header_of(path) == path and is_text(path)
 
 
 def is_part(path: Path) -> bool:
-    """Whether it ends as the lesser files of some format do, without being a recording itself."""
-    return bool(_owners(path)) and not format_of(path)
+    """Whether the file ends as the lesser files of some format do, without being a recording itself."""
+    return bool(_possible_parts(path)) and not format_of(path)
 
 
 def header_of(path: Path) -> Path:
-    """Where a recording is several files, any of them stands for the one that is opened."""
-    for known, part in () if format_of(path) else _owners(path):
-        for ending in (*known.endings, *map(str.upper, known.endings)):
-            if known.holds(header := path.with_name(path.name[: -len(part)] + ending)):
+    """Find the file to open, given any of the files of a recording. A file that stands alone is returned as it is."""
+    if format_of(path):
+        return path
+    for part in _possible_parts(path):
+        name_without_ending = path.name[: -len(part.ending)]
+        endings = part.file_format.endings
+        for ending in (*endings, *map(str.upper, endings)):
+            header = path.with_name(name_without_ending + ending)
+            if part.file_format.recognises(header):
                 return header
     return path
 
 
 def read_format(path: Path, options: ReadOptions) -> Session:
+    """Read a file with the reader of its format."""
     if path.is_file() and not path.stat().st_size:
         raise NotARecording(f"{path.name} is empty. Copy or export it again.")
-    if not (found := TABLE if is_table(path) else format_of(path)):
-        raise NotARecording(_why_not(path))
-    module, function = found.reader.split(":")
+    file_format = TABLE if is_table(path) else format_of(path)
+    if file_format is None:
+        raise NotARecording(_why_unreadable(path))
+    module, function = file_format.reader.split(":")
     reader: Callable[[Path, ReadOptions], Session] = getattr(import_module(f".{module}", __name__), function)
     return reader(path, options)
 
 
-def _owners(path: Path) -> list[tuple[Format, str]]:
-    return [(known, part) for known in FORMATS for part in known.parts if path.name.casefold().endswith(part)]
+class _Part(NamedTuple):
+    file_format: Format
+    ending: str
 
 
-def _why_not(path: Path) -> str:
-    if path.suffix.casefold() in (".gz", ".zip", ".xdfz"):
+def _possible_parts(path: Path) -> list[_Part]:
+    """List the formats that have a lesser file with this ending. Several use `.dat`."""
+    name = path.name.casefold()
+    parts: list[_Part] = []
+    for file_format in FORMATS:
+        parts += [_Part(file_format, ending) for ending in file_format.parts if name.endswith(ending)]
+    return parts
+
+
+def _why_unreadable(path: Path) -> str:
+    if path.suffix.casefold() in _ARCHIVE_ENDINGS:
         return f"{path.name} is compressed. Unpack it first."
-    if headers := [known.endings[0] for known, _ in _owners(path)]:
+    headers = [part.file_format.endings[0] for part in _possible_parts(path)]
+    if headers:
         return f"{path.name} cannot be read without its {' or '.join(headers)} file. Put that beside it."
-    names = ", ".join(dict.fromkeys(known.name for known in FORMATS))
+    names = ", ".join(dict.fromkeys(file_format.name for file_format in FORMATS))
     return f"{path.name} is not a kind of recording that Wakelane reads: {names}. Export it as one of these."

@@ -19,146 +19,211 @@ from acquisition.readers.naming import bids_entity, stem
 from acquisition.readers.selection import take_columns
 from acquisition.readers.tables.spill import Spill
 from acquisition.session import Session, Stream
-from acquisition.streams import EEG, GYRO, OTHER_TYPE, VEHICLE, StreamInfo
+from acquisition.streams import EEG, GYRO, OTHER_TYPE, VEHICLE, Event, StreamInfo
 from acquisition.text import read_text
 
 _BATCH_ROWS = 100_000
+"""Rows are parsed this many at a time, so that a long file needs little memory."""
+_FOLDER_LEVELS = 4
+"""A file lies in the folders of its data type, its session, its subject and the data set."""
+_RECORDING_ENTITIES = ("sub", "ses", "task", "run")
+"""Files whose names agree in these entities belong to one recording."""
+
+type _TsvRows = list[dict[str, str]]
 
 
 def add_bids_files(session: Session) -> Session:
-    path, streams = session.path, list(session.streams)
+    """Add to the session of a `*_eeg` file what the files around it hold."""
+    path = session.path
     prefix = stem(path).removesuffix("_eeg")
-    own = _json(path.with_name(f"{prefix}_eeg.json")).get(OWN_KEY)
-    events, metadata, warnings = session.events, dict(session.metadata), list(session.warnings)
+    exported = _read_json(path.with_name(f"{prefix}_eeg.json")).get(OWN_KEY)
     with reading(path, "BIDS"):
-        if own:
-            timing = StoredTiming.from_json(own["stream"])
-            streams = [timing.restore(brainvision_stream(path)[1])]
-            metadata = {**metadata, **own["session"], "exported": True}
-            kept = [event for event in events if event.name != FILLER or event.details]
-            onsets_s = timing.session_s(np.array([event.onset_s for event in kept])).tolist()
-            events = tuple(replace(e, onset_s=onset_s) for e, onset_s in zip(kept, onsets_s, strict=True))
-            for file in _belonging(path.parent.parent / "beh", "_beh.tsv", prefix):
-                streams += _irregular(file, timing)
-        elif rows := _table(path.with_name(f"{prefix}_channels.tsv")):
-            kinds = {row["name"]: row["type"].upper() for row in rows}
-            streams = [part for s in streams for part in (_by_type(s, kinds) if s.info.type == EEG else [s])]
-            if bad := [row["name"] for row in rows if row.get("status") == "bad"]:
-                warnings.append(f"The data set marks these channels as bad: {', '.join(bad)}.")
-    streams += _sampled(path, prefix, warnings)
-    return replace(session, streams=tuple(streams), events=events, metadata=metadata, warnings=tuple(warnings))
+        if exported:
+            session = _restore_export(session, exported, prefix)
+        else:
+            session = _with_channel_types(session, _read_tsv(path.with_name(f"{prefix}_channels.tsv")))
+    warnings = list(session.warnings)
+    streams = _physio_and_motion(path, prefix, warnings)
+    return replace(session, streams=(*session.streams, *streams), warnings=tuple(warnings))
 
 
 def add_streams_to_events(session: Session) -> Session:
-    """Wakelane exports a session without EEG as its events, with the streams beside them."""
-    path, warnings = session.path, list(session.warnings)
-    if not (own := _json(path.with_suffix(".json")).get(OWN_KEY)):
+    """Add the streams beside an `*_events.tsv` file, which is how Wakelane exports a session without EEG."""
+    path = session.path
+    exported = _read_json(path.with_suffix(".json")).get(OWN_KEY)
+    if not exported:
         return session
-    prefix, timing = stem(path).removesuffix("_events"), StoredTiming.unchanged(StreamInfo("", "", 0, ()))
+    prefix = stem(path).removesuffix("_events")
     with reading(path, "BIDS"):
-        streams = [
-            stream for file in _belonging(path.parent, "_beh.tsv", prefix) for stream in _irregular(file, timing)
-        ]
-        metadata, events = (
-            {**session.metadata, **own["session"], "exported": True},
-            session.events * bool(own["events"]),
-        )
-    streams = _sampled(path, prefix, warnings) + streams
+        irregular = _irregular_streams(path.parent, prefix, StoredTiming.unchanged(StreamInfo("", "", 0, ())))
+        metadata = {**session.metadata, **exported["session"], "exported": True}
+        # BIDS allows no empty table of events, so the export of a session without any has a stand-in row.
+        events = session.events if exported["events"] else ()
+    warnings = list(session.warnings)
+    streams = _physio_and_motion(path, prefix, warnings) + irregular
     return replace(session, streams=tuple(streams), events=events, metadata=metadata, warnings=tuple(warnings))
 
 
-def _sampled(path: Path, prefix: str, warnings: list[str]) -> list[Stream]:
+def _restore_export(session: Session, exported: dict[str, Any], prefix: str) -> Session:
+    """Give a session that Wakelane exported its original times, gaps and metadata."""
+    timing = StoredTiming.from_json(exported["stream"])
+    _, all_channels = brainvision_stream(session.path)
+    eeg = timing.restore(all_channels)
+    return replace(
+        session,
+        metadata={**session.metadata, **exported["session"], "exported": True},
+        events=_restore_events(session.events, timing),
+        streams=(eeg, *_irregular_streams(session.path.parent.parent / "beh", prefix, timing)),
+    )
+
+
+def _restore_events(events: tuple[Event, ...], timing: StoredTiming) -> tuple[Event, ...]:
+    # The export's own marks over filled gaps have no details. One with details was in the session.
+    kept = [event for event in events if event.name != FILLER or event.details]
+    onsets_s = timing.session_s(np.array([event.onset_s for event in kept])).tolist()
+    return tuple(replace(event, onset_s=onset_s) for event, onset_s in zip(kept, onsets_s, strict=True))
+
+
+def _with_channel_types(session: Session, channels: _TsvRows) -> Session:
+    """Apply the types in `*_channels.tsv`, and say which channels it marks as bad."""
+    if not channels:
+        return session
+    types = {row["name"]: row["type"].upper() for row in channels}
+    streams: list[Stream] = []
+    for stream in session.streams:
+        if stream.info.type == EEG:
+            kinds = tuple(types.get(label, "") for label in stream.info.channels)
+            streams += split_eeg(replace(stream, info=replace(stream.info, kinds=kinds)))
+        else:
+            streams.append(stream)
+    return replace(session, streams=tuple(streams), warnings=(*session.warnings, *_bad_channel_warnings(channels)))
+
+
+def _bad_channel_warnings(channels: _TsvRows) -> list[str]:
+    bad = [row["name"] for row in channels if row.get("status") == "bad"]
+    return [f"The data set marks these channels as bad: {', '.join(bad)}."] if bad else []
+
+
+def _physio_and_motion(recording: Path, prefix: str, warnings: list[str]) -> list[Stream]:
     streams = []
-    for file in _belonging(path.parent, "_physio.tsv.gz", prefix):
+    for file in _files_of_recording(recording.parent, "_physio.tsv.gz", prefix):
         with reading(file, "a BIDS physiological recording"):
-            streams.append(_physio(file))
-    for file in _belonging(path.parent.parent / "motion", "_motion.tsv", prefix):
+            streams.append(_read_physio(file))
+    for file in _files_of_recording(recording.parent.parent / "motion", "_motion.tsv", prefix):
         with reading(file, "BIDS motion"):
-            streams += _motion(file, path, warnings)
+            streams += _read_motion(file, recording, warnings)
     return streams
 
 
-def _by_type(stream: Stream, kinds: dict[str, str]) -> tuple[Stream, ...]:
-    declared = tuple(kinds.get(label, "") for label in stream.info.channels)
-    return split_eeg(replace(stream, info=replace(stream.info, kinds=declared)))
+def _files_of_recording(folder: Path, ending: str, prefix: str) -> list[Path]:
+    wanted = _recording_entities(Path(prefix))
+    return [path for path in sorted(folder.glob(f"*{ending}")) if _recording_entities(path) == wanted]
 
 
-def _belonging(folder: Path, ending: str, prefix: str) -> list[Path]:
-    keys = ("sub", "ses", "task", "run")
-    wanted = [bids_entity(Path(prefix), key) for key in keys]
-    return [path for path in sorted(folder.glob(f"*{ending}")) if [bids_entity(path, key) for key in keys] == wanted]
+def _recording_entities(path: Path) -> list[str | None]:
+    return [bids_entity(path, key) for key in _RECORDING_ENTITIES]
 
 
-def _physio(path: Path) -> Stream:
-    about, name = _inherited(path, "physio"), bids_entity(path, "recording") or "physio"
-    kind, labels = VEHICLE if name.casefold() == "vehicle" else OTHER_TYPE, tuple(about["Columns"])
-    units = tuple(about.get(label, {}).get("Units", "") for label in labels)
-    stream = _samples(path, StreamInfo(name, kind, float(about["SamplingFrequency"]), labels, units, "double64"))
-    if OWN_KEY in about:
-        return StoredTiming.from_json(about[OWN_KEY]["stream"]).restore(stream)
-    return replace(stream, times=stream.times + float(about["StartTime"]))
+def _read_physio(path: Path) -> Stream:
+    sidecar = _inherited_sidecar(path, "physio")
+    name = bids_entity(path, "recording") or "physio"
+    stream_type = VEHICLE if name.casefold() == "vehicle" else OTHER_TYPE
+    labels = tuple(sidecar["Columns"])
+    units = tuple(sidecar.get(label, {}).get("Units", "") for label in labels)
+    info = StreamInfo(name, stream_type, float(sidecar["SamplingFrequency"]), labels, units, "double64")
+    stream = _read_samples(path, info)
+    if OWN_KEY in sidecar:
+        return StoredTiming.from_json(sidecar[OWN_KEY]["stream"]).restore(stream)
+    return replace(stream, times=stream.times + float(sidecar["StartTime"]))
 
 
-def _irregular(path: Path, timing: StoredTiming) -> list[Stream]:
-    """A stream without a rate, as Wakelane exports it. Other behavioural tables are no streams."""
-    if not (own := _json(path.with_suffix(".json")).get(OWN_KEY)):
-        return []
-    rows = pd.read_csv(path, sep="\t", dtype=float, quoting=csv.QUOTE_NONE).to_numpy()
-    info = replace(StreamInfo.from_json(own["info"]), format="double64")
-    if rows.shape[1] != 1 + len(info.channels):
-        raise ValueError(f"{path.name} no longer has the columns that its sidecar gives")
-    return [Stream.from_array(info, timing.session_s(rows[:, 0]), rows[:, 1:])]
+def _irregular_streams(folder: Path, prefix: str, timing: StoredTiming) -> list[Stream]:
+    """Read the streams without a rate that Wakelane exported. Other behavioural tables are no streams."""
+    streams = []
+    for path in _files_of_recording(folder, "_beh.tsv", prefix):
+        exported = _read_json(path.with_suffix(".json")).get(OWN_KEY)
+        if not exported:
+            continue
+        rows = pd.read_csv(path, sep="\t", dtype=float, quoting=csv.QUOTE_NONE).to_numpy()
+        info = replace(StreamInfo.from_json(exported["info"]), format="double64")
+        if rows.shape[1] != 1 + len(info.channels):
+            raise ValueError(f"{path.name} no longer has the columns that its sidecar gives")
+        streams.append(Stream.from_array(info, timing.session_s(rows[:, 0]), rows[:, 1:]))
+    return streams
 
 
-def _motion(path: Path, recording: Path, warnings: list[str]) -> list[Stream]:
-    about, rows = _inherited(path, "motion"), _table(path.with_name(path.name.replace("_motion.", "_channels.")))
-    labels, units = tuple(row["name"] for row in rows), tuple(row["units"] for row in rows)
-    rate_hz = float(about.get("SamplingFrequencyEffective") or about["SamplingFrequency"])
-    stream = _samples(path, StreamInfo(GYRO, GYRO, rate_hz, labels, units, "double64"))
-    if OWN_KEY in about:
-        return [StoredTiming.from_json(about[OWN_KEY]["stream"]).restore(stream)]
-    latencies = [row["name"] for row in rows if row["type"] == "LATENCY"]
-    times = stream.column(latencies[0]) if latencies else stream.times
-    scans = [row for file in path.parent.parent.glob("*_scans.tsv") for row in _table(file)]
-    began = {Path(row["filename"]).name: row["acq_time"] for row in scans if row.get("acq_time", "n/a") != "n/a"}
-    if path.name in began and recording.name in began:
-        later = datetime.fromisoformat(began[path.name]) - datetime.fromisoformat(began[recording.name])
-        times = times + later.total_seconds()
-    else:
-        warnings.append(f"No scans.tsv says when {path.name} began, so it is assumed to begin with the EEG.")
-    gyro = [i for i, row in enumerate(rows) if row["type"] == "GYRO"]
-    rest = [i for i, label in enumerate(labels) if i not in gyro and label not in latencies]
-    stream, parts = replace(stream, times=times), {GYRO: gyro, OTHER_TYPE: rest}
-    return [take_columns(stream, columns, kind) for kind, columns in parts.items() if columns]
+def _read_motion(path: Path, recording: Path, warnings: list[str]) -> list[Stream]:
+    sidecar = _inherited_sidecar(path, "motion")
+    channels = _read_tsv(path.with_name(path.name.replace("_motion.", "_channels.")))
+    labels = tuple(row["name"] for row in channels)
+    units = tuple(row["units"] for row in channels)
+    rate_hz = float(sidecar.get("SamplingFrequencyEffective") or sidecar["SamplingFrequency"])
+    stream = _read_samples(path, StreamInfo(GYRO, GYRO, rate_hz, labels, units, "double64"))
+    if OWN_KEY in sidecar:
+        return [StoredTiming.from_json(sidecar[OWN_KEY]["stream"]).restore(stream)]
+
+    types = [row["type"] for row in channels]
+    times = stream.column(labels[types.index("LATENCY")]) if "LATENCY" in types else stream.times
+    stream = replace(stream, times=times + _seconds_after_eeg(path, recording, warnings))
+    return _split_motion(stream, types)
 
 
-def _samples(path: Path, info: StreamInfo) -> Stream:
-    check_size(path, len(info.channels), rate_hz=info.rate_hz)
-    spill = Spill(len(info.channels))
+def _split_motion(stream: Stream, types: list[str]) -> list[Stream]:
+    """Make one stream of the gyro's channels, and one of the rest but for the time."""
+    columns: dict[str, list[int]] = {GYRO: [], OTHER_TYPE: []}
+    for column, channel_type in enumerate(types):
+        if channel_type == "GYRO":
+            columns[GYRO].append(column)
+        elif channel_type != "LATENCY":
+            columns[OTHER_TYPE].append(column)
+    return [take_columns(stream, own, stream_type) for stream_type, own in columns.items() if own]
+
+
+def _seconds_after_eeg(motion: Path, recording: Path, warnings: list[str]) -> float:
+    """How long after the EEG a motion file began, by the session's `*_scans.tsv`."""
+    starts = {}
+    for file in motion.parent.parent.glob("*_scans.tsv"):
+        for row in _read_tsv(file):
+            if row.get("acq_time", "n/a") != "n/a":
+                starts[Path(row["filename"]).name] = row["acq_time"]
+    if motion.name not in starts or recording.name not in starts:
+        warnings.append(f"No scans.tsv says when {motion.name} began, so it is assumed to begin with the EEG.")
+        return 0.0
+    later = datetime.fromisoformat(starts[motion.name]) - datetime.fromisoformat(starts[recording.name])
+    return later.total_seconds()
+
+
+def _read_samples(path: Path, info: StreamInfo) -> Stream:
+    """Read a table of numbers without a header, whose rows are evenly spaced from time 0."""
+    channels = len(info.channels)
+    check_size(path, channels, rate_hz=info.rate_hz)
+    spill = Spill(channels)
     with pd.read_csv(path, sep="\t", header=None, dtype=float, chunksize=_BATCH_ROWS) as batches:
         for batch in batches:
-            if batch.shape[1] != len(info.channels):
-                raise ValueError(f"it has {batch.shape[1]} columns, and {len(info.channels)} are described")
+            if batch.shape[1] != channels:
+                raise ValueError(f"it has {batch.shape[1]} columns, and {channels} are described")
             spill.append(batch.to_numpy())
-            check_size(path, len(info.channels), spill.rows, info.rate_hz)
+            check_size(path, channels, spill.rows, info.rate_hz)
     return Stream(info, np.arange(spill.rows) / info.rate_hz, spill.read)
 
 
-def _inherited(path: Path, kind: str) -> dict[str, Any]:
-    """A description may stand in any folder above the file, and the nearest has the last word."""
+def _inherited_sidecar(path: Path, bids_suffix: str) -> dict[str, Any]:
+    """Merge the JSON files that describe a file. They may stand in any folder above it, and the nearest wins."""
     entities = set(path.name.split(".")[0].split("_"))
-    about: dict[str, Any] = {}
-    for folder in reversed(path.absolute().parents[:4]):
-        for file in sorted(folder.glob(f"*{kind}.json"), key=lambda file: len(file.name)):
+    sidecar: dict[str, Any] = {}
+    for folder in reversed(path.absolute().parents[:_FOLDER_LEVELS]):
+        for file in sorted(folder.glob(f"*{bids_suffix}.json"), key=lambda file: len(file.name)):
             if set(file.stem.split("_")) <= entities:
-                about |= _json(file)
-    return about
+                sidecar |= _read_json(file)
+    return sidecar
 
 
-def _json(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
     with reading(path, "JSON"):
         return dict(load_json(read_text(path))) if path.is_file() else {}
 
 
-def _table(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(read_text(path).splitlines(), delimiter="\t")) if path.is_file() else []
+def _read_tsv(path: Path) -> _TsvRows:
+    if not path.is_file():
+        return []
+    return list(csv.DictReader(read_text(path).splitlines(), delimiter="\t"))

@@ -1,9 +1,10 @@
 """What MNE does not tell of an EDF or BDF file: whether it is whole, its own units, and when each record began."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,13 +13,41 @@ from acquisition.readers.errors import check_size, reading
 from acquisition.streams import Event, Floats
 from acquisition.text import decode
 
-_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+# The layout of the header, from the EDF specification: one block about the file, then as much for each signal.
+_BLOCK_BYTES = 256
+_RECORDING = slice(88, 168)
+_START = slice(168, 184)
+_VARIANT = slice(192, 197)
+_RECORD_COUNT = slice(236, 244)
+_RECORD_DURATION = slice(244, 252)
+_SIGNAL_COUNT = slice(252, 256)
+_SIGNAL_FIELD_BYTES = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "prefiltering": 80,
+    "samples": 8,
+    "reserved": 32,
+}
+_SAMPLE_BYTES_BY_FIRST_BYTE = {b"0": 2, b"\xff": 3}
+"""EDF begins with a zero and has 16 bits a sample. BDF begins with byte 255 and has 24."""
+_FIRST_YEAR = 1985
+"""EDF's years have two digits, which stand for 1985 to 2084."""
+_SHIFT_JIS_MICROVOLTS = b"\x83\xcaV"
+
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00]*)")
+"""An onset, an optional duration, and texts that each end in `_END_OF_TEXT`."""
+_END_OF_TEXT = b"\x14"
 
 
 @dataclass(frozen=True)
 class Signal:
-    """`samples` in each record, from byte `offset` of it."""
+    """A signal has `samples` in each record, from byte `offset` of the record."""
 
     label: str
     unit: str
@@ -29,7 +58,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    """`records` are those that are whole. `start_s` is the wall clock's reading as if in UTC, or 0."""
+    """`records` counts those that are whole. `start_s` is the wall clock's reading as if in UTC, or 0 if unknown."""
 
     path: Path
     signals: tuple[Signal, ...]
@@ -44,62 +73,118 @@ class EdfHeader:
     recording_words: tuple[str, ...]
     start_s: float
 
+    @property
+    def samples_per_record(self) -> int:
+        """The samples that the fastest signal has in each record."""
+        return max((signal.samples for signal in self.signals), default=0)
+
 
 def read_header(path: Path) -> EdfHeader:
+    """Read the header, and refuse one that claims an impossible size or has no whole record behind it."""
     with reading(path, "EDF or BDF"), path.open("rb") as file:
-        fixed = file.read(256)
-        if len(fixed) < 256 or fixed[:1] not in (b"0", b"\xff"):
-            raise ValueError("it does not begin with such a header")
-        count, claimed, record_s = int(_text(fixed[252:])), int(_text(fixed[236:244])), _number(fixed[244:252])
-        check_size(path, count)
-        fields = [[file.read(width) for _ in range(count)] for width in (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)]
-        if file.tell() < 256 * (count + 1):
-            raise ValueError("its header ends early")
-        width, offset, everything = 3 if fixed[:1] == b"\xff" else 2, 0, []
-        for label, _, unit, low, high, digital_low, digital_high, _, samples, _ in zip(*fields, strict=True):
-            calibrated = _number(low) != _number(high) and _number(digital_low) != _number(digital_high)
-            name = "uV" if unit.startswith(b"\x83\xcaV") else _text(unit)  # µ in Shift JIS
-            everything.append(Signal(_text(label), name, int(_text(samples)), offset, calibrated))
-            offset += everything[-1].samples * width
-        if min(signal.samples for signal in everything) < 0 or not offset:
-            raise ValueError("its records have no size")
-    signals = tuple(signal for signal in everything if signal.label not in _ANNOTATIONS)
-    records = (path.stat().st_size - 256 * (count + 1)) // offset
-    if signals:
-        most = max(signal.samples for signal in signals)
-        check_size(path, count, most * max(claimed, records), most / record_s if record_s else np.inf)
-    if records < 1:
-        raise InputError(f"{path.name} ends before its first record of {offset:,} bytes does. Copy or export it again.")
+        header = _parse_header(path, file)
+    if header.signals:
+        channels = len(header.signals) + len(header.annotation_signals)
+        samples = header.samples_per_record * max(header.claimed_records, header.records)
+        rate_hz = header.samples_per_record / header.record_s if header.record_s else np.inf
+        check_size(path, channels, samples, rate_hz)
+    if header.records < 1:
+        raise InputError(
+            f"{path.name} ends before its first record of {header.record_bytes:,} bytes does. Copy or export it again."
+        )
+    return header
+
+
+def _parse_header(path: Path, file: BinaryIO) -> EdfHeader:
+    block = file.read(_BLOCK_BYTES)
+    sample_bytes = _SAMPLE_BYTES_BY_FIRST_BYTE.get(block[:1])
+    if len(block) < _BLOCK_BYTES or sample_bytes is None:
+        raise ValueError("it does not begin with such a header")
+    signal_count = int(_text(block[_SIGNAL_COUNT]))
+    claimed_records = int(_text(block[_RECORD_COUNT]))
+    record_s = _number(block[_RECORD_DURATION])
+    check_size(path, signal_count)
+    signals = _parse_signals(file, signal_count, sample_bytes)
+    header_bytes = _BLOCK_BYTES * (signal_count + 1)
+    record_bytes = sample_bytes * sum(signal.samples for signal in signals)
+    if min(signal.samples for signal in signals) < 0 or not record_bytes:
+        raise ValueError("its records have no size")
     return EdfHeader(
         path=path,
-        signals=signals,
-        annotation_signals=tuple(signal for signal in everything if signal.label in _ANNOTATIONS),
-        sample_bytes=width,
-        header_bytes=256 * (count + 1),
-        record_bytes=offset,
+        signals=tuple(signal for signal in signals if signal.label not in _ANNOTATION_LABELS),
+        annotation_signals=tuple(signal for signal in signals if signal.label in _ANNOTATION_LABELS),
+        sample_bytes=sample_bytes,
+        header_bytes=header_bytes,
+        record_bytes=record_bytes,
         record_s=record_s,
-        records=records,
-        claimed_records=claimed,
-        discontinuous=fixed[192:197] in (b"EDF+D", b"BDF+D"),
-        recording_words=tuple(_text(fixed[88:168]).split()),
-        start_s=_start_s(_text(fixed[168:184])),
+        records=(path.stat().st_size - header_bytes) // record_bytes,
+        claimed_records=claimed_records,
+        discontinuous=block[_VARIANT] in (b"EDF+D", b"BDF+D"),
+        recording_words=tuple(_text(block[_RECORDING]).split()),
+        start_s=_start_s(_text(block[_START])),
     )
 
 
+def _parse_signals(file: BinaryIO, count: int, sample_bytes: int) -> list[Signal]:
+    """The header gives every signal's label, then every signal's transducer, and so on."""
+    fields_by_signal: list[dict[str, bytes]] = [{} for _ in range(count)]
+    for name, size in _SIGNAL_FIELD_BYTES.items():
+        for fields in fields_by_signal:
+            fields[name] = file.read(size)
+    if file.tell() < _BLOCK_BYTES * (count + 1):
+        raise ValueError("its header ends early")
+    signals = []
+    offset = 0
+    for fields in fields_by_signal:
+        signal = _parse_signal(fields, offset)
+        signals.append(signal)
+        offset += signal.samples * sample_bytes
+    return signals
+
+
+def _parse_signal(fields: dict[str, bytes], offset: int) -> Signal:
+    has_physical_range = _number(fields["physical_min"]) != _number(fields["physical_max"])
+    calibrated = has_physical_range and _number(fields["digital_min"]) != _number(fields["digital_max"])
+    unit = "uV" if fields["unit"].startswith(_SHIFT_JIS_MICROVOLTS) else _text(fields["unit"])
+    return Signal(_text(fields["label"]), unit, int(_text(fields["samples"])), offset, calibrated)
+
+
 def read_annotations(header: EdfHeader) -> tuple[list[Event], Floats]:
-    """The annotations, and the time at which each record began; both from the first record's beginning."""
-    events, starts_s = [], np.arange(header.records) * header.record_s
+    """Read the annotations, and the time at which each record began. Both count from the first record's beginning."""
+    starts_s = np.arange(header.records, dtype=float) * header.record_s
+    if not header.annotation_signals:
+        return [], starts_s
+    events: list[Event] = []
     with header.path.open("rb", buffering=0) as file:
-        for record in range(header.records if header.annotation_signals else 0):
-            for signal in header.annotation_signals:
-                file.seek(header.header_bytes + record * header.record_bytes + signal.offset)
-                lists = _ANNOTATION_LIST.findall(file.read(signal.samples * header.sample_bytes))
-                for place, (onset, duration, texts) in enumerate(lists):
-                    if not place and signal is header.annotation_signals[0] and texts.startswith(b"\x14"):
-                        starts_s[record] = float(onset)
-                    events += [(float(onset), decode(t), float(duration or 0)) for t in texts.split(b"\x14") if t]
+        for record in range(header.records):
+            contents = [_read_signal(file, header, record, signal) for signal in header.annotation_signals]
+            starts_s[record] = _record_start_s(contents[0], otherwise_s=float(starts_s[record]))
+            for content in contents:
+                events += _parse_annotations(content)
     zero_s = float(starts_s[0])
-    return [Event(onset_s - zero_s, name, duration_s) for onset_s, name, duration_s in events], starts_s - zero_s
+    return [replace(event, onset_s=event.onset_s - zero_s) for event in events], starts_s - zero_s
+
+
+def _read_signal(file: BinaryIO, header: EdfHeader, record: int, signal: Signal) -> bytes:
+    file.seek(header.header_bytes + record * header.record_bytes + signal.offset)
+    return file.read(signal.samples * header.sample_bytes)
+
+
+def _record_start_s(content: bytes, otherwise_s: float) -> float:
+    """In EDF+, a record's first annotation has no text, and gives the time at which the record began."""
+    first = _ANNOTATION_LIST.search(content)
+    if first and first[3].startswith(_END_OF_TEXT):
+        return float(first[1])
+    return otherwise_s
+
+
+def _parse_annotations(content: bytes) -> list[Event]:
+    events = []
+    for onset, duration, texts in _ANNOTATION_LIST.findall(content):
+        for text in texts.split(_END_OF_TEXT):
+            if text:
+                events.append(Event(float(onset), decode(text), float(duration or 0)))
+    return events
 
 
 def _text(field: bytes) -> str:
@@ -111,8 +196,10 @@ def _number(field: bytes) -> float:
 
 
 def _start_s(text: str) -> float:
+    """Read `dd.mm.yyhh.mm.ss`, whatever stands between the numbers."""
     try:
-        day, month, year, hour, minute, second = (int(text[i : i + 2]) for i in (0, 3, 6, 8, 11, 14))
-        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second, tzinfo=UTC).timestamp()
+        day, month, short_year, hour, minute, second = (int(text[at : at + 2]) for at in (0, 3, 6, 8, 11, 14))
+        century = 1900 if 1900 + short_year >= _FIRST_YEAR else 2000
+        return datetime(century + short_year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
     except ValueError:
         return 0.0

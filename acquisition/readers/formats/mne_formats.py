@@ -5,60 +5,80 @@ from dataclasses import replace
 from pathlib import Path
 
 import mne
-from mne.io.constants import FIFF
 
-from acquisition.readers.errors import NotARecording, check_size, reading
-from acquisition.readers.formats.mne_raw import QUIET, raw_session, raw_stream
+from acquisition.readers.errors import check_size, reading
+from acquisition.readers.formats import mne_private
+from acquisition.readers.formats.mne_raw import (
+    QUIET,
+    VOLTS_PER_MICROVOLT,
+    declared_units,
+    not_continuous,
+    raw_session,
+    raw_stream,
+)
 from acquisition.readers.options import ReadOptions
 from acquisition.session import Session, Stream
 
+_HEADER_BYTES = 2**20
+"""A BrainVision header gives its sizes in its first lines, so no more than this is searched."""
+
 
 def read_brainvision(path: Path, options: ReadOptions) -> Session:
+    """Read a `.vhdr` file with its markers and samples. The sizes that it claims are checked first."""
     with path.open("rb") as file:
-        header = file.read(2**20)
-    if claimed := re.search(rb"(?im)^NumberOfChannels\s*=\s*(\d{1,30})", header):
-        check_size(path, int(claimed[1]))
-    points = re.search(rb"(?im)^DataPoints\s*=\s*(\d{1,30})", header)
+        header = file.read(_HEADER_BYTES)
+    claimed_channels = _header_number(header, b"NumberOfChannels")
+    if claimed_channels is not None:
+        check_size(path, claimed_channels)
     raw, stream = brainvision_stream(path)
-    count = int(points[1]) if points else 0
-    check_size(path, len(raw.ch_names), count, stream.info.rate_hz)
-    warnings = [f"{path.name} is cut short: {len(stream):,} of {count:,} samples are there."] * (count > len(stream))
+    claimed_samples = _header_number(header, b"DataPoints") or 0
+    check_size(path, len(raw.ch_names), claimed_samples, stream.info.rate_hz)
+    warnings = []
+    if claimed_samples > len(stream):
+        warnings.append(f"{path.name} is cut short: {len(stream):,} of {claimed_samples:,} samples are there.")
     return raw_session(path, raw, stream, warnings)
 
 
 def brainvision_stream(path: Path) -> tuple[mne.io.BaseRaw, Stream]:
+    """Open a BrainVision recording, and make one stream of all its channels in the header's units."""
     with reading(path, "BrainVision"):
         raw = mne.io.read_raw_brainvision(path, verbose=QUIET)
-    units = [raw._orig_units.get(label, "") for label in raw.ch_names]
-    return raw, raw_stream(path, raw, units, [channel["range"] for channel in raw.info["chs"]])
+    gains = [channel["range"] for channel in raw.info["chs"]]
+    return raw, raw_stream(path, raw, mne_private.original_units(raw), gains)
+
+
+def _header_number(header: bytes, key: bytes) -> int | None:
+    match = re.search(rb"(?im)^" + key + rb"\s*=\s*(\d{1,30})", header)
+    return int(match[1]) if match else None
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Session:
+    """Read a continuous `.set` file. EEGLAB stores no units, and works in microvolts."""
     with reading(path, "EEGLAB"):
         try:
             raw = mne.io.read_raw_eeglab(path, verbose=QUIET)
         except TypeError as error:
             if "number of trials" not in str(error):
                 raise
-            raise epoched(path) from error
-    return raw_session(path, raw, raw_stream(path, raw, ["uV"] * len(raw.ch_names), 1e-6))
+            raise not_continuous(path) from error
+    return raw_session(path, raw, raw_stream(path, raw, ["uV"] * len(raw.ch_names), VOLTS_PER_MICROVOLT))
 
 
 def read_fif(path: Path, options: ReadOptions) -> Session:
+    """Read MNE's own format."""
     with reading(path, "FIF"):
         try:
             raw = mne.io.read_raw_fif(path, verbose=QUIET)
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
-            raise epoched(path, "epoched, averaged or other derived data") from error
-    kinds = zip(raw.info["chs"], raw.get_channel_types(), strict=True)
-    units = ["V" if channel["unit"] == FIFF.FIFF_UNIT_V and kind != "stim" else "" for channel, kind in kinds]
-    session = raw_session(path, raw, raw_stream(path, raw, units))
-    return replace(session, metadata={"synthetic": True}) if "SYNTHETIC" in (raw.info["description"] or "") else session
+            raise not_continuous(path, "epoched, averaged or other derived data") from error
+    return session_of_raw(path, raw)
 
 
-def epoched(path: Path, content: str = "epoched data") -> NotARecording:
-    return NotARecording(
-        f"{path.name} holds {content}, and detectors need a continuous recording. Use the file from before epoching."
-    )
+def session_of_raw(path: Path, raw: mne.io.BaseRaw) -> Session:
+    """Make a session of a `Raw` in MNE's own units. One made from a synthetic session says so in its description."""
+    session = raw_session(path, raw, raw_stream(path, raw, declared_units(raw)))
+    if "SYNTHETIC" in (raw.info["description"] or ""):
+        return replace(session, metadata={"synthetic": True})
+    return session

@@ -3,12 +3,13 @@
 import re
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from acquisition.channels.names import position
 from acquisition.readers.errors import check_size, reading
-from acquisition.readers.labels.stages import merged, stage_name
+from acquisition.readers.labels.stages import merge_epochs, stage_name
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.selection import take_columns
 from acquisition.session import Session, Stream
@@ -18,54 +19,101 @@ with warnings.catch_warnings(action="ignore"):  # importing it sets off deprecat
     import wfdb
 
 _EPOCH_S = 30.0
-_LEAD = re.compile(r"(ml)?i{1,3}|m?v[1-6]|av[rlf]|mcl[1-6]|c[mc]5", re.IGNORECASE)
+"""The length of an epoch in the MIT-BIH Polysomnographic Database."""
+_ECG_LEAD = re.compile(r"(ml)?i{1,3}|m?v[1-6]|av[rlf]|mcl[1-6]|c[mc]5", re.IGNORECASE)
 """PhysioNet names an ECG by its lead alone."""
 
 
 def read_wfdb(path: Path, options: ReadOptions) -> Session:
-    record = str(path.absolute().with_suffix(""))
+    """Read a record by its `.hea` file, with the stages (`.st`) and beats (`.atr`) that lie beside it."""
+    streams = _split_by_name(_all_channels(path))
+    events: list[Event] = []
+    notes = []
+    for file in (path.with_suffix(".st"), path.with_suffix(".atr")):
+        if file.is_file():
+            events += read_wfdb_annotations(file)
+            notes.append(f"Labels were taken from {file.name}.")
+    return Session(path, streams, tuple(events), warnings=tuple(notes))
+
+
+def _all_channels(path: Path) -> Stream:
+    name = _record_name(path)
     with reading(path, "WFDB"):
-        header = wfdb.rdheader(record)
+        header = wfdb.rdheader(name)
         check_size(path, header.n_sig, header.sig_len or 0, header.fs)
-        # The length is optional in a header, and wfdb can then only read all at once.
-        whole = None if header.sig_len else wfdb.rdrecord(record)
-        count = int(header.sig_len if whole is None else whole.sig_len)
-        last = whole or wfdb.rdrecord(record, count - 1, count)
+        if header.sig_len:
+            count = int(header.sig_len)
+            record = wfdb.rdrecord(name, count - 1, count)  # a file that is cut short fails here, not halfway
+        else:  # the length is optional in a header, and wfdb can then only read all at once
+            record = wfdb.rdrecord(name)
+            count = int(record.sig_len)
 
     def read(start: int, stop: int) -> Floats:
         if min(stop, count) <= start:
             return np.empty((0, header.n_sig), np.float32)
+        if not header.sig_len:
+            return np.asarray(record.p_signal[start:stop], np.float32)
         with reading(path, "WFDB"):
-            values = whole.p_signal[start:stop] if whole else wfdb.rdrecord(record, start, min(stop, count)).p_signal
-        return np.asarray(values, np.float32)
+            return np.asarray(wfdb.rdrecord(name, start, min(stop, count)).p_signal, np.float32)
 
+    info = _stream_info(record.sig_name, record.units, float(header.fs))
+    return Stream(info, np.arange(count) / header.fs, read)
+
+
+def _stream_info(names: list[str | None], units: list[str], rate_hz: float) -> StreamInfo:
     # Without its brackets, `EEG (C4-A1)` is found under its electrode's name.
-    labels = [re.sub(r"^EEG ?\((.+)\)$", r"EEG \1", name or f"ch{n}") for n, name in enumerate(last.sig_name, 1)]
-    kinds = tuple("ecg" if _LEAD.fullmatch(label) else "" for label in labels)
-    info = StreamInfo(EEG, EEG, float(header.fs), tuple(labels), tuple(last.units), kinds=kinds * any(kinds))
-    stream = Stream(info, np.arange(count) / header.fs, read)
-    eeg = [i for i, label in enumerate(labels) if "eeg" in label.casefold() or position(label)]
-    parts = {EEG: eeg, OTHER_TYPE: [i for i in range(len(labels)) if i not in eeg]}
-    streams = tuple(take_columns(stream, columns, kind) for kind, columns in parts.items() if columns)
-    files = [file for file in (path.with_suffix(".st"), path.with_suffix(".atr")) if file.is_file()]
-    events = tuple(event for file in files for event in read_wfdb_annotations(file))
-    return Session(path, streams, events, warnings=tuple(f"Labels were taken from {file.name}." for file in files))
+    labels = [re.sub(r"^EEG ?\((.+)\)$", r"EEG \1", name or f"ch{number}") for number, name in enumerate(names, 1)]
+    kinds = tuple("ecg" if _ECG_LEAD.fullmatch(label) else "" for label in labels)
+    return StreamInfo(EEG, EEG, rate_hz, tuple(labels), tuple(units), kinds=kinds if any(kinds) else ())
+
+
+def _split_by_name(stream: Stream) -> tuple[Stream, ...]:
+    """Make one stream of the EEG and one of the rest. Most WFDB records are not EEG, so a channel must say it is."""
+    columns: dict[str, list[int]] = {EEG: [], OTHER_TYPE: []}
+    for column, label in enumerate(stream.info.channels):
+        is_eeg = "eeg" in label.casefold() or position(label)
+        columns[EEG if is_eeg else OTHER_TYPE].append(column)
+    return tuple(take_columns(stream, own, stream_type) for stream_type, own in columns.items() if own)
+
+
+class _Annotation(NamedTuple):
+    sample: int
+    symbol: str
+    note: str
 
 
 def read_wfdb_annotations(path: Path) -> list[Event]:
+    """Read an annotation file. Its header must lie beside it, unless the file itself gives the rate."""
     with reading(path, "WFDB annotations"), warnings.catch_warnings(action="ignore"):
-        found = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
-        if not found.fs:
+        content = wfdb.rdann(_record_name(path), path.suffix[1:])
+        if not content.fs:
             raise FileNotFoundError(f"{path.with_suffix('.hea').name}, which gives the rate")
-    notes = [note.strip("\0 ") for note in found.aux_note]
-    rows = list(zip(found.sample.tolist(), found.symbol, notes, strict=True))
-    if path.suffix.casefold() != ".st":
-        return [Event(n / found.fs, str(symbol), details={"value": note} if note else {}) for n, symbol, note in rows]
-    # A note is the stage of the next 30 s, then any apnoeas and arousals. The first stands at sample 1, not 0.
-    epochs = [
-        Event((sample if sample > 1 else 0) / found.fs, stage_name(word) or word, _EPOCH_S)
-        for sample, _, note in rows
-        for word in note.split()
+    annotations = [
+        _Annotation(sample, str(symbol), note.strip("\0 "))
+        for sample, symbol, note in zip(content.sample.tolist(), content.symbol, content.aux_note, strict=True)
     ]
-    stages = [epoch for epoch in epochs if stage_name(epoch.name)]
-    return merged(stages) + [epoch for epoch in epochs if not stage_name(epoch.name)]
+    if path.suffix.casefold() == ".st":
+        return _sleep_events(annotations, content.fs)
+    events = []
+    for sample, symbol, note in annotations:
+        events.append(Event(sample / content.fs, symbol, details={"value": note} if note else {}))
+    return events
+
+
+def _sleep_events(annotations: list[_Annotation], rate_hz: float) -> list[Event]:
+    """Each note gives the stage of the next epoch, and then any apnoeas and arousals in it."""
+    stages = []
+    others = []
+    for annotation in annotations:
+        onset_s = annotation.sample / rate_hz if annotation.sample > 1 else 0.0  # the first stands at sample 1, not 0
+        for word in annotation.note.split():
+            stage = stage_name(word)
+            if stage:
+                stages.append(Event(onset_s, stage, _EPOCH_S))
+            else:
+                others.append(Event(onset_s, word, _EPOCH_S))
+    return merge_epochs(stages) + others
+
+
+def _record_name(path: Path) -> str:
+    return str(path.absolute().with_suffix(""))

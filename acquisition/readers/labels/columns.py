@@ -1,11 +1,12 @@
-"""What the columns of a label table are called."""
+"""What the columns of a label table are called. The patterns match a heading's `key`, its lower-case words."""
 
 import re
 
 from acquisition.readers.tables.headings import ONSET, TIME
 from acquisition.readers.tables.table import Table
 
-RATING, OBSERVER_RATING = "sleepiness_rating", "observer_rating"
+RATING = "sleepiness_rating"
+OBSERVER_RATING = "observer_rating"
 EXACT_COLUMN = "wakelane"
 """In an export, the JSON of an event's name and details, which plain cells cannot hold in every case."""
 
@@ -16,10 +17,15 @@ SAMPLE = re.compile(r"((onset|start|event) )?samples?( ?(number|num|no|nr|index)
 LATENCY = re.compile(r"latency")
 STAGE = re.compile(r"(sleep ?)?stages?|hypnogram.*")
 VALUE = re.compile(r"value|score|level|code")
-NAMES = ("trial ?type", "labels?", "events?( ?(name|type))?", "annotations?", "description", "markers?")
-"""In order of preference. A table with one of these holds labels; one with only the next may not."""
-LESSER_NAMES = ("name", "type", "state", "condition", "text")
-LAST_NAMES = ("behaviou?r", "activity", "class", "category", "stimulus", "trigger", "(event|marker) (value|code|id)")
+
+# The columns that name a label, in order of preference.
+SURE_NAMES = ("trial ?type", "labels?", "events?( ?(name|type))?", "annotations?", "description", "markers?")
+"""A table with one of these holds labels."""
+LIKELY_NAMES = ("name", "type", "state", "condition", "text")
+"""These name the labels of a label table, but other tables have them too."""
+FALLBACK_NAMES = ("behaviou?r", "activity", "class", "category", "stimulus", "trigger", "(event|marker) (value|code|id)")
+"""These name the labels only where no other column says anything about them."""
+
 RATINGS = {
     RATING: re.compile(r"(kss|sleepiness|karolinska)( ?(rating|score|value|level))?|(self )?rating"),
     OBSERVER_RATING: re.compile(r"(observer|expert)( (rating|score))?|ord"),
@@ -29,28 +35,40 @@ SUBJECT = re.compile(rf"(subject|subj|sub|participant|driver|patient|proband|per
 VISIT = re.compile(rf"(session|ses|visit|day|night|run|drive|recording|record|file|observation|date|id){_NUMBERED}")
 
 _START = re.compile(r"time (start|begin|onset)|(event|marker) (time|onset)|beginn|uhrzeit|clock( time)?|time of day")
-_ALL_NAMES = re.compile("|".join(NAMES + LESSER_NAMES + LAST_NAMES))
+_ALL_NAMES = re.compile("|".join(SURE_NAMES + LIKELY_NAMES + FALLBACK_NAMES))
 _KNOWN = (ONSET, TIME, _START, END, DURATION, EPOCH, SAMPLE, LATENCY, STAGE, VALUE, _ALL_NAMES, *RATINGS.values())
 
 
 def is_known(key: str) -> bool:
+    """Whether a heading is one that label tables have."""
     return any(pattern.fullmatch(key) for pattern in _KNOWN)
 
 
-def first(table: Table, *patterns: re.Pattern[str] | str) -> int | None:
-    """The column that fits the earliest pattern."""
-    return next((column for pattern in patterns for column in table.find(re.compile(pattern))), None)
+def find_column(table: Table, *patterns: re.Pattern[str] | str) -> int | None:
+    """Find the first column that matches the first pattern, or failing that the second, and so on."""
+    for pattern in patterns:
+        columns = table.find(re.compile(pattern))
+        if columns:
+            return columns[0]
+    return None
+
+
+def has_column(table: Table, *patterns: re.Pattern[str] | str) -> bool:
+    return find_column(table, *patterns) is not None
 
 
 def time_columns(table: Table) -> list[int]:
-    """The columns that can say when a label begins, the best first."""
-    clocks = table.find(TIME) + table.find(_START)
-    days = [column for column in clocks if table.headings[column].key == "date"]
+    """List the columns that can say when a label begins, the best first."""
+    times = table.find(TIME) + table.find(_START)
+    dates = [column for column in times if table.headings[column].key == "date"]
+    columns = table.find(ONSET)
     # Beside EmotivPRO's marker values, the latency is seconds from the first sample. Elsewhere it may be a response's.
-    own = table.find(LATENCY) if is_emotiv(table) else []
-    found = table.find(ONSET) + own + [column for column in clocks if column not in days]
-    return found or table.find(LATENCY) or table.find(SAMPLE) or days
+    if is_emotiv(table):
+        columns += table.find(LATENCY)
+    columns += [column for column in times if column not in dates]
+    return columns or table.find(LATENCY) or table.find(SAMPLE) or dates
 
 
 def is_emotiv(table: Table) -> bool:
-    return bool(table.find(LATENCY)) and first(table, "marker value") is not None
+    """Whether it is EmotivPRO's table of markers."""
+    return has_column(table, LATENCY) and has_column(table, "marker value")

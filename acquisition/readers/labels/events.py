@@ -1,118 +1,243 @@
-"""The events that the rows of a label table stand for."""
+"""Turning the rows of a label table into events: their names, their ratings and their details."""
 
 import re
-from dataclasses import replace
-from typing import Any
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from acquisition.nesting import load_json
-from acquisition.readers.labels.cells import cell_name, cell_value, one_spelling
 from acquisition.readers.labels.columns import (
     DURATION,
     END,
     EXACT_COLUMN,
-    LAST_NAMES,
-    LESSER_NAMES,
-    NAMES,
+    FALLBACK_NAMES,
+    LIKELY_NAMES,
     RATING,
     RATINGS,
     STAGE,
     SUBJECT,
+    SURE_NAMES,
     VALUE,
-    first,
+    find_column,
+    has_column,
     is_emotiv,
 )
 from acquisition.readers.labels.hypnogram import name_stages, stage_column
+from acquisition.readers.labels.spans import Spans
 from acquisition.readers.naming import is_bids_events
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.tables.headings import SYNTHETIC
-from acquisition.readers.tables.table import Batch
+from acquisition.readers.tables.numbers import MISSING, PADDED_CODE, to_number
+from acquisition.readers.tables.table import Batch, Table
 from acquisition.streams import Event, Floats
 
+_GUARDED_FORMULA = re.compile(r"'\s*[=+\-@]")
+"""Exports put an apostrophe before text that a spreadsheet would run as a formula."""
+_LONGEST_CODE = 2
+"""A label of one or two letters may be a code, in which upper and lower case differ."""
+_MOST_LISTED = 10
 
-def to_events(
-    rows: Batch, onset: int | None, onsets_s: Floats, durations_s: Floats, options: ReadOptions, warnings: list[str]
-) -> list[Event]:
-    table, columns = rows.table, rows.columns
-    stage = stage_column(rows, options, warnings)
-    used = {onset, stage, first(table, END), first(table, DURATION), *table.find(SYNTHETIC)}
-    ratings = {kind: i for kind, pattern in RATINGS.items() for i in table.find(pattern)[:1] if _rates(rows, i)}
-    name, value = first(table, *NAMES, *LESSER_NAMES), first(table, VALUE, *["marker value"] * is_emotiv(table))
-    if name is None and stage is None and not ratings and value is None:
-        unused = [i for i in range(len(columns)) if i not in used and i not in table.find(SUBJECT)]
-        if len(unused) == 1:
-            name, value = (None, unused[0]) if unused[0] in table.numeric else (unused[0], None)
-        else:
-            name = first(table, *LAST_NAMES, *[STAGE] * (not is_bids_events(table.file.path)))
-    if stage is not None:
-        names = name_stages(rows, stage, options)
-        if first(table, END, DURATION) is None and not durations_s.any():
-            durations_s = _until_the_next(onsets_s, options.epoch_s)
-    else:
-        names = ["" if name is None else cell_name(cell, table.marks[name]) for cell in columns[name or 0]]
-        names = names if first(table, EXACT_COLUMN) is not None else one_spelling(names, warnings)
-        used.add(name)
-    keys = {i: "value" if i == value else h.key.replace(" ", "_") for i, h in enumerate(table.headings)}
-    keys = {i: key for i, key in keys.items() if i not in used and i not in ratings.values()}
-    events, unrated = [], []
-    for row, (onset_s, duration_s) in enumerate(zip(onsets_s.tolist(), durations_s.tolist(), strict=True)):
-        cells = ((key, cell_value(columns[i][row], table.marks[i])) for i, key in keys.items())
-        event = Event(onset_s, names[row], duration_s, {key: found for key, found in cells if found is not None})
-        if EXACT_COLUMN in event.details:
-            events.append(_exact(event, rows, row, next(i for i, key in keys.items() if key == EXACT_COLUMN)))
-            continue
-        rated = {kind: _rating(rows, row, i) for kind, i in ratings.items()}
-        events += [
-            replace(event, name=k, details={**event.details, "value": v}) for k, v in rated.items() if v is not None
-        ]
-        if event.name or not ratings:
-            events.append(_completed(event, rows, row, value, has_names=name is not None))
-        elif all(found is None for found in rated.values()):
-            unrated.append(rows.lines[row])
-    if unrated:
+type CellValue = int | float | str | None
+
+
+@dataclass(frozen=True)
+class _Roles:
+    """Which column says what about a label. `ratings` has a column for each kind, and `details` a key for each."""
+
+    stage: int | None
+    name: int | None
+    value: int | None
+    ratings: dict[str, int]
+    details: dict[int, str]
+
+
+def to_events(rows: Batch, spans: Spans, options: ReadOptions, warnings: list[str]) -> list[Event]:
+    """Make the events of all rows. A row gives one for each of its ratings, and one for its label."""
+    table = rows.table
+    roles = _assign_roles(table, spans.onset_column, stage_column(rows, options, warnings))
+    names = _names(rows, roles, options, warnings)
+    durations_s = spans.durations_s
+    if roles.stage is not None and not has_column(table, END, DURATION) and not durations_s.any():
+        durations_s = _until_the_next(spans.onsets_s, options.epoch_s)
+    events = []
+    unrated_lines = []
+    for row, name in enumerate(names):
+        as_written = Event(float(spans.onsets_s[row]), name, float(durations_s[row]), _details(rows, row, roles))
+        of_row = _events_of_row(as_written, rows, row, roles)
+        events += of_row
+        if not of_row:
+            unrated_lines.append(rows.lines[row])
+    if unrated_lines:
         warnings.append(
-            f"{len(unrated)} row(s) of {table.file.path.name} have no rating, the first in line {unrated[0]}."
+            f"{len(unrated_lines)} row(s) of {table.file.path.name} have no rating, the first in line "
+            f"{unrated_lines[0]}."
         )
     return events
 
 
-def _rates(rows: Batch, column: int) -> bool:
-    """An `observer` column may hold names. Under `kss`, a word is a mistake that the user should hear of."""
-    return column in rows.table.numeric or rows.table.headings[column].key.startswith("kss")
+def _assign_roles(table: Table, onset: int | None, stage: int | None) -> _Roles:
+    ratings = _rating_columns(table)
+    taken = {onset, stage, find_column(table, END), find_column(table, DURATION), *table.find(SYNTHETIC)}
+    free = [column for column in range(len(table.headings)) if column not in taken and column not in ratings.values()]
+    name = find_column(table, *SURE_NAMES, *LIKELY_NAMES)
+    value = find_column(table, VALUE, "marker value") if is_emotiv(table) else find_column(table, VALUE)
+    if (stage, name, value) == (None, None, None) and not ratings:
+        name, value = _guess_name_and_value(table, free)
+    if stage is None and name in free:  # beside a stage, which names the event, the name is one more detail
+        free.remove(name)
+    return _Roles(stage, name, value, ratings, _detail_keys(table, free, value))
+
+
+def _rating_columns(table: Table) -> dict[str, int]:
+    ratings = {}
+    for kind, pattern in RATINGS.items():
+        column = find_column(table, pattern)
+        # An `observer` column may hold names. Under `kss`, a word is a mistake that the user should hear of.
+        if column is not None and (column in table.numeric or table.headings[column].key.startswith("kss")):
+            ratings[kind] = column
+    return ratings
+
+
+def _guess_name_and_value(table: Table, free: list[int]) -> tuple[int | None, int | None]:
+    """Find the column of names or of values, in a table that has none of the usual headings for them."""
+    candidates = [column for column in free if column not in table.find(SUBJECT)]
+    if len(candidates) == 1 and candidates[0] in table.numeric:
+        return None, candidates[0]
+    if len(candidates) == 1:
+        return candidates[0], None
+    if is_bids_events(table.file.path):
+        return find_column(table, *FALLBACK_NAMES), None
+    return find_column(table, *FALLBACK_NAMES, STAGE), None
+
+
+def _detail_keys(table: Table, columns: list[int], value: int | None) -> dict[int, str]:
+    return {column: "value" if column == value else table.headings[column].key.replace(" ", "_") for column in columns}
+
+
+def _names(rows: Batch, roles: _Roles, options: ReadOptions, warnings: list[str]) -> list[str]:
+    """Read each row's name, which is empty where it has none."""
+    if roles.stage is not None:
+        return name_stages(rows, roles.stage, options)
+    if roles.name is None:
+        return [""] * len(rows.lines)
+    names = [_cell_name(cell, rows.table.marks[roles.name]) for cell in rows.columns[roles.name]]
+    if has_column(rows.table, EXACT_COLUMN):
+        return names
+    return _in_one_spelling(names, warnings)
+
+
+def _in_one_spelling(names: list[str], warnings: list[str]) -> list[str]:
+    """Give labels that differ only in case or a full stop their commonest spelling: `Drowsy.` among `drowsy`."""
+    counts = Counter(names)
+    rarest_first = sorted(counts, key=lambda name: (counts[name], name == _spelling_key(name)))
+    commonest = {_spelling_key(name): name for name in rarest_first}
+    spelling = {name: commonest[_spelling_key(name)] for name in counts}
+    changes = [f"{old!r} as {new!r}" for old, new in spelling.items() if old != new]
+    if changes:
+        listed = ", ".join(changes[:_MOST_LISTED])
+        warnings.append(f"Labels that differ only in case or a full stop were read alike: {listed}.")
+    return [spelling[name] for name in names]
+
+
+def _spelling_key(name: str) -> str:
+    plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return plain if len(plain) > _LONGEST_CODE else name
 
 
 def _until_the_next(onsets_s: Floats, epoch_s: float | None) -> Floats:
+    """Let each stage last until the next begins, and the last for one epoch."""
     order = np.argsort(onsets_s, kind="stable")
     steps_s = np.diff(onsets_s[order])
-    last_s = epoch_s or (float(steps_s.min()) if len(steps_s) else 0.0)
-    return np.append(steps_s, last_s)[np.argsort(order)]
+    if not epoch_s:
+        epoch_s = float(steps_s.min()) if len(steps_s) else 0.0
+    return np.append(steps_s, epoch_s)[np.argsort(order)]
 
 
-def _rating(rows: Batch, row: int, column: int) -> Any:
-    found = cell_value(rows.columns[column][row], rows.table.marks[column])
-    if isinstance(found, str):
-        raise rows.error(row, column, "is not a number")
-    return found
+def _details(rows: Batch, row: int, roles: _Roles) -> dict[str, CellValue]:
+    details: dict[str, CellValue] = {}
+    for column, key in roles.details.items():
+        value = cell_value(rows.columns[column][row], rows.table.marks[column])
+        if value is not None:
+            details[key] = value
+    return details
 
 
-def _exact(event: Event, rows: Batch, row: int, column: int) -> Event:
+def _events_of_row(as_written: Event, rows: Batch, row: int, roles: _Roles) -> list[Event]:
+    """In a table of ratings, a row with neither a rating nor a name gives no event."""
+    if EXACT_COLUMN in as_written.details:
+        return [_as_exported(as_written, rows, row)]
+    events = []
+    for kind, column in roles.ratings.items():
+        rating = _rating(rows, row, column)
+        if rating is not None:
+            events.append(replace(as_written, name=kind, details={**as_written.details, "value": rating}))
+    if as_written.name or not roles.ratings:
+        events.append(replace(as_written, name=_final_name(as_written, rows, row, roles)))
+    return events
+
+
+def _as_exported(as_written: Event, rows: Batch, row: int) -> Event:
+    """Take the name and details from the JSON in Wakelane's own column."""
     try:
-        record = load_json(event.details[EXACT_COLUMN])
-        return replace(event, name=str(record.get("name", event.name)), details=dict(record.get("details", {})))
+        record = load_json(as_written.details[EXACT_COLUMN])
+        name = str(record.get("name", as_written.name))
+        return replace(as_written, name=name, details=dict(record.get("details", {})))
     except ValueError, TypeError, AttributeError:
+        column = rows.table.find(re.compile(EXACT_COLUMN))[0]
         raise rows.error(row, column, "is not the JSON that Wakelane wrote") from None
 
 
-def _completed(event: Event, rows: Batch, row: int, value: int | None, *, has_names: bool) -> Event:
-    """Give a name to a row without one, and the standard name to a rating."""
-    table, name = rows.table, event.name
-    if not name and value is not None and "value" in event.details:
-        rated = re.search("rating|kss", table.file.path.name.casefold())
-        coded = has_names or is_bids_events(table.file.path) or table.headings[value].key == "code"
-        coded = coded or value not in table.numeric
-        name = RATING if rated else str(event.details["value"]) if coded else table.headings[value].label
-    kinds = [kind for kind, pattern in RATINGS.items() if pattern.fullmatch(name.casefold().replace("_", " "))]
-    if kinds and value is not None and _rating(rows, row, value) is not None:
-        name = kinds[0]
-    return event if name and name == event.name else replace(event, name=name or "Event")
+def _rating(rows: Batch, row: int, column: int) -> float | None:
+    value = cell_value(rows.columns[column][row], rows.table.marks[column])
+    if isinstance(value, str):
+        raise rows.error(row, column, "is not a number")
+    return value
+
+
+def _final_name(as_written: Event, rows: Batch, row: int, roles: _Roles) -> str:
+    """Give a name to a row without one, and the standard name to a rating such as `KSS` with a value."""
+    name = as_written.name
+    if roles.value is None:
+        return name or "Event"
+    if not name and "value" in as_written.details:
+        name = _name_from_value(rows.table, roles.value, as_written.details["value"], has_names=roles.name is not None)
+    for kind, pattern in RATINGS.items():
+        if pattern.fullmatch(name.casefold().replace("_", " ")) and _rating(rows, row, roles.value) is not None:
+            return kind
+    return name or "Event"
+
+
+def _name_from_value(table: Table, column: int, value: CellValue, *, has_names: bool) -> str:
+    """A value that is a code names its event. One that is a measurement is named by its heading."""
+    if re.search("rating|kss", table.file.path.name.casefold()):
+        return RATING
+    heading = table.headings[column]
+    is_code = has_names or is_bids_events(table.file.path) or heading.key == "code" or column not in table.numeric
+    return str(value) if is_code else heading.label
+
+
+@lru_cache(maxsize=4096)
+def cell_value(cell: str, decimal_mark: str) -> CellValue:
+    """Read a cell as a number if it is one, as None if it is empty or says so, and otherwise as text."""
+    text = cell.strip()
+    if MISSING.fullmatch(text):
+        return None
+    try:
+        number = to_number(text, decimal_mark)
+    except ValueError:
+        return text[1:] if _GUARDED_FORMULA.match(text) else text
+    if not np.isfinite(number):
+        return None
+    return int(number) if number.is_integer() else number
+
+
+def _cell_name(cell: str, decimal_mark: str) -> str:
+    """Read a cell as one line of text. `007` stays as it is, since its zeros may tell it from `7`."""
+    text = re.sub(r"\s*\n\s*", " ", cell.strip())
+    if text.casefold() == "none" or PADDED_CODE.fullmatch(text):
+        return text
+    value = cell_value(text, decimal_mark)
+    return "" if value is None else str(value)

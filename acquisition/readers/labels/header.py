@@ -1,4 +1,4 @@
-"""A label table's header. Labels are words, so a row of them can pass for a header, and the reverse."""
+"""Finding a label table's header. Labels are words, so a row of them can pass for a header, and the reverse."""
 
 import csv
 import re
@@ -15,76 +15,130 @@ from acquisition.readers.tables.layout import SAMPLE_LINES, by_column, is_value,
 from acquisition.readers.tables.table import Row, Table, split_rows
 
 _AUDACITY_TIME = re.compile(r"\d+[.,]\d{6}")
+_WHOLE_NUMBER = re.compile(r"\s*[0-9]{1,9}\s*")
 
 
 def with_label_header(table: Table, options: ReadOptions, warnings: list[str]) -> Table:
-    """The header is the row with most headings that labels have. Without one, the cells may show what they are."""
+    """Give the table the headings of --label-columns, or else its own, or else those that its cells make evident."""
     try:
         rows = list(split_rows(islice(table.file.lines(), SAMPLE_LINES), table.separator))
     except csv.Error:
         return table  # reading its rows names the cause
-    above = [row for row in rows if row[0] < table.first_line]
-    known = sum(is_known(heading.key) for heading in table.headings)
-    best = max(above, key=lambda row: _known_headings(row[1]), default=None)
-    if best and _known_headings(best[1]) > known and len(best[1]) >= len(table.headings):
-        table = _with(table, best[1], [row for row in rows if row[0] > best[0]])
-        known = 1
-    body = [row for row in rows if row[0] >= table.first_line]
-    if not known and above and stage_name(above[-1][1][-1]) and len(table.headings) == len(above[-1][1]):
-        body, table = [above[-1], *body], replace(table, has_header=False)  # with no numbers, a stage looks like one
+    table = _with_best_header(table, rows)
+    above = [(line, cells) for line, cells in rows if line < table.first_line]
+    body = rows[len(above) :]
+    has_known_heading = any(is_known(heading.key) for heading in table.headings)
+    if not has_known_heading and above and _is_stage_taken_for_header(above[-1], table):
+        body = [above[-1], *body]
+        table = replace(table, has_header=False)
     if options.label_columns:
-        if body and len(options.label_columns) < (width := usual_width(body)):
-            raise InputError(
-                f"--label-columns names {len(options.label_columns)} column(s), and {table.file.path.name} has "
-                f"{width}. Give each a name; one that is not known, such as note, becomes a detail."
-            )
-        return _with(table, options.label_columns, body)
-    if known or not body or (table.has_header and len(table.headings) >= usual_width(body)):
+        return _with_given_headings(table, options.label_columns, body)
+    if has_known_heading:
         return table
-    if names := _evident_names(by_column(body, usual_width(body))):
-        note = (
-            f"{table.file.path.name} has no header, and was read as {','.join(names)}; --label-columns overrules this."
-        )
-        warnings += [note] * (len(names) > 1)
-        return _with(table, names, body)
+    return _with_evident_headings(table, body, warnings)
+
+
+def _with_best_header(table: Table, rows: list[Row]) -> Table:
+    """Of the rows above the data, take as the header the one with most headings that label tables have."""
+    above = [cells for line, cells in rows if line < table.first_line]
+    if not above:
+        return table
+    counts = [_count_known_headings(cells) for cells in above]
+    best = counts.index(max(counts))
+    known_so_far = sum(is_known(heading.key) for heading in table.headings)
+    if counts[best] > known_so_far and len(above[best]) >= len(table.headings):
+        return _with_headings(table, above[best], rows[best + 1 :])
     return table
 
 
-def _known_headings(cells: list[str]) -> int:
-    return 0 if any(map(is_value, cells)) else sum(is_known(parse_heading(cell).key) for cell in cells)
+def _count_known_headings(cells: list[str]) -> int:
+    if any(map(is_value, cells)):
+        return 0
+    return sum(is_known(parse_heading(cell).key) for cell in cells)
+
+
+def _is_stage_taken_for_header(row: Row, table: Table) -> bool:
+    """In a hypnogram without numbers, the first stage looks like a header."""
+    _, cells = row
+    return len(cells) == len(table.headings) and stage_name(cells[-1]) is not None
+
+
+def _with_given_headings(table: Table, names: tuple[str, ...], body: list[Row]) -> Table:
+    width = usual_width(body)
+    if len(names) < width:
+        raise InputError(
+            f"--label-columns names {len(names)} column(s), and {table.file.path.name} has "
+            f"{width}. Give each a name; one that is not known, such as note, becomes a detail."
+        )
+    return _with_headings(table, names, body)
+
+
+def _with_evident_headings(table: Table, body: list[Row], warnings: list[str]) -> Table:
+    width = usual_width(body)
+    if not body or (table.has_header and len(table.headings) >= width):
+        return table
+    names = _evident_names(by_column(body, width))
+    if not names:
+        return table
+    if len(names) > 1:
+        warnings.append(
+            f"{table.file.path.name} has no header, and was read as {','.join(names)}; --label-columns overrules this."
+        )
+    return _with_headings(table, names, body)
 
 
 def _evident_names(columns: list[tuple[str, ...]]) -> tuple[str, ...]:
-    """Words after a time can be nothing but labels. Of two times, the second could be an end or a duration."""
+    """Name the columns where they can be only one thing. Of two times, the second could be an end or a duration."""
     words = [cell for cell in columns[-1] if not is_value(cell)]
-    staged = 2 * sum(bool(stage_name(cell)) for cell in words) > len(words) and any(map(is_surely_stage, words))
-    if len(columns) == 1:
-        return ("stage",) * staged
+    if len(columns) == 1 and _are_stages(words):
+        return ("stage",)
+    if len(columns) == 2 and words and all(map(is_value, columns[0])):
+        when = "epoch" if _counts_up(columns[0]) else "time"
+        what = "stage" if _are_stages(words) else "label"
+        return when, what
     if len(columns) == 3 and _are_audacity_spans(columns[0], columns[1]):
-        return ("start", "end", "label")
-    if len(columns) > 2 or not words or not all(map(is_value, columns[0])):
-        return ()
-    counts = [int(cell) for cell in columns[0] if re.fullmatch(r"\s*[0-9]{1,9}\s*", cell)]
-    numbered = len(counts) > 1 and all(after == before + 1 for before, after in pairwise(counts))
-    return ("epoch" if numbered else "time", "stage" if staged else "label")
+        return "start", "end", "label"
+    return ()
+
+
+def _are_stages(words: list[str]) -> bool:
+    stages = [word for word in words if stage_name(word)]
+    return len(stages) > len(words) / 2 and any(map(is_surely_stage, words))
+
+
+def _counts_up(cells: tuple[str, ...]) -> bool:
+    numbers = [int(cell) for cell in cells if _WHOLE_NUMBER.fullmatch(cell)]
+    return len(numbers) > 1 and all(after == before + 1 for before, after in pairwise(numbers))
 
 
 def _are_audacity_spans(starts: tuple[str, ...], ends: tuple[str, ...]) -> bool:
+    """Audacity writes a start and an end with six decimals each, and no header."""
     if len(starts) < 2 or not all(map(_AUDACITY_TIME.fullmatch, starts + ends)):
         return False
-    return all(float(a.replace(",", ".")) <= float(b.replace(",", ".")) for a, b in zip(starts, ends, strict=True))
+    spans = zip(starts, ends, strict=True)
+    return all(float(start.replace(",", ".")) <= float(end.replace(",", ".")) for start, end in spans)
 
 
-def _with(table: Table, names: Sequence[str], body: list[Row]) -> Table:
+def _with_headings(table: Table, names: Sequence[str], body: list[Row]) -> Table:
+    """Describe the table anew, with these headings over these rows."""
     columns = by_column(body, len(names))
-    headings = [parse_heading(name) if name.strip() else Heading(f"column {n}") for n, name in enumerate(names, 1)]
-    filled = [[cell for cell in cells if cell.strip()] for cells in columns]
+    usual_mark = table.marks[0] if table.marks else "."
+    marks = table.marks + (usual_mark,) * len(names)
     return replace(
         table,
         first_line=body[0][0] if body else table.first_line,
         has_header=True,
-        headings=tuple(headings),
+        headings=tuple(_heading(name, number) for number, name in enumerate(names, 1)),
         sample=tuple(columns),
-        numeric=tuple(i for i, cells in enumerate(filled) if cells and 2 * sum(map(is_value, cells)) >= len(cells)),
-        marks=(*table.marks, *(table.marks[:1] or (".",)) * len(names))[: len(names)],
+        numeric=tuple(column for column, cells in enumerate(columns) if _is_mostly_values(cells)),
+        marks=marks[: len(names)],
     )
+
+
+def _heading(name: str, number: int) -> Heading:
+    return parse_heading(name) if name.strip() else Heading(f"column {number}")
+
+
+def _is_mostly_values(cells: tuple[str, ...]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return bool(filled) and sum(map(is_value, filled)) >= len(filled) / 2

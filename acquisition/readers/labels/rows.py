@@ -1,13 +1,20 @@
-"""The rows of a label table that belong to one recording, where it holds several people or sessions."""
+"""Picking the rows of a label table that belong to one recording, where it holds several people or sessions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
-from pathlib import Path
+from itertools import groupby, pairwise
 
 from acquisition.errors import InputError
-from acquisition.readers.labels.columns import EXACT_COLUMN, RATINGS, SUBJECT, VISIT, first, time_columns
+from acquisition.readers.labels.columns import (
+    EXACT_COLUMN,
+    RATINGS,
+    SUBJECT,
+    VISIT,
+    find_column,
+    has_column,
+    time_columns,
+)
 from acquisition.readers.naming import bids_entity, is_bids_events, subject_of
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.tables.clock import read_times
@@ -18,123 +25,198 @@ from acquisition.readers.tables.table import Batch, Table
 from acquisition.session import Session
 
 SHEET = "sheet"
-_PERSON = re.compile(r"(p|s|vp|sub|subj|subject|participant|driver) ?\d+")
+"""The key of --label-rows that names a workbook's sheet, and not a column."""
+_PERSON_HEADING = re.compile(r"(p|s|vp|sub|subj|subject|participant|driver) ?\d+")
+# A message lists no more than this many values: a few as examples, or more for the user to choose among.
+_MOST_EXAMPLES = 8
+_MOST_CHOICES = 40
 
 
 def all_rows(table: Table, warnings: list[str]) -> Batch:
-    batches = list(table.batches(warnings))
-    columns = [tuple(cell for batch in batches for cell in batch.columns[i]) for i in range(len(table.headings))]
-    return with_cells(Batch(table, tuple(line for batch in batches for line in batch.lines), columns), columns)
+    """Read the whole table into one batch."""
+    lines: list[int] = []
+    columns: list[list[str]] = [[] for _ in table.headings]
+    for batch in table.batches(warnings):
+        lines += batch.lines
+        for column, cells in zip(columns, batch.columns, strict=True):
+            column += cells
+    return _batch(table, lines, [tuple(cells) for cells in columns])
 
 
-def with_cells(rows: Batch, columns: list[tuple[str, ...]]) -> Batch:
-    table = replace(rows.table, sample=tuple(cells[:SAMPLE_LINES] for cells in columns))
-    return Batch(table, rows.lines, columns)
+def take_rows(rows: Batch, kept: Sequence[int]) -> Batch:
+    """Keep the rows with these indices."""
+    columns = []
+    for cells in rows.columns:
+        columns.append(tuple(cells[row] for row in kept))
+    return _batch(rows.table, [rows.lines[row] for row in kept], columns)
 
 
-def choices(options: ReadOptions) -> dict[str, str]:
-    """What --label-rows asks for, by column."""
-    pairs = [text.partition("=") for text in options.label_rows]
-    if not all(column.strip() and value.strip() for column, _, value in pairs):
-        raise InputError(f"--label-rows {','.join(options.label_rows)}: write COLUMN=VALUE, as in subject=P1,day=2.")
-    return {Heading(column).key: value.strip() for column, _, value in pairs}
+def with_cells(rows: Batch, changed: Mapping[int, tuple[str, ...]]) -> Batch:
+    """Give some columns other cells."""
+    return _batch(rows.table, rows.lines, [changed.get(column, cells) for column, cells in enumerate(rows.columns)])
 
 
-def own_name(names: Sequence[str], options: ReadOptions, recording: Session) -> str | None:
-    """The one of `names` that is the recording's subject. `P01`, `p1` and `sub-P1` are one person."""
-    subject = options.subject or recording.subject or bids_entity(recording.path, "sub") or subject_of(recording.path)
-    found = [name for name in names if name == subject] or [name for name in names if _plain(name) == _plain(subject)]
-    return found[0] if len(found) == 1 else None
+def _batch(table: Table, lines: Sequence[int], columns: list[tuple[str, ...]]) -> Batch:
+    """The table's sample is renewed, since it decides whether a column is read as numbers, clock times or dates."""
+    table = replace(table, sample=tuple(cells[:SAMPLE_LINES] for cells in columns))
+    return Batch(table, tuple(lines), columns)
+
+
+def row_filters(options: ReadOptions) -> dict[str, str]:
+    """Parse --label-rows into the value that is wanted under each heading."""
+    filters = {}
+    for text in options.label_rows:
+        heading, _, value = text.partition("=")
+        if not heading.strip() or not value.strip():
+            given = ",".join(options.label_rows)
+            raise InputError(f"--label-rows {given}: write COLUMN=VALUE, as in subject=P1,day=2.")
+        filters[Heading(heading).key] = value.strip()
+    return filters
+
+
+def subject_of_recording(recording: Session, options: ReadOptions) -> str:
+    return options.subject or recording.subject or bids_entity(recording.path, "sub") or subject_of(recording.path)
+
+
+def match_subject(subject: str, names: Sequence[str]) -> str | None:
+    """Find the one of `names` that means the subject. `P01`, `p1` and `sub-P1` are one person."""
+    matches = [name for name in names if name == subject] or _loose_matches(subject, names)
+    return matches[0] if len(matches) == 1 else None
+
+
+def _loose_matches(wanted: str, names: Sequence[str]) -> list[str]:
+    return [name for name in names if _bare_name(name) == _bare_name(wanted)]
+
+
+def _bare_name(name: str) -> str:
+    """Drop a leading `subject`, a spreadsheet's `.0`, leading zeros, punctuation and case."""
+    name = re.sub(r"^sub(ject)?[-_ ]?|\.0$", "", name.casefold())
+    return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", name)
 
 
 def own_rows(rows: Batch, options: ReadOptions, recording: Session | None, warnings: list[str]) -> Batch:
-    if columns := _columns_of_people(rows.table):
-        return _own_column(rows, columns, options, recording)
-    table, name = rows.table, rows.table.file.path.name
-    for key, value in choices(options).items():
-        if (column := first(table, re.escape(key))) is not None:
-            rows = _where(rows, column, value)
-        elif key != SHEET:
-            headings = ", ".join(heading.label for heading in table.headings)
-            raise InputError(f"--label-rows: {name} has no column {key}. Choose among {headings}.")
-    if is_bids_events(table.file.path) or first(table, EXACT_COLUMN) is not None:
+    """Keep the rows that --label-rows asks for, and of several people's those of the recording's subject."""
+    table = rows.table
+    people_columns = _columns_of_people(table)
+    if people_columns:
+        return _own_column(rows, people_columns, options, recording)
+    rows = _filtered(rows, row_filters(options))
+    if is_bids_events(table.file.path) or has_column(table, EXACT_COLUMN):  # these hold one recording by definition
         return rows
     for column in table.find(SUBJECT) + table.find(VISIT):
-        people, values = column in table.find(SUBJECT), _values(rows, column)
-        if len(values) < 2 or not (people or _times_start_again(rows, column)):
-            continue
-        label, listed = table.headings[column].label, ", ".join(values[:8]) + ", …" * (len(values) > 8)
-        several = f"{name} holds the labels of several recordings ({label}: {listed})"
-        if recording is None:
-            warnings.append(f"{several}; --label-rows picks one.")
-        elif people and (own := own_name(values, options, recording)):
-            rows = _where(rows, column, own)
-            warnings.append(f"{several}. Those of {own} were taken; --label-rows overrules this.")
-        else:
-            option = ",".join([*options.label_rows, f"{table.headings[column].key}={values[0]}"])
-            raise InputError(f'{several}. Say which are {recording.path.name}\'s, as in --label-rows "{option}".')
+        if _separates_recordings(rows, column):
+            rows = _of_one_recording(rows, column, options, recording, warnings)
     return rows
 
 
-def _columns_of_people(table: Table) -> list[int]:
-    """Ratings may stand side by side, under `P1`, `P2` and so on."""
-    columns = [i for i, heading in enumerate(table.headings) if _PERSON.fullmatch(heading.key)]
-    rated = re.search("kss|rating|sleepiness", table.file.path.name.casefold())
-    return columns if rated and len(columns) > 1 and first(table, *RATINGS.values(), SUBJECT) is None else []
+def _filtered(rows: Batch, filters: dict[str, str]) -> Batch:
+    table = rows.table
+    for key, value in filters.items():
+        column = find_column(table, re.escape(key))
+        if column is not None:
+            rows = _where(rows, column, value)
+        elif key != SHEET:
+            headings = ", ".join(heading.label for heading in table.headings)
+            raise InputError(f"--label-rows: {table.file.path.name} has no column {key}. Choose among {headings}.")
+    return rows
 
 
-def _own_column(rows: Batch, columns: list[int], options: ReadOptions, recording: Session | None) -> Batch:
-    table, said = rows.table, choices(options).get("subject")
-    names = [table.headings[column].label for column in columns]
-    if recording is None and not said:
-        return rows
-    options = replace(options, subject=said or options.subject)
-    if not (own := own_name(names, options, recording or Session(Path(), ()))):
-        raise InputError(
-            f"{table.file.path.name} has a column for each of {', '.join(names[:40])}. Say whose to take, as in "
-            f'--label-rows "subject={names[0]}".'
-        )
-    chosen = columns[names.index(own)]
-    headings = tuple(Heading("kss") if i == chosen else heading for i, heading in enumerate(table.headings))
-    cells = [("",) * len(rows.lines) if i in columns and i != chosen else c for i, c in enumerate(rows.columns)]
-    return with_cells(replace(rows, table=replace(table, headings=headings)), cells)
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", re.sub(r"^sub(ject)?[-_ ]?|\.0$", "", name.casefold()))
-
-
-def _filled_down(rows: Batch, column: int) -> list[str]:
-    """People write a subject once, or merge its cells, above the rows that it stands for."""
-    cells = [cell.strip() for cell in rows.columns[column]]
-    return list(accumulate(cells, lambda above, cell: str(cell or above)))
-
-
-def _values(rows: Batch, column: int) -> list[str]:
-    spellings = {cell.casefold(): cell for cell in _filled_down(rows, column) if not MISSING.fullmatch(cell)}
-    return list(spellings.values())
-
-
-def _where(rows: Batch, column: int, value: str) -> Batch:
-    values = _values(rows, column)
-    found = [v for v in values if v.casefold() == value.casefold()] or [v for v in values if _plain(v) == _plain(value)]
-    if len(found) != 1:
-        where = f"{rows.table.file.path.name} has no {rows.table.headings[column].label} {value}"
-        raise InputError(f"--label-rows: {where}. Choose among {', '.join(values[:40])}.")
-    kept = [row for row, cell in enumerate(_filled_down(rows, column)) if cell.casefold() == found[0].casefold()]
-    columns = [tuple(cells[row] for row in kept) for cells in rows.columns]
-    return with_cells(replace(rows, lines=tuple(rows.lines[row] for row in kept)), columns)
+def _separates_recordings(rows: Batch, column: int) -> bool:
+    if len(_distinct_values(rows, column)) < 2:
+        return False
+    return column in rows.table.find(SUBJECT) or _times_start_again(rows, column)
 
 
 def _times_start_again(rows: Batch, column: int) -> bool:
     """Runs of one recording follow one another, whereas separate recordings each count from their own start."""
-    if not (clocks := time_columns(rows.table)):
-        return rows.table.headings[column].key != "id"
-    groups: dict[str, list[float]] = {}
-    for cell, time in zip(_filled_down(rows, column), read_times(rows, clocks[0]).resolved().tolist(), strict=True):
-        groups.setdefault(cell, []).append(time)
-    spans = sorted((min(times), max(times)) for times in groups.values() if len(times) > 1)
-    if rows.table.headings[column].key == "id":  # as often an event's code as a person's, so only a sheet in blocks
-        blocks = 1 + sum(before != after for before, after in pairwise(_filled_down(rows, column)))
-        spans = spans if blocks == len(groups) else []
-    return any(after[0] < before[1] for before, after in pairwise(spans))
+    is_id = rows.table.headings[column].key == "id"
+    clocks = time_columns(rows.table)
+    if not clocks:
+        return not is_id
+    cells = _filled_down(rows, column)
+    times_by_value: dict[str, list[float]] = {}
+    for cell, time in zip(cells, read_times(rows, clocks[0]).resolved().tolist(), strict=True):
+        times_by_value.setdefault(cell, []).append(time)
+    # An `id` is as often an event's code as a person's. It is a person's only if each value's rows stand together.
+    if is_id and len(list(groupby(cells))) > len(times_by_value):
+        return False
+    spans = sorted((min(times), max(times)) for times in times_by_value.values() if len(times) > 1)
+    return any(next_start < end for (_, end), (next_start, _) in pairwise(spans))
+
+
+def _of_one_recording(
+    rows: Batch, column: int, options: ReadOptions, recording: Session | None, warnings: list[str]
+) -> Batch:
+    heading = rows.table.headings[column]
+    values = _distinct_values(rows, column)
+    examples = ", ".join(values[:_MOST_EXAMPLES])
+    if len(values) > _MOST_EXAMPLES:
+        examples += ", …"
+    several = f"{rows.table.file.path.name} holds the labels of several recordings ({heading.label}: {examples})"
+    if recording is None:
+        warnings.append(f"{several}; --label-rows picks one.")
+        return rows
+    own = match_subject(subject_of_recording(recording, options), values)
+    if own and SUBJECT.fullmatch(heading.key):
+        warnings.append(f"{several}. Those of {own} were taken; --label-rows overrules this.")
+        return _where(rows, column, own)
+    option = ",".join([*options.label_rows, f"{heading.key}={values[0]}"])
+    raise InputError(f'{several}. Say which are {recording.path.name}\'s, as in --label-rows "{option}".')
+
+
+def _columns_of_people(table: Table) -> list[int]:
+    """Find the columns of a table whose ratings stand side by side, under `P1`, `P2` and so on."""
+    columns = table.find(_PERSON_HEADING)
+    named_for_ratings = re.search("kss|rating|sleepiness", table.file.path.name.casefold())
+    if named_for_ratings and len(columns) > 1 and not has_column(table, *RATINGS.values(), SUBJECT):
+        return columns
+    return []
+
+
+def _own_column(rows: Batch, people_columns: list[int], options: ReadOptions, recording: Session | None) -> Batch:
+    """Make the subject's column the table's ratings, and empty the other people's."""
+    table = rows.table
+    subject = row_filters(options).get("subject")
+    if subject is None:
+        if recording is None:
+            return rows
+        subject = subject_of_recording(recording, options)
+    names = [table.headings[column].label for column in people_columns]
+    own = match_subject(subject, names)
+    if not own:
+        raise InputError(
+            f"{table.file.path.name} has a column for each of {', '.join(names[:_MOST_CHOICES])}. Say whose to take, "
+            f'as in --label-rows "subject={names[0]}".'
+        )
+    own_column = people_columns[names.index(own)]
+    headings = list(table.headings)
+    headings[own_column] = Heading("kss")
+    emptied = {column: ("",) * len(rows.lines) for column in people_columns if column != own_column}
+    return with_cells(replace(rows, table=replace(table, headings=tuple(headings))), emptied)
+
+
+def _filled_down(rows: Batch, column: int) -> list[str]:
+    """Give an empty cell the value above it. People write a subject once, or merge its cells, for many rows."""
+    cells = []
+    value = ""
+    for cell in rows.columns[column]:
+        value = cell.strip() or value
+        cells.append(value)
+    return cells
+
+
+def _distinct_values(rows: Batch, column: int) -> list[str]:
+    spellings = {cell.casefold(): cell for cell in _filled_down(rows, column) if not MISSING.fullmatch(cell)}
+    return list(spellings.values())
+
+
+def _where(rows: Batch, column: int, wanted: str) -> Batch:
+    values = _distinct_values(rows, column)
+    matches = [value for value in values if value.casefold() == wanted.casefold()] or _loose_matches(wanted, values)
+    if len(matches) != 1:
+        raise InputError(
+            f"--label-rows: {rows.table.file.path.name} has no {rows.table.headings[column].label} {wanted}. "
+            f"Choose among {', '.join(values[:_MOST_CHOICES])}."
+        )
+    cells = _filled_down(rows, column)
+    return take_rows(rows, [row for row, cell in enumerate(cells) if cell.casefold() == matches[0].casefold()])

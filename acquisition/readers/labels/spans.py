@@ -1,118 +1,294 @@
-"""When each row of a label table begins, and how long it lasts."""
+"""Reading when each row of a label table begins, and how long it lasts."""
 
-from contextlib import suppress
-from dataclasses import replace
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.readers.formats import is_table
-from acquisition.readers.labels import columns
-from acquisition.readers.labels.clocks import read_clock
-from acquisition.readers.labels.placing import read_numbers, unit_s
-from acquisition.readers.labels.readings import Reading, Stamps
-from acquisition.readers.labels.stamps import read_stamps, require, with_colons
+from acquisition.readers.labels.alignment import Conversion, TimeColumn, convert_numbers, seconds_per, share_inside
+from acquisition.readers.labels.clock_times import (
+    HOURS_MINUTES,
+    MINUTE_S,
+    MINUTES_SECONDS,
+    TIME_OF_DAY,
+    convert_clock_times,
+    time_of_day,
+)
+from acquisition.readers.labels.columns import (
+    DURATION,
+    END,
+    EPOCH,
+    LATENCY,
+    RATINGS,
+    SAMPLE,
+    find_column,
+    has_column,
+    is_emotiv,
+)
+from acquisition.readers.labels.rows import with_cells
 from acquisition.readers.naming import is_bids_events
 from acquisition.readers.options import ReadOptions
-from acquisition.readers.tables.clock import DAY_S, WALL_CLOCK_S
+from acquisition.readers.tables.clock import DAY_S, WALL_CLOCK_S, read_times
+from acquisition.readers.tables.headings import Heading
 from acquisition.readers.tables.table import Batch, Table
 from acquisition.session import Session
 from acquisition.streams import Floats
 
-_UNITS = {"h": "h", "hours": "h", "hr": "h", "samples": "samples", "sample": "samples", "epochs": "epochs"}
-_UNITS |= {"mm:ss": "m:ss", "m:ss": "m:ss", "min:sec": "m:ss", "min:s": "m:ss", "hh:mm": "min", "h:mm": "min"}
+_NUMBER_UNITS = {"h": "h", "hours": "h", "hr": "h", "samples": "samples", "sample": "samples", "epochs": "epochs"}
+"""The units in a heading that only label tables have, and how --label-times spells them."""
+_CLOCK_UNITS = {
+    "mm:ss": MINUTES_SECONDS,
+    "m:ss": MINUTES_SECONDS,
+    "min:sec": MINUTES_SECONDS,
+    "min:s": MINUTES_SECONDS,
+    # These say that the last part is minutes, but not whether the time is elapsed or the time of day.
+    "hh:mm": "min",
+    "h:mm": "min",
+}
+_ONE_COLON = re.compile(r"\s*\d+:\d\d([.,]\d+)?\s*")
+_WITH_AM_OR_PM = re.compile(r"^\s*(\d\d?:\d\d)\s*([ap])\.?m\.?\s*$", re.IGNORECASE)
+_WITH_DOTS = re.compile(r"^\s*([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)\s*$")
+_WITHOUT_COLON = re.compile(r"([01]?[0-9]|2[0-3])(?:h?([0-5][0-9])|[.,]([0-5][0-9]?))?")
+"""14:10 as 1410, 14h10 or 14.10, which a spreadsheet shortens to 14.1."""
+
 _NO_DURATION = -1
+"""EmotivPRO and others write this for an instant."""
 _FARTHEST_S = 1e10
+"""Three centuries. No recording has a time beyond this, on any clock."""
+_DURATION_DECIMALS = 9
+"""An end less a start is rounded to nanoseconds, so that 0.3 - 0.1 gives 0.2."""
+# A label may outlast its recording a little, as a last epoch does. These allowances were chosen by trial.
+_OVERRUN_FACTOR = 1.25
+_OVERRUN_S = 30.0
 
 
-def read_spans(
+@dataclass(frozen=True)
+class Spans:
+    """When each row begins, in seconds from the first sample, and how long it lasts.
+
+    `onset_column` is the column that gave the onsets, or None if the rows are consecutive epochs.
+    """
+
+    onset_column: int | None
+    onsets_s: Floats
+    durations_s: Floats
+
+
+def read_spans(rows: Batch, onset: int, options: ReadOptions, recording: Session | None, warnings: list[str]) -> Spans:
+    """Read the onsets from the column `onset`, and the durations from a column of durations or of ends."""
+    rows = _with_colons_restored(rows, onset, options, recording, warnings)
+    starts = _read_time_column(rows, onset, recording.origin_s if recording else None, required=True)
+    conversion = _choose_conversion(rows.table, starts, onset, options, recording)
+    onsets = _Onsets(onset, starts, conversion, conversion.session_s(starts))
+    durations_s = _read_durations(rows, onsets, options, recording, warnings)
+    _require(rows, onset, np.abs(onsets.session_s) < _FARTHEST_S, "is later than any recording")
+    if conversion.note:
+        warnings.append(f"The times in {rows.table.file.path.name} {conversion.note}.")
+    if conversion.period_s and recording and _is_dated_another_day(rows, recording):
+        warnings.append(
+            f"The dates in {rows.table.file.path.name} are not the recording's. Check that they belong together."
+        )
+    durations_s = np.nan_to_num(durations_s).round(_DURATION_DECIMALS)
+    return Spans(onset, onsets.session_s + options.label_shift_s, durations_s)
+
+
+@dataclass(frozen=True)
+class _Onsets:
+    """The column of onsets: as it is written, how it was converted, and the result."""
+
+    column: int
+    written: TimeColumn
+    conversion: Conversion
+    session_s: Floats
+
+
+def _read_time_column(rows: Batch, column: int, near_s: float | None, *, required: bool) -> TimeColumn:
+    """Read a column of times. A date that could have its day or its month first is taken as the nearer to `near_s`."""
+    cells = rows.columns[column]
+    if rows.table.headings[column].key != "date":
+        cells = tuple(map(_in_standard_spelling, cells))
+    try:
+        times = read_times(with_cells(rows, {column: cells}), column, required=required)
+    except InputError as error:
+        raise InputError(str(error).replace("is not a number with", "is not a time, or a number with")) from None
+    is_clock = times.kind == "clock"
+    has_one_colon = np.array([is_clock and bool(_ONE_COLON.fullmatch(cell)) for cell in cells])
+    values = times.values if is_clock else times.resolved(near_s)
+    if required:
+        _require(rows, column, np.isfinite(values), "is not a time")
+    return TimeColumn(times.kind, values, has_one_colon)
+
+
+def _in_standard_spelling(cell: str) -> str:
+    """Turn `2:10 p.m.` into `2:10:00 pm`, and `14.10.30` into `14:10:30`."""
+    cell = _WITH_AM_OR_PM.sub(r"\1:00 \2m", cell)
+    return _WITH_DOTS.sub(r"\1:\2:\3", cell)
+
+
+def _with_colons_restored(
     rows: Batch, onset: int, options: ReadOptions, recording: Session | None, warnings: list[str]
-) -> tuple[Floats, Floats]:
-    """Onsets and durations, in seconds from the first sample of `recording`."""
-    rows = with_colons(rows, onset, options, recording, warnings)
-    table, near_s = rows.table, recording.origin_s if recording else None
-    starts = read_stamps(rows, onset, near_s, required=True)
-    reading = _reading(table, starts, onset, options, recording)
-    onsets_s = reading(starts)
-    durations_s: Floats = np.zeros(len(onsets_s))
-    if (column := columns.first(table, columns.DURATION, columns.END)) is not None:
-        spans = read_stamps(rows, column, near_s or float(starts.values[0]), required=False)
-        if spans.kind == "number":
-            spans = replace(spans, values=np.where(spans.values == _NO_DURATION, np.nan, spans.values))
-        own = _unit(table, column, spans)
-        size_s = 1.0 if spans.kind != "number" else unit_s(table.file.path, own, options, recording) if own else None
-        applied = replace(reading, unit_s=size_s or reading.unit_s)
-        if table.find(columns.DURATION):
-            # Beside Unix milliseconds, a duration's unit is not theirs by necessity, but nothing else is known.
-            durations_s = replace(applied, hours=reading.hours and bool(starts.short.any())).lengths_s(spans)
-        else:
-            durations_s = applied(spans) - onsets_s + (reading.unit_s if _counts_epochs(table, onset, options) else 0)
-            if spans.kind == "clock":
-                durations_s[durations_s < -DAY_S / 2] += DAY_S
-        require(rows, column, ~(durations_s < 0), "makes the label end before it begins")
-        require(rows, column, ~(durations_s > _FARTHEST_S), "is longer than any recording")
-        if recording and not own and spans.kind == "number" and table.find(columns.DURATION):
-            warnings += _overrun_warnings(table, onsets_s, durations_s, recording)
-    elif _counts_epochs(table, onset, options):
-        durations_s += reading.unit_s
-    require(rows, onset, np.abs(onsets_s) < _FARTHEST_S, "is later than any recording")
-    warnings += [f"The times in {table.file.path.name} {reading.note}."] * bool(reading.note)
-    if reading.period_s and recording:
-        warnings += _day_warnings(rows, recording)
-    return onsets_s + options.label_shift_s, np.nan_to_num(durations_s).round(9)
+) -> Batch:
+    """Respell 1410, 14.10 or 14h10 as 14:10 where they surely mean that. Warn where they only might."""
+    table = rows.table
+    cells = rows.columns[onset]
+    could_be_clock = all(_WITHOUT_COLON.fullmatch(cell.strip()) for cell in cells)
+    if not could_be_clock or table.headings[onset].time_unit or is_bids_events(table.file.path):
+        return rows
+    time_columns = (onset, *table.find(END))
+    respelt = with_cells(rows, {column: tuple(map(_with_colon, rows.columns[column])) for column in time_columns})
+    if options.label_times in (TIME_OF_DAY, HOURS_MINUTES) or "h" in cells[0]:
+        return respelt
+    unit_is_given = options.label_times or options.time_unit
+    if recording and not unit_is_given and _fit_as_times_of_day(respelt, onset, recording):
+        warnings.append(
+            f"The times in {table.file.path.name} would fit as times of day too; --label-times clock says so."
+        )
+    return rows
+
+
+def _with_colon(cell: str) -> str:
+    match = _WITHOUT_COLON.fullmatch(cell.strip())
+    if not match:
+        return cell
+    minutes = match[2] or match[3] or ""
+    return f"{match[1]}:{minutes.ljust(2, '0')}"
+
+
+def _fit_as_times_of_day(rows: Batch, onset: int, recording: Session) -> bool:
+    if len(rows.lines) < 2:
+        return False
+    column = _read_time_column(rows, onset, None, required=True)
+    of_day = time_of_day(column, recording)
+    if of_day is None or not of_day.zero_s:
+        return False
+    return share_inside(of_day.session_s(column), recording, MINUTE_S) == 1
+
+
+def _choose_conversion(
+    table: Table, starts: TimeColumn, onset: int, options: ReadOptions, recording: Session | None
+) -> Conversion:
+    path = table.file.path
+    unit = options.label_times or _unit_in_heading(table.headings[onset], starts)
+    if starts.kind == "date":
+        return convert_numbers(path, starts, "s", options, recording)
+    if starts.kind == "number":
+        return _conversion_of_numbers(table, starts, onset, unit, options, recording)
+    # A recording that is a table may be what --time-unit was given for.
+    if not unit and not (recording and is_table(recording.path)):
+        unit = options.time_unit
+    are_ratings = has_column(table, *RATINGS.values()) and len(starts.values) > 1
+    return convert_clock_times(path, starts, unit, recording, are_ratings=are_ratings)
+
+
+def _conversion_of_numbers(
+    table: Table, starts: TimeColumn, onset: int, unit: str | None, options: ReadOptions, recording: Session | None
+) -> Conversion:
+    """BIDS, EmotivPRO and EEGLAB each define their times. Any other table's are tried against the recording."""
+    path = table.file.path
+    is_latency = onset in table.find(LATENCY)
+    if is_bids_events(path) or (is_latency and is_emotiv(table)):
+        # They count from the first sample, so the recording is needed only for the length of a sample.
+        return convert_numbers(path, starts, unit or "s", options, recording if unit == "samples" else None)
+    if is_latency and not unit and has_column(table, "urevent"):  # EEGLAB counts samples from 1
+        sample_s = seconds_per(path, "samples", options, recording)
+        return Conversion(sample_s, sample_s, "were read as EEGLAB's sample numbers; --label-times overrules this")
+    return convert_numbers(path, starts, unit or options.time_unit, options, recording)
+
+
+def _unit_in_heading(heading: Heading, column: TimeColumn) -> str | None:
+    """What a heading says of its times. `time (min)` does not say whether 10:30 is ten minutes or ten hours."""
+    if column.kind != "number":
+        return _CLOCK_UNITS.get(heading.unit.casefold())
+    if EPOCH.fullmatch(heading.key):
+        return "epochs"
+    if SAMPLE.fullmatch(heading.key):
+        return "samples"
+    return heading.time_unit or _NUMBER_UNITS.get(heading.unit.casefold())
+
+
+def _read_durations(
+    rows: Batch, onsets: _Onsets, options: ReadOptions, recording: Session | None, warnings: list[str]
+) -> Floats:
+    """Read each row's duration in seconds. It is NaN where the cell is empty."""
+    table = rows.table
+    counts_epochs = options.label_times == "epochs" or onsets.column in table.find(EPOCH)
+    epoch_s = onsets.conversion.unit_s if counts_epochs else 0.0
+    column = find_column(table, DURATION, END)
+    if column is None:
+        return np.full(len(rows.lines), epoch_s)
+
+    written = _read_durations_or_ends(rows, column, onsets, recording)
+    unit = _unit_in_heading(table.headings[column], written)
+    conversion = onsets.conversion
+    # Numbers with no unit of their own take the onsets'. That need not be right, but nothing else is known.
+    unit_is_assumed = written.kind == "number" and not unit
+    if written.kind != "number":
+        conversion = replace(conversion, unit_s=1.0)
+    elif unit:
+        conversion = replace(conversion, unit_s=seconds_per(table.file.path, unit, options, recording))
+
+    if has_column(table, DURATION):
+        durations_s = _from_durations(written, conversion, onsets)
+        if unit_is_assumed and recording:
+            warnings += _overrun_warnings(table, onsets.session_s, durations_s, recording)
+    else:
+        durations_s = _from_ends(written, conversion, onsets) + epoch_s  # the last epoch belongs to the label
+    _require(rows, column, ~(durations_s < 0), "makes the label end before it begins")
+    _require(rows, column, ~(durations_s > _FARTHEST_S), "is longer than any recording")
+    return durations_s
+
+
+def _read_durations_or_ends(rows: Batch, column: int, onsets: _Onsets, recording: Session | None) -> TimeColumn:
+    near_s = recording.origin_s if recording and recording.origin_s else float(onsets.written.values[0])
+    written = _read_time_column(rows, column, near_s, required=False)
+    if written.kind != "number":
+        return written
+    return replace(written, values=np.where(written.values == _NO_DURATION, np.nan, written.values))
+
+
+def _from_durations(durations: TimeColumn, conversion: Conversion, onsets: _Onsets) -> Floats:
+    """Beside onsets such as `14:10:30`, a duration of `2:30` is minutes and seconds."""
+    if not onsets.written.has_one_colon.any():
+        conversion = replace(conversion, hours_and_minutes=False)
+    return conversion.lengths_s(durations)
+
+
+def _from_ends(ends: TimeColumn, conversion: Conversion, onsets: _Onsets) -> Floats:
+    durations_s = conversion.session_s(ends) - onsets.session_s
+    if ends.kind == "clock":  # a label may end after midnight
+        durations_s[durations_s < -DAY_S / 2] += DAY_S
+    return durations_s
 
 
 def _overrun_warnings(table: Table, onsets_s: Floats, durations_s: Floats, recording: Session) -> list[str]:
-    beyond = (onsets_s < recording.duration_s) & (onsets_s + durations_s > 1.25 * recording.duration_s + 30)
-    note = (
-        f"{beyond.sum()} label(s) of {table.file.path.name} last far beyond the recording. If the durations are in "
-        "milliseconds, head their column duration_ms, in the file or with --label-columns."
-    )
-    return [note] * bool(beyond.any())
-
-
-def _day_warnings(rows: Batch, recording: Session) -> list[str]:
-    """Times of day fit any day's recording."""
-    if (column := columns.first(rows.table, "date")) is None or recording.origin_s < WALL_CLOCK_S:
+    latest_end_s = _OVERRUN_FACTOR * recording.duration_s + _OVERRUN_S
+    overrunning = np.count_nonzero((onsets_s < recording.duration_s) & (onsets_s + durations_s > latest_end_s))
+    if not overrunning:
         return []
-    with suppress(InputError):
-        days = read_stamps(rows, column, recording.origin_s, required=False)
-        since_s = days.values - recording.origin_s // DAY_S * DAY_S
-        if days.kind == "date" and not ((since_s >= 0) & (since_s <= recording.duration_s + DAY_S)).any():
-            return [
-                f"The dates in {rows.table.file.path.name} are not the recording's. Check that they belong together."
-            ]
-    return []
+    return [
+        f"{overrunning} label(s) of {table.file.path.name} last far beyond the recording. If the durations are in "
+        "milliseconds, head their column duration_ms, in the file or with --label-columns."
+    ]
 
 
-def _unit(table: Table, column: int, stamps: Stamps) -> str | None:
-    """What a heading says of its times. `time (min)` does not say whether 10:30 is ten minutes or ten hours."""
-    heading = table.headings[column]
-    named = _UNITS.get(heading.unit.casefold())
-    if stamps.kind != "number":
-        return named if named in ("m:ss", "min") else None
-    if columns.EPOCH.fullmatch(heading.key) or columns.SAMPLE.fullmatch(heading.key):
-        return "epochs" if columns.EPOCH.fullmatch(heading.key) else "samples"
-    return heading.time_unit or (None if ":" in heading.unit else named)
+def _is_dated_another_day(rows: Batch, recording: Session) -> bool:
+    """Times of day fit any day's recording, so a column of dates beside them is checked."""
+    column = find_column(rows.table, "date")
+    if column is None or recording.origin_s < WALL_CLOCK_S:
+        return False
+    try:
+        dates = _read_time_column(rows, column, recording.origin_s, required=False)
+    except InputError:
+        return False
+    since_midnight_s = dates.values - recording.origin_s // DAY_S * DAY_S
+    on_its_days = (since_midnight_s >= 0) & (since_midnight_s <= recording.duration_s + DAY_S)
+    return dates.kind == "date" and not on_its_days.any()
 
 
-def _counts_epochs(table: Table, onset: int, options: ReadOptions) -> bool:
-    return options.label_times == "epochs" or bool(columns.EPOCH.fullmatch(table.headings[onset].key))
-
-
-def _reading(table: Table, starts: Stamps, onset: int, options: ReadOptions, recording: Session | None) -> Reading:
-    path, latency = table.file.path, onset in table.find(columns.LATENCY)
-    unit = options.label_times or _unit(table, onset, starts)
-    if starts.kind == "clock":
-        rated = columns.first(table, *columns.RATINGS.values()) is not None and len(starts.values) > 1
-        # A recording that is a table may be what --time-unit was given for.
-        shared = None if recording and is_table(recording.path) else options.time_unit
-        return read_clock(path, starts, unit or shared, recording, rated=rated)
-    if starts.kind == "date":
-        return read_numbers(path, starts, "s", options, recording)
-    if is_bids_events(path) or (latency and columns.is_emotiv(table)):
-        return read_numbers(path, starts, unit or "s", options, recording if unit == "samples" else None)
-    if latency and not unit and columns.first(table, "urevent") is not None:  # EEGLAB counts samples from 1
-        size_s = unit_s(path, "samples", options, recording)
-        return Reading(size_s, size_s, "were read as EEGLAB's sample numbers; --label-times overrules this")
-    return read_numbers(path, starts, unit or options.time_unit, options, recording)
+def _require(rows: Batch, column: int, is_sound: NDArray[np.bool_], problem: str) -> None:
+    """Refuse the table at the first row that is not sound."""
+    if not is_sound.all():
+        raise rows.error(int(is_sound.argmin()), column, problem)

@@ -1,4 +1,4 @@
-"""Tables of marks, intervals, stages or ratings, BIDS events among them."""
+"""Reading a table of marks, intervals, stages or ratings, BIDS events among them."""
 
 from collections import Counter
 
@@ -6,106 +6,142 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording
+from acquisition.readers.labels.alignment import seconds_per
 from acquisition.readers.labels.columns import (
     DURATION,
     END,
     EPOCH,
-    NAMES,
     RATING,
     RATINGS,
     STAGE,
-    first,
+    SURE_NAMES,
+    has_column,
     time_columns,
 )
 from acquisition.readers.labels.events import to_events
 from acquisition.readers.labels.header import with_label_header
 from acquisition.readers.labels.hypnogram import is_hypnogram, length_warnings, read_hypnogram
-from acquisition.readers.labels.placing import unit_s
 from acquisition.readers.labels.rows import all_rows, own_rows
-from acquisition.readers.labels.spans import read_spans
+from acquisition.readers.labels.spans import Spans, read_spans
 from acquisition.readers.labels.stages import stage_name
 from acquisition.readers.naming import is_labels
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.tables.headings import ONSET
 from acquisition.readers.tables.table import Batch, Table
 from acquisition.session import Session
-from acquisition.streams import Event, Floats
+from acquisition.streams import Event
 from acquisition.text import LARGEST_DOCUMENT_BYTES
+
+_LOWEST_KSS = 1
+_HIGHEST_KSS = 10
+"""The Karolinska Sleepiness Scale has nine steps, and a tenth in some versions."""
+_MOST_LISTED = 5
 
 
 def holds_labels(table: Table, *, by_name: bool = True) -> bool:
-    only_stages = not table.numeric and len(table.headings) == 1 and stage_name(table.headings[0].label)
-    named = first(table, ONSET, END, DURATION, STAGE, *RATINGS.values(), *NAMES) is not None
-    return bool(named or only_stages or (by_name and is_labels(table.file.path)))
+    """Whether the headings show a table of labels, or with `by_name` the file's name does."""
+    if has_column(table, ONSET, END, DURATION, STAGE, *RATINGS.values(), *SURE_NAMES):
+        return True
+    # In a bare list of stages, the first is taken for the heading.
+    if not table.numeric and len(table.headings) == 1 and stage_name(table.headings[0].label):
+        return True
+    return by_name and is_labels(table.file.path)
 
 
 def read_label_table(table: Table, options: ReadOptions, recording: Session | None) -> Session:
-    """The labels as a session without streams, in seconds from the first sample of `recording`."""
-    path, warnings = table.file.path, list(table.file.warnings)
+    """Read the labels as a session without streams, in seconds from the first sample of `recording`."""
+    path = table.file.path
     if path.stat().st_size > LARGEST_DOCUMENT_BYTES:
         raise InputError(f"{path.name} is past the limit of {LARGEST_DOCUMENT_BYTES // 2**20} MB for labels. Split it.")
+    warnings = list(table.file.warnings)
     table = with_label_header(table, options, warnings)
-    clocks, epochs = time_columns(table), table.find(EPOCH)
-    if not (clocks or epochs or options.epoch_s or options.stages or _lists_stages(table)):
+    if not _can_be_timed(table, options):
         raise NotARecording(
             f"{path.name} has no column of times. Give it a header row such as onset,duration,label or "
             "start,end,label, or name its columns in that way with --label-columns. "
             "For one stage or label a line, give --epoch SECONDS."
         )
     rows = own_rows(all_rows(table, warnings), options, recording, warnings)
-    recording_s = recording.duration_s if recording else None
-    if not rows.lines:
-        events = []
-        warnings.append(f"{path.name} has a header but no labels.")
-    elif not clocks and is_hypnogram(rows, options):
-        events = read_hypnogram(rows, options, recording_s, warnings)
-    elif onsets := clocks or epochs[:1]:
-        events = to_events(rows, *_first_that_fits(rows, onsets, options, recording, warnings), options, warnings)
-    else:
-        lengths_s = np.full(len(rows.lines), unit_s(path, "epochs", options, recording))
-        onsets_s = lengths_s.cumsum() - lengths_s + options.label_shift_s
-        events = to_events(rows, None, onsets_s, lengths_s, options, warnings)
-        warnings += length_warnings(path.name, len(lengths_s), lengths_s[0], recording_s)
+    events = _read_events(rows, options, recording, warnings)
     warnings += _rating_warnings(path.name, events)
-    return Session(path, (), tuple(events), {"synthetic": True} if rows.table.synthetic else {}, tuple(warnings))
+    metadata = {"synthetic": True} if rows.table.synthetic else {}
+    return Session(path, (), tuple(events), metadata, tuple(warnings))
 
 
-def _lists_stages(table: Table) -> bool:
-    if table.find(STAGE) or "hypno" in table.file.path.name.casefold():
+def _can_be_timed(table: Table, options: ReadOptions) -> bool:
+    """Whether the table has times, or its rows are epochs."""
+    if time_columns(table) or has_column(table, EPOCH, STAGE) or options.epoch_s or options.stages:
         return True
-    return len(table.headings) == 1 and all(stage_name(cell) for cell in table.sample[0]) and bool(table.sample[0])
+    is_list_of_stages = len(table.headings) == 1 and bool(table.sample[0]) and all(map(stage_name, table.sample[0]))
+    return is_list_of_stages or "hypno" in table.file.path.name.casefold()
 
 
-def _first_that_fits(
-    rows: Batch, clocks: list[int], options: ReadOptions, recording: Session | None, warnings: list[str]
-) -> tuple[int, Floats, Floats]:
-    """Where a table has a date and the elapsed time, a date that cannot be placed does not matter."""
-    try:
-        return clocks[0], *read_spans(rows, clocks[0], options, recording, warnings)
-    except InputError as error:
-        faulty_cell = ", line " in str(error)
-        if len(clocks) == 1 or faulty_cell or rows.table.find(END):
-            raise
+def _read_events(rows: Batch, options: ReadOptions, recording: Session | None, warnings: list[str]) -> list[Event]:
+    path = rows.table.file.path
+    if not rows.lines:
+        warnings.append(f"{path.name} has a header but no labels.")
+        return []
+    recording_s = recording.duration_s if recording else None
+    clocks = time_columns(rows.table)
+    if not clocks and is_hypnogram(rows, options):
+        return read_hypnogram(rows, options, recording_s, warnings)
+    onset_columns = clocks or rows.table.find(EPOCH)[:1]
+    if onset_columns:
+        spans = _spans_by_first_column_that_fits(rows, onset_columns, options, recording, warnings)
+        return to_events(rows, spans, options, warnings)
+
+    # Each row is the next epoch.
+    epoch_s = seconds_per(path, "epochs", options, recording)
+    durations_s = np.full(len(rows.lines), epoch_s)
+    onsets_s = durations_s.cumsum() - durations_s + options.label_shift_s
+    events = to_events(rows, Spans(None, onsets_s, durations_s), options, warnings)
+    warnings += length_warnings(path, len(rows.lines), epoch_s, recording_s)
+    return events
+
+
+def _spans_by_first_column_that_fits(
+    rows: Batch, onset_columns: list[int], options: ReadOptions, recording: Session | None, warnings: list[str]
+) -> Spans:
+    """Where a table has both a date and the elapsed time, a date that cannot be placed does not matter."""
+    table = rows.table
+    errors: list[InputError] = []
+    for column in onset_columns:
         try:
-            found = _first_that_fits(rows, clocks[1:], options, recording, warnings)
-        except InputError:
-            raise error from None
-    used, unfit = (rows.table.headings[column].label for column in (found[0], clocks[0]))
-    warnings.append(f"The labels of {rows.table.file.path.name} were placed by {used}, since {unfit} does not fit.")
-    return found
+            spans = read_spans(rows, column, options, recording, warnings)
+        except InputError as error:
+            errors.append(error)
+            # A faulty cell is for the user to mend, and a column of ends is on the first column's clock.
+            if ", line " in str(error) or has_column(table, END):
+                break
+            continue
+        for unfit in reversed(onset_columns[: len(errors)]):
+            warnings.append(
+                f"The labels of {table.file.path.name} were placed by {table.headings[column].label}, since "
+                f"{table.headings[unfit].label} does not fit."
+            )
+        return spans
+    raise errors[0]
 
 
-def _rating_warnings(name: str, events: list[Event]) -> list[str]:
-    ratings = [e for e in events if e.name == RATING and isinstance(e.details.get("value"), int | float)]
+def _rating_warnings(file_name: str, events: list[Event]) -> list[str]:
+    ratings = [event for event in events if _is_sleepiness_rating(event)]
+    values = {rating.details["value"] for rating in ratings}
+    off_scale = sorted(value for value in values if not _LOWEST_KSS <= value <= _HIGHEST_KSS)
     warnings = []
-    if odd := sorted({e.details["value"] for e in ratings if not 1 <= e.details["value"] <= 10}):
+    if off_scale:
         warnings.append(
-            f"{name} has ratings outside the KSS's 1 to 10: {', '.join(map(str, odd[:5]))}. They were kept; "
-            "empty the cells if they stand for no answer."
+            f"{file_name} has ratings outside the KSS's 1 to 10: {', '.join(map(str, off_scale[:_MOST_LISTED]))}. "
+            "They were kept; empty the cells if they stand for no answer."
         )
-    if twice := [onset_s for onset_s, count in Counter(e.onset_s for e in ratings).items() if count > 1]:
-        warnings.append(
-            f"{name} has several ratings at {twice[0]:g} s. If they are of several recordings, give --label-rows "
-            "COLUMN=VALUE."
-        )
+    for onset_s, count in Counter(rating.onset_s for rating in ratings).items():
+        if count > 1:
+            warnings.append(
+                f"{file_name} has several ratings at {onset_s:g} s. If they are of several recordings, give "
+                "--label-rows COLUMN=VALUE."
+            )
+            break
     return warnings
+
+
+def _is_sleepiness_rating(event: Event) -> bool:
+    return event.name == RATING and isinstance(event.details.get("value"), int | float)

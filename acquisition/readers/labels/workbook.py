@@ -3,15 +3,15 @@
 import csv
 import warnings
 import zipfile
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from io import StringIO
-from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording, reading
-from acquisition.readers.labels.rows import SHEET, choices, own_name
+from acquisition.readers.labels.rows import SHEET, match_subject, row_filters, subject_of_recording
 from acquisition.readers.labels.table import holds_labels, read_label_table
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.tables.layout import open_table
@@ -19,71 +19,111 @@ from acquisition.readers.tables.table import Table
 from acquisition.session import Session
 from acquisition.text import LARGEST_DOCUMENT_BYTES, StandIn
 
+# A small file can claim a vast sheet. These limits are far above any table of labels, and keep the reading short.
 _MOST_CELLS = 2_000_000
 _MOST_COLUMNS = 200
 
 
 def read_workbook(path: Path, options: ReadOptions, recording: Session | None = None) -> Session:
-    """Of several sheets of labels, the one that the user names, or that is named after the subject."""
-    sheets, wanted = _sheets(path), choices(options).get(SHEET)
-    tables = {name: table for name, text in sheets.items() if (table := _table(path, text, options))}
+    """Read the sheet that the user names, or the only sheet of labels, or the one that is named after the subject."""
+    tables = _open_sheets(path, options)
+    wanted = row_filters(options).get(SHEET)
     if wanted:
         names = [name for name in tables if name.strip().casefold() == wanted.casefold()]
     else:
-        names = [name for name, table in tables.items() if holds_labels(table, by_name=False)]
-        names = names or (list(tables) if recording else [])
-        if not names:
-            raise NotARecording(f"{path.name} has no sheet of labels. Save a table of samples as CSV.")
-    if len(names) > 1 and recording and (own := own_name(names, options, recording)):
-        names = [own]
-    if len(names) != 1:
-        kind = InputError if recording or wanted else NotARecording
+        names = _sheets_of_labels(path, tables, recording)
+    name = _only_sheet(names, options, recording)
+    if name is None:
         listed = ", ".join(names or tables) or "nothing"
-        raise kind(f"{path.name} has these sheets: {listed}. Name one of them with --label-rows sheet=NAME.")
-    labels = read_label_table(tables[names[0]], options, recording)
-    notes = [f"Of the sheets of {path.name}, {names[0]} was read."] * (len(tables) > 1 and not wanted)
-    return Session(path, (), labels.events, labels.metadata, (*notes, *labels.warnings))
+        message = f"{path.name} has these sheets: {listed}. Name one of them with --label-rows sheet=NAME."
+        # A workbook that was only come across in a folder is skipped.
+        raise InputError(message) if recording or wanted else NotARecording(message)
+    labels = read_label_table(tables[name], options, recording)
+    if wanted or len(tables) == 1:
+        return labels
+    return replace(labels, warnings=(f"Of the sheets of {path.name}, {name} was read.", *labels.warnings))
 
 
-def _table(path: Path, text: str, options: ReadOptions) -> Table | None:
-    sheet = StandIn(path, "utf-8", source=lambda: StringIO(text))
-    try:
-        return open_table(path, ReadOptions(decimal=options.decimal), sheet)
-    except NotARecording:
+def _sheets_of_labels(path: Path, tables: dict[str, Table], recording: Session | None) -> list[str]:
+    """Where the workbook is given as a recording's labels, sheets without the usual headings may hold them too."""
+    names = [name for name, table in tables.items() if holds_labels(table, by_name=False)]
+    if not names and recording:
+        names = list(tables)
+    if not names:
+        raise NotARecording(f"{path.name} has no sheet of labels. Save a table of samples as CSV.")
+    return names
+
+
+def _only_sheet(names: list[str], options: ReadOptions, recording: Session | None) -> str | None:
+    if len(names) == 1:
+        return names[0]
+    if recording is None:
         return None
+    return match_subject(subject_of_recording(recording, options), names)
 
 
-def _sheets(path: Path) -> dict[str, str]:
+def _open_sheets(path: Path, options: ReadOptions) -> dict[str, Table]:
+    """Open each sheet that has anything in it as a table."""
+    tables = {}
+    for name, text in _sheets_as_text(path).items():
+        try:
+            tables[name] = open_table(path, ReadOptions(decimal=options.decimal), _as_text_file(path, text))
+        except NotARecording:
+            continue
+    return tables
+
+
+def _as_text_file(path: Path, text: str) -> StandIn:
+    return StandIn(path, "utf-8", source=lambda: StringIO(text))
+
+
+def _sheets_as_text(path: Path) -> dict[str, str]:
+    """Write each sheet as lines of cells with tabs between them."""
     from openpyxl import load_workbook
 
+    texts = {}
+    cells_read = 0
     with reading(path, "an Excel workbook"), warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-        with zipfile.ZipFile(file) as archive:
-            size = sum(part.file_size for part in archive.infolist() if part.filename.endswith((".xml", ".rels")))
-        if size > LARGEST_DOCUMENT_BYTES:
-            raise _too_large(path, f"{LARGEST_DOCUMENT_BYTES // 2**20} MB, unpacked")
-        texts, left = {}, _MOST_CELLS
+        _check_unpacked_size(path, file)
         for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some programs write a size that leaves rows out
-            writer = csv.writer(text := StringIO(), delimiter="\t", lineterminator="\n")
-            for row in sheet.iter_rows():
-                if (left := left - max(1, len(row))) < 0:
+            text = StringIO()
+            writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+            for values in sheet.iter_rows(values_only=True):
+                cells_read += max(1, len(values))
+                if cells_read > _MOST_CELLS:
                     raise _too_large(path, f"{_MOST_CELLS:,} cells")
-                if any(cell.value is not None for cell in row[_MOST_COLUMNS:]):
-                    raise _too_large(path, f"{_MOST_COLUMNS} columns")
-                cells = [_text(cell.value) for cell in islice(row, _MOST_COLUMNS)]
-                writer.writerow(cells + [""] * (len(cells) == 1))  # without a tab, a lone cell would split at spaces
+                writer.writerow(_row_as_text(path, values))
             texts[sheet.title] = text.getvalue()
     return texts
 
 
-def _too_large(path: Path, limit: str) -> NotARecording:
-    return NotARecording(f"{path.name} is past the limit for labels of {limit}. Save the sheet alone, as CSV.")
+def _check_unpacked_size(path: Path, file: BinaryIO) -> None:
+    with zipfile.ZipFile(file) as archive:
+        size = sum(part.file_size for part in archive.infolist() if part.filename.endswith((".xml", ".rels")))
+    if size > LARGEST_DOCUMENT_BYTES:
+        raise _too_large(path, f"{LARGEST_DOCUMENT_BYTES // 2**20} MB, unpacked")
 
 
-def _text(value: Any) -> str:
+def _row_as_text(path: Path, values: tuple[Any, ...]) -> list[str]:
+    if any(value is not None for value in values[_MOST_COLUMNS:]):
+        raise _too_large(path, f"{_MOST_COLUMNS} columns")
+    cells = [_cell_as_text(value) for value in values[:_MOST_COLUMNS]]
+    if len(cells) == 1:
+        cells.append("")  # without a tab, a lone cell would be split at its spaces
+    return cells
+
+
+def _cell_as_text(value: Any) -> str:
+    if value is None:
+        return ""
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{int(minutes // 60)}:{int(minutes % 60):02}:{seconds:06.3f}"
     if isinstance(value, datetime | time):
         return value.isoformat(timespec="milliseconds")
-    return "" if value is None else " ".join(str(value).split())
+    return " ".join(str(value).split())
+
+
+def _too_large(path: Path, limit: str) -> NotARecording:
+    return NotARecording(f"{path.name} is past the limit for labels of {limit}. Save the sheet alone, as CSV.")
