@@ -26,7 +26,7 @@ class Format:
 
     `reader` is `module:function`, relative to this package. It is imported on first use, since MNE loads slowly.
     `recognises` tells the format from others that share an ending. `parts` are the endings of the recording's other
-    files, such as BrainVision's markers and samples.
+    files, such as BrainVision's markers and samples. `tried_on` and `notes` go into the manual's table of formats.
     """
 
     name: str
@@ -34,6 +34,8 @@ class Format:
     reader: str
     recognises: Callable[[Path], bool] = Path.is_file
     parts: tuple[str, ...] = ()
+    tried_on: str = "Not tried"
+    notes: str = ""
 
 
 def _begins_with(signature: bytes) -> Callable[[Path], bool]:
@@ -52,41 +54,166 @@ def _has_nicolet_header(path: Path) -> bool:
     return path.is_file() and path.with_suffix(".head").is_file()
 
 
-TABLE = Format("a table", (".csv", ".tsv", ".txt", ".easy"), "text:read_text_recording")
+TABLE = Format(
+    "a table",
+    (".csv", ".tsv", ".txt", ".easy"),
+    "text:read_text_recording",
+    tried_on="Real files",
+    notes="Text under any other ending is read as a table too.",
+)
 FORMATS = (
-    Format("XDF", (".xdf",), "xdf:read_xdf"),
-    Format("EDF", (".edf", ".bdf"), "edf:read_edf"),
-    Format("EDF", (".rec",), "edf:read_edf", _begins_with(rb"0 {7}")),
-    Format("EEGLAB", (".set",), "mne_formats:read_eeglab", parts=(".fdt",)),
-    Format("BrainVision", (".vhdr", ".ahdr"), "mne_formats:read_brainvision", parts=(".vmrk", ".amrk", ".eeg", ".dat")),
-    Format("FIF", (".fif", ".fif.gz"), "mne_formats:read_fif"),
-    Format("ANT Neuro", (".cnt",), "vendors:read_ant", _begins_with(rb"RIFF|RF64"), parts=(".evt", ".trg")),
-    Format("Neuroscan", (".cnt",), "neuroscan:read_neuroscan"),
-    Format("WFDB", (".hea",), "physionet:read_wfdb", parts=(".dat", ".atr", ".st")),
-    Format("GDF", (".gdf",), "vendors:read_gdf"),
-    Format("Curry", (".cdt",), "vendors:read_curry", parts=(".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo")),
+    Format(
+        "XDF",
+        (".xdf",),
+        "xdf:read_xdf",
+        tried_on="Real files",
+        notes="The file may come from Wakelane or LabRecorder. Of several EEG streams the first is used, with a "
+        "warning.",
+    ),
+    Format(
+        "EDF",
+        (".edf", ".bdf"),
+        "edf:read_edf",
+        tried_on="Real files",
+        notes="EDF+ and BDF are read too. Pauses in EDF+D become gaps. Slower channels are resampled to the fastest, "
+        "and those under 40 Hz are not scalp EEG. A cut file loads up to its last whole record.",
+    ),
+    Format(
+        "EDF",
+        (".rec",),
+        "edf:read_edf",
+        _begins_with(rb"0 {7}"),
+        tried_on="Real files",
+        notes="Under this ending the file is loaded whole.",
+    ),
+    Format(
+        "EEGLAB",
+        (".set",),
+        "mne_formats:read_eeglab",
+        parts=(".fdt",),
+        tried_on="Real files",
+        notes="MATLAB v7.3 is read too. Without an `.fdt` the file is loaded whole.",
+    ),
+    Format(
+        "BrainVision",
+        (".vhdr", ".ahdr"),
+        "mne_formats:read_brainvision",
+        parts=(".vmrk", ".amrk", ".eeg", ".dat"),
+        tried_on="Real `.vhdr` files",
+    ),
+    Format("FIF", (".fif", ".fif.gz"), "mne_formats:read_fif", tried_on="Generated files"),
+    Format(
+        "ANT Neuro",
+        (".cnt",),
+        "vendors:read_ant",
+        _begins_with(rb"RIFF|RF64"),
+        parts=(".evt", ".trg"),
+        tried_on="A real file",
+    ),
+    Format(
+        "Neuroscan",
+        (".cnt",),
+        "neuroscan:read_neuroscan",
+        tried_on="A real file",
+        notes="Whether a sample has 16 or 32 bits is found from the header or the signal, or else asked for.",
+    ),
+    Format(
+        "WFDB",
+        (".hea",),
+        "physionet:read_wfdb",
+        parts=(".dat", ".atr", ".st"),
+        tried_on="A real file",
+        notes="Stages (`.st`) and annotations (`.atr`) are read with it. `EEG (C4-A1)` becomes `EEG C4-A1`.",
+    ),
+    Format("GDF", (".gdf",), "vendors:read_gdf", tried_on="A real file"),
+    Format(
+        "Curry",
+        (".cdt",),
+        "vendors:read_curry",
+        parts=(".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+        tried_on="A real Curry 8 file",
+        notes="The file is read through once on opening.",
+    ),
     Format("Curry", (".dap",), "vendors:read_curry", parts=(".dat", ".rs3", ".cef", ".ceo")),
-    Format("EGI MFF", (".mff",), "vendors:read_mff", Path.is_dir),
-    Format("EGI simple binary", (".raw",), "vendors:read_egi", _begins_with(rb"\0\0\0[\x02-\x07]")),
+    Format(
+        "EGI MFF",
+        (".mff",),
+        "vendors:read_mff",
+        Path.is_dir,
+        tried_on="A generated file",
+        notes="The recording is a folder. Event channels become events.",
+    ),
+    Format(
+        "EGI simple binary",
+        (".raw",),
+        "vendors:read_egi",
+        _begins_with(rb"\0\0\0[\x02-\x07]"),
+        tried_on="A real file",
+        notes="Event channels become events.",
+    ),
     Format(
         "Nihon Kohden",
         (".eeg",),
         "vendors:read_nihon_kohden",
         _begins_with(rb"(EEG|QI|DAE)-\d{3}"),
         parts=(".pnt", ".21e"),
+        tried_on="A generated file",
+        notes="Labels come from the `.21E`, the start from the `.PNT`, and events from the `.LOG`. A file with breaks"
+        " is loaded whole.",
     ),
-    Format("NEDF", (".nedf",), "vendors:read_nedf"),
-    Format("Persyst", (".lay",), "vendors:read_persyst", parts=(".dat",)),
-    Format("Nicolet", (".data",), "vendors:read_nicolet", _has_nicolet_header, parts=(".head",)),
+    Format(
+        "NEDF",
+        (".nedf",),
+        "vendors:read_nedf",
+        tried_on="A generated file",
+        notes="Neuroelectrics' format is loaded whole, without the accelerometer.",
+    ),
+    Format("Persyst", (".lay",), "vendors:read_persyst", parts=(".dat",), tried_on="A generated file"),
+    Format(
+        "Nicolet",
+        (".data",),
+        "vendors:read_nicolet",
+        _has_nicolet_header,
+        parts=(".head",),
+        tried_on="A generated file",
+    ),
     Format("eXimia", (".nxe",), "vendors:read_eximia"),
-    Format("BCI2000", (".dat",), "bci2000:read_bci2000", _begins_with(rb"BCI2000V|HeaderLen=")),
+    Format(
+        "BCI2000",
+        (".dat",),
+        "bci2000:read_bci2000",
+        _begins_with(rb"BCI2000V|HeaderLen="),
+        tried_on="A generated file",
+        notes="The file is loaded whole, with the header's gains and labels. Of the states, only `StimulusCode` is "
+        "read.",
+    ),
     Format("Blackrock", (".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"), "vendors:read_blackrock"),
-    Format("MEF3", (".mefd",), "vendors:read_mef", Path.is_dir),
-    Format("CTF", (".ds",), "vendors:read_ctf", Path.is_dir),
+    Format(
+        "MEF3",
+        (".mefd",),
+        "vendors:read_mef",
+        Path.is_dir,
+        notes='The recording is a folder. It needs `pip install "wakelane[mef]"`.',
+    ),
+    Format("CTF", (".ds",), "vendors:read_ctf", Path.is_dir, notes="The recording is a folder."),
     Format("KIT", (".sqd", ".con"), "vendors:read_kit"),
     TABLE,
-    Format("FieldTrip", (".mat",), "matlab:read_matlab", _begins_with(rb"MATLAB")),
-    Format("labels in Excel", (".xlsx",), ".labels.workbook:read_workbook", _begins_with(rb"PK")),
+    Format(
+        "FieldTrip",
+        (".mat",),
+        "matlab:read_matlab",
+        _begins_with(rb"MATLAB"),
+        tried_on="A generated file",
+        notes="One continuous trial is loaded whole. The file gives no unit.",
+    ),
+    Format(
+        "labels in Excel",
+        (".xlsx",),
+        ".labels.workbook:read_workbook",
+        _begins_with(rb"PK"),
+        tried_on="Generated files",
+        notes="A sheet is read as a table of labels, not of samples.",
+    ),
 )
 """The formats in order of preference, for a recording that was saved in several."""
 

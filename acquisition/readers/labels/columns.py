@@ -23,7 +23,15 @@ SURE_NAMES = ("trial ?type", "labels?", "events?( ?(name|type))?", "annotations?
 """A table with one of these holds labels."""
 LIKELY_NAMES = ("name", "type", "state", "condition", "text")
 """These name the labels of a label table, but other tables have them too."""
-FALLBACK_NAMES = ("behaviou?r", "activity", "class", "category", "stimulus", "trigger", "(event|marker) (value|code|id)")
+FALLBACK_NAMES = (
+    "behaviou?r",
+    "activity",
+    "class",
+    "category",
+    "stimulus",
+    "trigger",
+    "(event|marker) (value|code|id)",
+)
 """These name the labels only where no other column says anything about them."""
 
 RATINGS = {

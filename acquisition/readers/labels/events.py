@@ -123,13 +123,13 @@ def _names(rows: Batch, roles: _Roles, options: ReadOptions, warnings: list[str]
         return name_stages(rows, roles.stage, options)
     if roles.name is None:
         return [""] * len(rows.lines)
-    names = [_cell_name(cell, rows.table.marks[roles.name]) for cell in rows.columns[roles.name]]
+    names = [cell_name(cell, rows.table.marks[roles.name]) for cell in rows.columns[roles.name]]
     if has_column(rows.table, EXACT_COLUMN):
         return names
-    return _in_one_spelling(names, warnings)
+    return in_one_spelling(names, warnings)
 
 
-def _in_one_spelling(names: list[str], warnings: list[str]) -> list[str]:
+def in_one_spelling(names: list[str], warnings: list[str]) -> list[str]:
     """Give labels that differ only in case or a full stop their commonest spelling: `Drowsy.` among `drowsy`."""
     counts = Counter(names)
     rarest_first = sorted(counts, key=lambda name: (counts[name], name == _spelling_key(name)))
@@ -234,7 +234,7 @@ def cell_value(cell: str, decimal_mark: str) -> CellValue:
     return int(number) if number.is_integer() else number
 
 
-def _cell_name(cell: str, decimal_mark: str) -> str:
+def cell_name(cell: str, decimal_mark: str) -> str:
     """Read a cell as one line of text. `007` stays as it is, since its zeros may tell it from `7`."""
     text = re.sub(r"\s*\n\s*", " ", cell.strip())
     if text.casefold() == "none" or PADDED_CODE.fullmatch(text):

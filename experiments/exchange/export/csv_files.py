@@ -8,8 +8,8 @@ import pandas as pd
 
 from acquisition.files import require_new, whole_file
 from acquisition.progress import Progress, silent
-from acquisition.readers.labels.cells import cell_name, one_spelling
 from acquisition.readers.labels.columns import EXACT_COLUMN
+from acquisition.readers.labels.events import cell_name, in_one_spelling
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG
 from acquisition.triggers import is_marker_stream
@@ -49,7 +49,7 @@ def export_csv(session: Session, path: Path, progress: Progress = silent) -> Exp
 
 def _read_back_alike(names: list[str]) -> bool:
     """`1.50`, `n/a`, and `Stop` beside `stop` would come back as other names."""
-    return one_spelling([cell_name(str(as_text(name)), ".") for name in names], []) == names
+    return in_one_spelling([cell_name(str(as_text(name)), ".") for name in names], []) == names
 
 
 def _name(stream: Stream, session: Session) -> str:

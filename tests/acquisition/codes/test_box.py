@@ -38,6 +38,22 @@ def test_every_code_is_one_raw_byte_between_zeros_and_is_logged(pseudo):
     assert [event.details["byte"] for event in box.take_events()] == codes
 
 
+def test_a_cedrus_box_is_told_to_hold_its_lines_and_gets_each_code_as_an_xid_command(pseudo):
+    expected = b"mp\0\0\0\0" + b"mh\0\0" + b"mh\xfb\0" + b"mh\0\0"
+    with closing(TriggerBox(str(pseudo.path), 115_200, 0.001, commands="xid")) as box:
+        box.send(251, "alert", time.perf_counter() + 60)
+    deadline_s = time.monotonic() + 30
+    while len(pseudo.heard) < len(expected) and time.monotonic() < deadline_s:
+        time.sleep(0.01)
+    assert bytes(byte for _, byte in pseudo.heard) == expected
+    assert [event.details["byte"] for event in box.take_events()] == [251]
+
+
+def test_the_port_is_set_to_the_baud_rate_that_the_box_wants(pseudo):
+    with closing(TriggerBox(str(pseudo.path), 9600, 0.001)):
+        assert termios.tcgetattr(pseudo.far)[5] == termios.B9600
+
+
 def test_a_box_that_is_missing_or_taken_or_no_port_is_refused(pseudo, tmp_path):
     (text := tmp_path / "notes.txt").write_text("kept")
     with closing(TriggerBox(str(pseudo.path), 9600, 0.01)):
