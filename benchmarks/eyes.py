@@ -42,7 +42,7 @@ class AllFeatures(Eyes):
         lids, count = Eyelids(inputs[EYELID]), len(inputs[EYELID])
 
         def second(row: Floats) -> Floats:
-            closure = lids.closure(row.reshape(count, -1).T)
+            closure = lids.push(row.reshape(count, -1).T)
             each = np.where(np.isnan(closure), np.nan, [closure >= 0.5, closure >= 0.8, closure])
             return np.append(known_mean(each, axis=1), known_mean(row, axis=0))
 

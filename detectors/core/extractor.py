@@ -40,7 +40,9 @@ class Extractor:
         self.inputs = {kind: own.channels for kind, own in found.items()}
         self.sources = {own.source: [k for k in found if found[k].source == own.source] for own in found.values()}
         """For each recorded stream that is read, the inputs that it feeds."""
-        self._grids = {kind: FrameGrid(own.info.rate_hz) for kind, own in found.items() if own.uneven}
+        self._grids = {
+            kind: FrameGrid(own.info.rate_hz, detector.irregular_hold_s) for kind, own in found.items() if own.uneven
+        }
         self.faults: Counter[str] = Counter()
         """How many windows each fault has spoilt."""
         self._detector, self._keep_artifacts = detector, keep_artifacts

@@ -14,7 +14,7 @@ from experiments.training.targets import Target
 
 def refuse_own_input(detector: Detector, streams: Mapping[str, StreamInfo], target: Target) -> None:
     """The car is dealt with otherwise: see `Target.horizon_s`."""
-    if target.kind != "perclos" or type(detector) is TimeOnTask:
+    if target.definition.source_stream != EYELID or type(detector) is TimeOnTask:
         return
     if any(_reads_eyelids(detector, own, streams[own.source]) for own in find_inputs(detector, streams).values()):
         raise InputError(

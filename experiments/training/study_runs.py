@@ -18,11 +18,11 @@ def runs_to_train_on(
     chosen: list[Session] = []
     lacks: list[str] = []
     for runs in sessions.values():
-        if len(runs) == 1 and target.kind != "column":
+        if len(runs) == 1 and not target.definition.selects_sessions:
             chosen += runs
             continue
         reasons = [_lack(run, target) for run in runs]
-        if all(reasons) and target.kind != "column":
+        if all(reasons) and not target.definition.selects_sessions:
             raise InputError(reasons[0])
         chosen += [run for run, reason in zip(runs, reasons, strict=True) if not reason]
         lacks += filter(None, reasons)

@@ -9,12 +9,9 @@ import pytest
 import wakelane
 from acquisition.errors import InputError
 from acquisition.session import Stream
-from acquisition.streams import EYELID, Event, StreamInfo
+from acquisition.streams import EYELID, Chunk, Event, StreamInfo
 from detectors.core.detector import Detector
-from detectors.signal.eyelids import Eyelids
-from experiments.events.periods import ALWAYS
-from experiments.measures.definitions import eyelids
-from experiments.measures.joined_session import join_runs
+from experiments.training.eye_closure import LiveEyeClosure, NoEyeClosure, enough_tracked, find_eye_closure
 from experiments.training.targets import Target
 from tests.experiments.evaluation.cohorts import Loudness, drive
 from tests.support import noise_session
@@ -89,12 +86,17 @@ TRACKERS = {
 }
 
 
-def measured(session):
-    return eyelids.measure(join_runs([session]), [[ALWAYS]]).by_part[0]
+def perclos(session):
+    return 100 * find_eye_closure(session).shut.mean()
 
 
-def with_eyelids(values, times=TIMES, rate_hz=60.0, events=()):
-    stream = Stream.from_array(StreamInfo("Camera", EYELID, rate_hz, ("eyelid",)), times, values[:, None])
+def tracked_percent(closure):
+    return 100 * closure.tracked_s / (closure.span[1] - closure.span[0])
+
+
+def with_eyelids(values, times=TIMES, rate_hz=60.0, events=(), labels=("eyelid",)):
+    info = StreamInfo("Camera", EYELID, rate_hz, labels, kinds=("eyelid",) * len(labels))
+    stream = Stream.from_array(info, times, values.reshape(len(times), -1))
     return replace(noise_session(1), streams=(stream,), events=events)
 
 
@@ -102,25 +104,26 @@ def with_eyelids(values, times=TIMES, rate_hz=60.0, events=()):
 def test_every_tracker_gives_the_same_closures_and_scores(tracker, tmp_path):
     pd.DataFrame(TRACKERS[tracker]).to_csv(tmp_path / "eyes.csv", index=False)
     session = wakelane.read_session(tmp_path / "eyes.csv")
-    found = measured(session)
+    closure = find_eye_closure(session)
     assert list(session.signals) == [EYELID]
-    assert found.perclos_percent == pytest.approx(PERCLOS, abs=0.15)
-    assert (found.eye_closures, found.eye_closures_1_to_3_s, found.eye_closures_over_3_s) == (3, 1, 1)
-    assert found.eye_closure_longest_s == pytest.approx(4, abs=0.05)
-    assert found.eyes_tracked_percent == pytest.approx(100 * 110 / 120, abs=0.5)
+    assert perclos(session) == pytest.approx(PERCLOS, abs=0.15)
+    assert closure.durations_s == pytest.approx([0.7, 2, 4], abs=0.05)
+    assert closure.onsets_s == pytest.approx([20, 40, 70], abs=0.05)
+    assert tracked_percent(closure) == pytest.approx(100 * 110 / 120, abs=0.5)
+    assert closure.warnings == ()
     scores = wakelane.replay(session, detectors="eyes").set_index("time").score
     assert scores[102:110].isna().all()
     assert scores[89:90].item() == pytest.approx(0.37, abs=0.015)
 
 
-def test_lids_that_jump_between_one_and_zero_are_shut_at_zero():
-    assert measured(with_eyelids(1.0 * (TIMES % 10 < 8))).perclos_percent == pytest.approx(20, abs=0.1)
+def test_lids_that_jump_between_open_and_zero_are_shut_at_zero():
+    assert perclos(with_eyelids(10.5 * (TIMES % 10 < 8))) == pytest.approx(20, abs=0.1)
 
 
 @pytest.mark.parametrize("rate_hz", [0.0, 40.0])
 def test_uneven_frames_count_by_their_time(rate_hz):
     times = np.cumsum(np.where(np.arange(4000) < 2000, 0.01, 0.05))
-    assert measured(with_eyelids(opening(times=times), times, rate_hz)).perclos_percent == pytest.approx(5.6, abs=0.2)
+    assert perclos(with_eyelids(opening(times=times), times, rate_hz)) == pytest.approx(5.6, abs=0.2)
 
 
 def test_a_drowsy_start_does_not_fix_the_scale_and_later_drooping_does_not_move_it():
@@ -182,21 +185,203 @@ def test_a_closure_that_is_labelled_as_an_opening_is_questioned_and_the_remedy_w
     assert any('--rename "eyelid=eyelid closure"' in warning for warning in wakelane.read_session(path).warnings)
     session = wakelane.read_session(path, rename={"eyelid": "eyelid closure"})
     assert not session.warnings
-    assert measured(session).eye_closures == 3
+    assert len(find_eye_closure(session).onsets_s) == 3
 
 
 def test_eyelids_in_a_file_beside_the_eeg_bring_their_confidence(tmp_path):
     noise_session(120, rate_hz=100.0).to_frame().to_csv(tmp_path / "s1.csv")
     pd.DataFrame(TRACKERS["Smart Eye"]).to_csv(tmp_path / "s1_eyelid.csv", index=False)
-    assert measured(wakelane.read_session(tmp_path / "s1.csv")).perclos_percent == pytest.approx(PERCLOS, abs=0.15)
+    assert perclos(wakelane.read_session(tmp_path / "s1.csv")) == pytest.approx(PERCLOS, abs=0.15)
 
 
-@pytest.mark.parametrize("tracker", ["zero is lost", "zero is shut", "one eye of two", "closure in percent"])
-def test_a_whole_recording_gives_the_scale_that_its_seconds_do(tracker):
-    table, starts = pd.DataFrame(TRACKERS[tracker]).drop(columns="time"), range(60, len(TIMES), 60)
-    values, whole, live = table.to_numpy(), Eyelids(list(table)), Eyelids(list(table))
-    whole.learn(values, starts)
-    for second in np.split(values, starts):
-        live.closure(second)
-    np.testing.assert_array_equal(found := whole.closure(values, learn=False), live.closure(values, learn=False))
-    assert np.nanmax(found) == 1
+def noise(deviation, seed=1):
+    return np.random.default_rng(seed).normal(0, deviation, len(TIMES))
+
+
+def held(*stretches, blink=0.0):
+    """An opening without noise: 1, with a blink down to `blink` every 3 s, and each (start_s, length_s, level)."""
+    values = np.where((TIMES % 3 > 1.4) & (TIMES % 3 < 1.55), blink, 1.0)
+    for start_s, length_s, level in stretches:
+        values[round(60 * start_s) : round(60 * (start_s + length_s))] = level
+    return values
+
+
+SHUT_FOR_9_S = held((20, 2, 0), (41, 3, 0), (71, 4, 0))
+
+
+def test_shut_means_at_least_80_percent_of_the_way():
+    closure = find_eye_closure(with_eyelids(0.5 + 10 * held((20, 2, 0.21), (41, 3, 0.19))))
+    assert closure.onsets_s == pytest.approx([41])
+    assert closure.shut.sum() == 180
+
+
+def test_a_closure_of_up_to_400_ms_is_a_blink():
+    closure = find_eye_closure(with_eyelids(0.5 + 10 * held((20, 24 / 60, 0), (41, 25 / 60, 0))))
+    assert closure.durations_s == pytest.approx([25 / 60])
+
+
+@pytest.mark.parametrize(("frames", "durations_s"), [(5, [2]), (6, [1, 0.9])])
+def test_a_break_of_under_100_ms_does_not_end_a_closure_and_is_not_counted_as_shut(frames, durations_s):
+    closure = find_eye_closure(with_eyelids(0.5 + 10 * held((20, 2, 0), (21, frames / 60, 1))))
+    assert closure.durations_s == pytest.approx(durations_s)
+    assert closure.shut.sum() == 120 - frames
+
+
+@pytest.mark.parametrize(
+    ("label", "wide", "shut", "deviation"),
+    [
+        ("eye_aspect_ratio", 0.30, 0.16, 0.005),
+        ("eye_aspect_ratio", 0.33, 0.23, 0.007),
+        ("eyeBlinkLeft", 0.35, 0.62, 0.015),
+        ("eyeBlinkLeft", 0.05, 0.40, 0.015),
+        ("eyelid_closure", 30, 55, 1),
+        ("AU45_r", 0.2, 1.5, 0.05),
+        ("eyelid", 14, 8, 0.3),
+    ],
+)
+def test_a_scale_on_which_shut_is_far_from_the_end_is_taken_from_the_person(label, wide, shut, deviation):
+    session = with_eyelids(shut + (wide - shut) * SHUT_FOR_9_S + noise(deviation), labels=(label,))
+    closure = find_eye_closure(session)
+    assert closure.durations_s == pytest.approx([2, 3, 4], abs=0.05)
+    assert perclos(session) == pytest.approx(7.5, abs=0.2)
+    assert "where this person's blinks end" in closure.warnings[0]
+    on_a_full_scale = wakelane.replay(with_eyelids(SHUT_FOR_9_S + noise(0.01)), detectors="eyes").score.iloc[-1]
+    assert wakelane.replay(session, detectors="eyes").score.iloc[-1] == pytest.approx(on_a_full_scale, abs=0.01)
+
+
+def test_a_few_wild_frames_do_not_move_the_shut_end():
+    values = 0.16 + 0.14 * SHUT_FOR_9_S + noise(0.004)
+    values[[300, 900, 3300, 5400]] = 0.02
+    assert perclos(with_eyelids(values, labels=("eye_aspect_ratio",))) == pytest.approx(7.5, abs=0.2)
+
+
+def test_a_scale_that_is_clipped_at_zero_is_shut_there_and_not_half_way():
+    values = np.where(OPEN < 0.3, 0, OPEN)
+    values[(TIMES > 50.3) & (TIMES < 51.7)] = 0.35
+    assert find_eye_closure(with_eyelids(values)).onsets_s == pytest.approx([20, 40, 70], abs=0.05)
+
+
+@pytest.mark.parametrize("blink", [0.0, 0.55])
+def test_someone_who_only_blinks_has_no_closures(blink):
+    assert perclos(with_eyelids(held(blink=blink) + noise(0.01))) == 0
+
+
+def test_lids_that_droop_as_far_as_partial_blinks_go_are_not_shut_if_they_have_shut_further():
+    values = held((20, 4, 0.55), (71, 4, 0.02), blink=0.55) + noise(0.005)
+    assert find_eye_closure(with_eyelids(values)).onsets_s == pytest.approx([71])
+
+
+def test_a_distance_is_not_shut_while_the_lids_are_far_apart():
+    session = with_eyelids(10 * held((20, 4, 0.6), blink=0.6) + noise(0.1), labels=("eyelid aperture [mm]",))
+    closure = find_eye_closure(session)
+    assert not closure.shut.any()
+    assert "not taken as shut" in closure.warnings[0]
+
+
+def test_one_closure_without_any_blink_is_found():
+    assert perclos(with_eyelids(10 * held((20.5, 1.2, 0.05), blink=1) + noise(0.1))) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("label", "values", "reason"),
+    [
+        ("AU45_r", 0 * TIMES, "never move"),
+        ("eyelid", 0 * TIMES + 10.5, "never move"),
+        ("eyelid", 0 * TIMES + 1, "never move"),
+        ("eye_aspect_ratio", 0.3 + noise(0.005), "never move"),
+        ("eye_aspect_ratio", 0.3 + noise(0.03), "never move"),
+        ("eye_aspect_ratio", 0.3 - 0.12 * TIMES / 120 + noise(0.003), "never blink or shut"),
+        ("eyelid", SHUT_FOR_9_S, "holds flags"),
+        ("eyelid_closure", 4 - 4 * SHUT_FOR_9_S, "holds flags"),
+        ("eyelid", np.where(TIMES < 9.9, OPEN, np.nan), "only 9.9 s"),
+        ("eyelid", np.nan * TIMES, "only 0.0 s"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_eyelids_that_cannot_show_a_closure_give_the_reason_and_no_value(label, values, reason):
+    session = with_eyelids(values, labels=(label,))
+    result = find_eye_closure(session)
+    assert isinstance(result, NoEyeClosure)
+    assert result.has_eyelids
+    assert reason in result.reason
+    with pytest.raises(InputError, match=reason):
+        Target("perclos").labels(session)
+
+
+def test_the_detector_does_not_call_a_stuck_tracker_awake():
+    with pytest.warns(Warning, match="never move"):
+        decisions = wakelane.replay(with_eyelids(0 * TIMES, labels=("AU45_r",)), detectors="eyes")
+    assert set(decisions.state) == {"unknown"}
+
+
+def test_a_channel_of_flags_beside_an_eye_is_left_out_and_named():
+    values = np.column_stack([10 * SHUT_FOR_9_S + 0.5, 1.0 * ~LOST])
+    closure = find_eye_closure(with_eyelids(values, labels=("eyelid left", "eyelid right")))
+    assert closure.durations_s == pytest.approx([2, 3, 4])
+    assert closure.warnings == ("eyelid right holds flags, and not how far the lids are open. It is left out.",)
+
+
+@pytest.mark.parametrize("label", ["eyelid", "eyelid_closure"])
+@pytest.mark.parametrize("code", [1e8, 3.4e38, -1e8, 9999, 65535, 255, 99, np.inf])
+def test_a_number_that_stands_for_a_lost_eye_is_untracked_time_even_at_the_start(label, code):
+    values = 0.5 + 9 * (SHUT_FOR_9_S if label == "eyelid" else 1 - SHUT_FOR_9_S) + noise(0.05)
+    values[(TIMES < 18) | (TIMES >= 102)] = code
+    closure = find_eye_closure(with_eyelids(values, labels=(label,)))
+    assert closure.durations_s == pytest.approx([2, 3, 4])
+    assert tracked_percent(closure) == pytest.approx(70, abs=0.1)
+
+
+def test_an_aspect_ratio_of_zero_is_a_lost_eye_also_before_the_first_blink_and_in_a_closure():
+    values = 0.16 + 0.14 * SHUT_FOR_9_S + noise(0.004)
+    values[((TIMES >= 0.5) & (TIMES < 6.5)) | ((TIMES >= 73) & (TIMES < 79))] = 0
+    closure = find_eye_closure(with_eyelids(values, labels=("eye_aspect_ratio",)))
+    assert closure.durations_s == pytest.approx([2, 3, 2])
+    assert tracked_percent(closure) == pytest.approx(90, abs=0.1)
+
+
+@pytest.mark.parametrize("rate_hz", [60.0, 0.0])
+def test_holes_are_untracked_time(rate_hz):
+    sent = (TIMES % 2 < 1.5) | (TIMES > 119)
+    closure = find_eye_closure(with_eyelids((0.5 + 10 * held((20, 1.5, 0)))[sent], TIMES[sent], rate_hz))
+    assert closure.durations_s == pytest.approx([1.5])
+    assert closure.tracked_s == pytest.approx(sent.sum() / 60)
+
+
+def test_a_dropped_frame_is_no_hole():
+    sent = np.arange(len(TIMES)) % 10 != 5
+    assert find_eye_closure(with_eyelids(OPEN[sent], TIMES[sent])).tracked_s == pytest.approx(120)
+
+
+@pytest.mark.parametrize("rate_hz", [0.06, 6.0, 60_000.0])
+def test_a_rate_that_no_tracker_has_gives_no_value(rate_hz):
+    assert "--time-unit" in find_eye_closure(with_eyelids(OPEN, TIMES * 60 / rate_hz, rate_hz)).reason
+
+
+def test_a_span_needs_an_eye_for_over_half_of_it_and_for_10_seconds():
+    assert enough_tracked(30.1, 60)
+    assert not enough_tracked(30, 60)
+    assert enough_tracked(10, 10)
+    assert not enough_tracked(9.9, 10)
+
+
+def test_the_target_refuses_a_session_in_which_no_minute_was_tracked():
+    with pytest.raises(InputError, match="over half of the time"):
+        Target("perclos").labels(with_eyelids(np.where(TIMES % 10 < 4.5, OPEN, np.nan)))
+
+
+@pytest.mark.parametrize("size", [7, 60, 1000])
+def test_live_perclos_is_that_of_the_last_minute_however_the_frames_come(size):
+    values = (0.16 + 0.14 * SHUT_FOR_9_S + noise(0.004))[:, None]
+    live = LiveEyeClosure(StreamInfo("Camera", EYELID, 60.0, ("eye_aspect_ratio",)))
+    for start in range(0, len(TIMES), size):
+        live.push(Chunk(TIMES[start : start + size], values[start : start + size]))
+        if TIMES[start] + size / 60 < 30:
+            assert live.perclos_percent is None
+    assert live.perclos_percent == pytest.approx(100 * 4 / 60, abs=0.15)
+
+
+def test_live_eyelids_that_never_move_have_a_trace_and_no_perclos():
+    live = LiveEyeClosure(StreamInfo("Camera", EYELID, 60.0, ("eyelid",)))
+    live.push(Chunk(TIMES, np.full((len(TIMES), 1), 10.5)))
+    assert (live.last_minute.values == 0).all()
+    assert live.perclos_percent is None

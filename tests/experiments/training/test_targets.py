@@ -103,3 +103,54 @@ def test_a_detector_is_scored_on_every_kind_of_target(spec):
     )
     assert [fold["status"] for fold in found["folds"]] == ["scored"] * 4
     assert found["summary"][0]["r"] > 0.5
+
+
+def test_lane_changes_do_not_count_as_driving_error():
+    def offset_from_the_nearest_lane(times, _):
+        position_m = 0.2 + 3.5 * np.clip((times - 200) / 5, 0, 1)
+        return 16 * ((position_m + 1.75) % 3.5 - 1.75)
+
+    session = with_error(SESSION, offset_from_the_nearest_lane)
+    assert_allclose(Target().at(session, np.array([150.0, 230])), 16 * 0.2, rtol=1e-5)
+
+
+def test_driving_error_needs_over_half_of_its_90_seconds():
+    session = with_error(SESSION, lambda times, _: np.where(times < 200, 2, NAN))
+    assert_allclose(Target().at(session, np.array([88.0, 90, 244, 245])), [NAN, 2, 2, NAN])
+
+
+def vigilance(reactions_s):
+    events = []
+    for number, reaction_s in enumerate(reactions_s):
+        events.append(Event(10.0 * number, "pvt_stimulus"))
+        if reaction_s is not None:
+            events.append(Event(10.0 * number + reaction_s, "pvt_response"))
+    return events
+
+
+def test_pvt_is_minus_the_mean_speed_of_a_minute_with_three_trials_or_more():
+    assert_allclose(values("pvt", vigilance([0.25, 0.5, 0.2, 0.05]), [15, 25, 35, 60]), [NAN, -11 / 3, -11 / 3, NAN])
+
+
+@pytest.mark.parametrize(
+    ("reactions_s", "reason"),
+    [
+        ([0.3, 0.4], "2 valid trial"),
+        ([None] * 12, "no stimulus was answered"),
+        ([0.3] * 10, "every reaction time is 0.300 s"),
+        ([0.0003] * 6 + [0.3, 0.4, 0.5, 0.6], "6 of 10 presses"),
+    ],
+)
+def test_trials_that_cannot_be_a_vigilance_test_are_refused(reactions_s, reason):
+    with pytest.raises(InputError, match=reason):
+        values("pvt", vigilance(reactions_s), [100])
+
+
+def test_only_a_detector_that_sees_the_car_is_scored_on_what_the_car_does_next():
+    horizons_s = {spec: Target(spec).horizon_s(sees_car=True) for spec in ("deviation", "reaction-time", "pvt")}
+    assert horizons_s == {"deviation": 90, "reaction-time": 90, "pvt": 0}
+    assert Target().horizon_s(sees_car=False) == 0
+
+
+def test_a_top_quarter_that_is_tied_is_still_drowsy():
+    assert Target().cut(np.array([1.0, 2, 5, 5])) == 2
