@@ -31,14 +31,16 @@ def require_new(path: Path) -> None:
     """Fail before any long work if `path` could not be created."""
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and Wakelane never overwrites. Choose another name, or move it.")
-    parent = next((folder for folder in path.absolute().parents if folder.exists()), None)
-    if parent is None:
+    existing = [folder for folder in path.absolute().parents if folder.exists()]
+    if not existing:
         raise InputError(f"Cannot create {path}: there is no {path.absolute().anchor}. Connect it, or choose another.")
+    parent = existing[0]
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"Cannot create {path}: {parent} is not a folder that you may write to.")
 
 
 def create(path: Path, buffering: int = -1) -> BinaryIO:
+    """Open a new file for writing, with any folders that it needs."""
     require_new(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -49,7 +51,7 @@ def create(path: Path, buffering: int = -1) -> BinaryIO:
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """A new file that is removed again if writing it fails, so that half a result is never taken for one."""
+    """Open a new file that is removed again if writing it fails, so that half a result is never taken for one."""
     file = create(path)
     try:
         with file:

@@ -11,9 +11,15 @@ from acquisition.streams import Floats
 BLOCK_S = 0.2
 """Whole cycles of both 50 and 60 Hz, and too short for electrode drift to count as amplitude."""
 FLAT_UV = 0.1
+"""A block that swings by less is flat: an amplifier's own noise is larger."""
 LARGEST_UV = 800.0
+"""A block that swings by more holds movement or a loose electrode. Blinks, of a few hundred µV, stay below it."""
 MAINS_UV = 50.0
+"""Hum above this amplitude, which is as large as the EEG itself, points to a bad contact."""
 RAILED_SHARE = 0.02
+"""A channel is railed if over this share of its samples are held at its highest or lowest value."""
+_MAINS_HZ = (50.0, 60.0)
+_FEWEST_BLOCK_SAMPLES = 4
 
 
 class Fault(IntFlag):
@@ -29,54 +35,71 @@ def fault_names(faults: int) -> list[str]:
 
 
 def find_faults(eeg_uv: Floats, rate_hz: float, *, keep_artifacts: bool = False) -> NDArray[np.int64]:
-    """`Fault` bits for each row of (..., samples). `keep_artifacts` objects only where there is no signal."""
+    """Return the `Fault` bits of each row of (..., samples).
+
+    With `keep_artifacts`, only a row without any signal has a fault: one that is wholly flat, or has missing samples.
+    """
     samples = eeg_uv.shape[-1]
-    size = _block_size(samples, rate_hz)
+    block_size = _block_size(samples, rate_hz)
     # Blocks count from the end, and what is left over at the start is judged only with the whole.
-    edges = sorted({0, *range(samples % size, samples, size)})
-    tops, bottoms = np.maximum.reduceat(eeg_uv, edges, axis=-1), np.minimum.reduceat(eeg_uv, edges, axis=-1)
-    top, bottom = tops.max(axis=-1), bottoms.min(axis=-1)
+    block_starts = sorted({0, *range(samples % block_size, samples, block_size)})
+    block_tops = np.maximum.reduceat(eeg_uv, block_starts, axis=-1)
+    block_bottoms = np.minimum.reduceat(eeg_uv, block_starts, axis=-1)
+    top = block_tops.max(axis=-1)
+    bottom = block_bottoms.min(axis=-1)
     with np.errstate(invalid="ignore", over="ignore"):
-        flat = top - bottom < FLAT_UV
-        faults: NDArray[np.int64] = flat * Fault.FLAT.value
+        is_flat = top - bottom < FLAT_UV
+        faults = _bit_where(is_flat, Fault.FLAT)
         if not keep_artifacts:
-            swing = (tops - bottoms)[..., -(samples // size) :]
-            railed = _railed(eeg_uv, top, bottom) & ~flat
-            faults |= railed * Fault.RAILED.value
-            faults |= ((swing.min(axis=-1) < FLAT_UV) & ~railed) * Fault.FLAT.value
-            faults |= (swing.max(axis=-1) > LARGEST_UV) * Fault.AMPLITUDE.value
-            faults |= ((mains_uv(eeg_uv, rate_hz) > MAINS_UV) & ~railed) * Fault.MAINS.value
+            swings = (block_tops - block_bottoms)[..., -(samples // block_size) :]
+            is_railed = _is_railed(eeg_uv, top, bottom) & ~is_flat
+            faults |= _bit_where(is_railed, Fault.RAILED)
+            faults |= _bit_where((swings.min(axis=-1) < FLAT_UV) & ~is_railed, Fault.FLAT)
+            faults |= _bit_where(swings.max(axis=-1) > LARGEST_UV, Fault.AMPLITUDE)
+            faults |= _bit_where((mains_uv(eeg_uv, rate_hz) > MAINS_UV) & ~is_railed, Fault.MAINS)
     return np.where(np.isfinite(top) & np.isfinite(bottom), faults, Fault.MISSING.value)
 
 
+def _bit_where(condition: NDArray[np.bool_], fault: Fault) -> NDArray[np.int64]:
+    return np.where(condition, fault.value, 0)
+
+
 def mains_uv(eeg_uv: Floats, rate_hz: float) -> Floats:
-    """Amplitude of the stronger of 50 and 60 Hz; 0 where the rate is too low to show either."""
+    """Return each row's amplitude at 50 or 60 Hz, whichever is larger. It is 0 if the rate is too low for both."""
     *rows, samples = eeg_uv.shape
-    size = _block_size(samples, rate_hz)
-    blocks = eeg_uv[..., samples % size :].reshape(-1, size)
-    squares = (_mains_basis(size, rate_hz) @ blocks.T).reshape(2, 2, *rows, samples // size) ** 2
-    amplitude: Floats = np.sqrt(squares[0] + squares[1]).mean(axis=-1).max(axis=0)
+    block_size = _block_size(samples, rate_hz)
+    blocks = eeg_uv[..., samples % block_size :].reshape(-1, block_size)
+    projections = _mains_basis(block_size, rate_hz) @ blocks.T
+    cosine, sine = projections.reshape(2, len(_MAINS_HZ), *rows, samples // block_size)
+    by_frequency = np.sqrt(cosine**2 + sine**2).mean(axis=-1)
+    amplitude: Floats = by_frequency.max(axis=0)
     return amplitude
 
 
-def _railed(eeg_uv: Floats, top: Floats, bottom: Floats) -> NDArray[np.bool_]:
-    repeats, most = eeg_uv[..., 2:] == eeg_uv[..., 1:-1], RAILED_SHARE * eeg_uv.shape[-1]
-    if np.count_nonzero(repeats) <= most:
+def _is_railed(eeg_uv: Floats, top: Floats, bottom: Floats) -> NDArray[np.bool_]:
+    """Mark the rows in which too many samples are the third in a run at the row's highest or lowest value."""
+    most_held = RAILED_SHARE * eeg_uv.shape[-1]
+    repeats = eeg_uv[..., 2:] == eeg_uv[..., 1:-1]
+    if np.count_nonzero(repeats) <= most_held:  # this only saves time: good EEG hardly ever repeats a value
         return np.zeros(top.shape, bool)
-    extreme = (eeg_uv == top[..., None]) | (eeg_uv == bottom[..., None])
-    railed: NDArray[np.bool_] = (extreme[..., 2:] & repeats & extreme[..., :-2]).sum(axis=-1) > most
-    return railed
+    is_extreme = (eeg_uv == top[..., None]) | (eeg_uv == bottom[..., None])
+    is_held = is_extreme[..., 2:] & repeats & is_extreme[..., :-2]
+    is_railed: NDArray[np.bool_] = is_held.sum(axis=-1) > most_held
+    return is_railed
 
 
 def _block_size(samples: int, rate_hz: float) -> int:
-    return min(samples, max(4, round(BLOCK_S * rate_hz)))
+    return min(samples, max(_FEWEST_BLOCK_SAMPLES, round(BLOCK_S * rate_hz)))
 
 
 @lru_cache(maxsize=16)
-def _mains_basis(size: int, rate_hz: float) -> Floats:
-    """Two cosines and two sines, blind to a block's mean."""
-    mains_hz = np.array([[50.0], [60.0]])
-    phase = 2 * np.pi * np.arange(size) * mains_hz / rate_hz
-    waves = np.vstack(np.stack([np.cos(phase), np.sin(phase)]) * (mains_hz < rate_hz / 2)) * 2 / size
+def _mains_basis(block_size: int, rate_hz: float) -> Floats:
+    """Return (4, block_size): a cosine for each mains frequency, and then a sine. All are blind to a block's mean."""
+    mains_hz = np.array(_MAINS_HZ)[:, None]
+    phase = 2 * np.pi * np.arange(block_size) * mains_hz / rate_hz
+    is_below_nyquist = mains_hz < rate_hz / 2
+    cosines = np.where(is_below_nyquist, np.cos(phase), 0.0)
+    sines = np.where(is_below_nyquist, np.sin(phase), 0.0)
+    waves = np.vstack([cosines, sines]) * 2 / block_size
     basis: Floats = waves - waves.mean(axis=1, keepdims=True)
     return basis

@@ -14,13 +14,19 @@ from acquisition.live.source import Samples
 from acquisition.streams import VEHICLE, StreamInfo
 
 _UNIT_CHECK_S = 1.0
+"""After a flat start, this much EEG is held back to check its unit."""
+_MOVING_SHARE = 0.5
+"""The unit is judged only if the EEG changes in over this share of those samples."""
 
 
 class Converter:
-    """`info` describes what comes out. With `gyro_only`, that is the gyro inside the declared stream."""
+    """Converts a stream's values. `info` describes what comes out: with `gyro_only`, the gyro inside the stream."""
 
     def __init__(self, declared: StreamInfo, overrides: Overrides, *, main: bool, gyro_only: bool = False) -> None:
-        self._declared, self._overrides, self._main, self._gyro_only = declared, overrides, main, gyro_only
+        self._declared = declared
+        self._overrides = overrides
+        self._is_main = main
+        self._gyro_only = gyro_only
         self._held: list[Samples] = []
         self.warnings: list[str] = []
         self.calibrate(np.empty((0, len(declared.channels))), declared.rate_hz)
@@ -28,47 +34,69 @@ class Converter:
     def calibrate(self, excerpt: NDArray[Any], rate_hz: float) -> None:
         """Settle the units, and a vehicle's lane centre, from the first samples."""
         self._declared = replace(self._declared, rate_hz=rate_hz)
-        self._conversion = convert(self._declared, excerpt, self._overrides, main=self._main)
-        self.info, self.warnings = self._conversion.info, list(self._conversion.warnings)
-        self._columns: list[int] | None = None
+        self._conversion = convert(self._declared, excerpt, self._overrides, main=self._is_main)
+        self.info = self._conversion.info
+        self.warnings = list(self._conversion.warnings)
+        self._gyro_columns: list[int] | None = None
         self.vehicle: VehicleLayout | None = None
-        if self._gyro_only and (part := gyro_part(self.info)):
-            (self.info, self._columns), self.warnings = part, []
+        gyro = gyro_part(self.info) if self._gyro_only else None
+        if gyro:
+            self.info, self._gyro_columns = gyro
+            self.warnings = []  # the whole stream gives them already
         elif self.info.type == VEHICLE and self.info.format != "string":
-            self.vehicle = VehicleLayout.of(self.info)
-            if (column := self.vehicle.position_alone) is not None:
-                self.vehicle = self.vehicle.centred_on(self._conversion.apply(excerpt)[:, column])
-            self.info = self.vehicle.info
-            self.warnings += self.vehicle.warnings("its position before the start")
+            self._calibrate_vehicle(excerpt)
+
+    def _calibrate_vehicle(self, excerpt: NDArray[Any]) -> None:
+        vehicle = VehicleLayout.of(self.info)
+        if vehicle.position_alone is not None:
+            vehicle = vehicle.centred_on(self._conversion.apply(excerpt)[:, vehicle.position_alone])
+        self.vehicle = vehicle
+        self.info = vehicle.info
+        self.warnings += vehicle.warnings("its position before the start")
 
     @property
     def settled(self) -> StreamInfo:
-        """The channels in the order in which they come."""
+        """The stream with its kinds and units settled, and its channels still in the order in which they come."""
         return self._conversion.info
 
     def apply(self, values: NDArray[Any]) -> NDArray[Any]:
         values = self._conversion.apply(values)
         if self.vehicle:
             return self.vehicle.apply(values)
-        return values if self._columns is None else values[:, self._columns]
+        if self._gyro_columns is not None:
+            return values[:, self._gyro_columns]
+        return values
 
     def admit(self, samples: Samples) -> list[Samples]:
-        """The samples that can be converted by now. After a flat start, the first second of EEG waits to be sized."""
+        """Return the samples that can be converted by now.
+
+        If the EEG was flat during the warm-up, its first second of signal is held back until its unit is checked.
+        """
         if self._conversion.checked or self._gyro_only:
             return [samples]
         self._held.append(samples)
         values = np.concatenate([held.values for held in self._held])
         with np.errstate(invalid="ignore"):
-            moving = (np.abs(np.diff(values[:, columns_of(self.info, SCALP)], axis=0)) > 0).any(axis=1)
-        if len(values) < _UNIT_CHECK_S * self._declared.rate_hz and (moving.any() or len(values) < 2):
+            moves = (np.abs(np.diff(values[:, columns_of(self.info, SCALP)], axis=0)) > 0).any(axis=1)
+        is_flat = len(values) >= 2 and not moves.any()
+        if is_flat:
+            return self.release()
+        if len(values) < _UNIT_CHECK_S * self._declared.rate_hz:
             return []
-        if moving.any() and moving.mean() > 0.5:
-            late = convert(self._declared, values, self._overrides, main=self._main)
-            self.warnings += [text for text in late.warnings if text not in self._conversion.warnings]
-            # The header is written, and integers cannot hold a rescaled value.
-            self._conversion = late if late.info == self._conversion.info else replace(self._conversion, checked=True)
+        if moves.sum() > _MOVING_SHARE * len(moves):
+            self._check_unit(values)
         return self.release()
 
+    def _check_unit(self, values: NDArray[Any]) -> None:
+        checked = convert(self._declared, values, self._overrides, main=self._is_main)
+        self.warnings += [text for text in checked.warnings if text not in self._conversion.warnings]
+        if checked.info == self._conversion.info:
+            self._conversion = checked
+        else:  # the header is written, and integers cannot hold a rescaled value
+            self._conversion = replace(self._conversion, checked=True)
+
     def release(self) -> list[Samples]:
-        held, self._held = self._held, []
+        """Return the samples that were held back."""
+        held = self._held
+        self._held = []
         return held

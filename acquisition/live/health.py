@@ -9,9 +9,15 @@ from acquisition.quality import fault_names, find_faults, mains_uv
 from acquisition.streams import EEG, Chunk, StreamInfo
 from acquisition.timing.rate import pace_despite_losses
 
+_QUALITY_WINDOW_S = 2.0
+_FEWEST_SAMPLES = 8
+_MOST_LISTED_CHANNELS = 8
+
 
 @dataclass(frozen=True)
 class ChannelHealth:
+    """The faults of one EEG channel. Its amplitudes are None while it has missing samples."""
+
     label: str
     faults: list[str]
     rms_uv: float | None
@@ -37,8 +43,11 @@ class Health:
     def of(
         cls, info: StreamInfo, true_hz: float | None, samples: int, gaps: int, silent_s: float, eeg: list[ChannelHealth]
     ) -> Health:
-        account = in_brief(info.channels, kinds_of(info), info.units, most=8) if info.format != "string" else ""
-        true_hz = true_hz and round(true_hz, 3)
+        account = ""
+        if info.format != "string":
+            account = in_brief(info.channels, kinds_of(info), info.units, most=_MOST_LISTED_CHANNELS)
+        if true_hz is not None:
+            true_hz = round(true_hz, 3)
         return cls(info.name, info.type, info.rate_hz, true_hz, samples, gaps, silent_s, eeg, account)
 
     @property
@@ -47,21 +56,31 @@ class Health:
         for channel in self.channels:
             for fault in channel.faults:
                 by_fault.setdefault(fault, []).append(channel.label)
-        found = [f"{fault} in {', '.join(labels)}" for fault, labels in by_fault.items()]
-        return found + ([f"{self.gaps} gap(s)"] if self.gaps else [])
+        problems = [f"{fault} in {', '.join(labels)}" for fault, labels in by_fault.items()]
+        if self.gaps:
+            problems.append(f"{self.gaps} gap(s)")
+        return problems
 
 
 def channel_health(info: StreamInfo, recent: Chunk) -> list[ChannelHealth]:
-    """For each EEG channel, over the last two seconds."""
-    if info.type != EEG or not info.rate_hz or info.format == "string" or len(recent) < 8:
+    """Judge each EEG channel over the last two seconds. Any other stream gives an empty list."""
+    if info.type != EEG or not info.rate_hz or info.format == "string" or len(recent) < _FEWEST_SAMPLES:
         return []
     columns = columns_of(info, SCALP)
-    eeg = np.ascontiguousarray(recent.values[-max(8, round(2 * info.rate_hz)) :, columns].T, float)
+    samples = max(_FEWEST_SAMPLES, round(_QUALITY_WINDOW_S * info.rate_hz))
+    eeg_uv = np.ascontiguousarray(recent.values[-samples:, columns].T, float)
+    faults = find_faults(eeg_uv, info.rate_hz)
     with np.errstate(invalid="ignore", over="ignore"):
-        sizes = np.stack([eeg.std(axis=1), mains_uv(eeg, info.rate_hz)], axis=1)
-    rounded = [[round(x, 1) if np.isfinite(x) else None for x in size] for size in sizes.tolist()]
-    rows = zip(columns, find_faults(eeg, info.rate_hz), rounded, strict=True)
-    return [ChannelHealth(info.channels[column], fault_names(faults), *size) for column, faults, size in rows]
+        rms_uv = eeg_uv.std(axis=1).tolist()
+        hum_uv = mains_uv(eeg_uv, info.rate_hz).tolist()
+    return [
+        ChannelHealth(info.channels[column], fault_names(faults[row]), _rounded(rms_uv[row]), _rounded(hum_uv[row]))
+        for row, column in enumerate(columns)
+    ]
+
+
+def _rounded(amplitude_uv: float) -> float | None:
+    return round(amplitude_uv, 1) if np.isfinite(amplitude_uv) else None
 
 
 def true_rate_hz(recent: Chunk) -> float | None:

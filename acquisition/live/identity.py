@@ -12,18 +12,24 @@ from acquisition.xdf.header import Header
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-?)[0-9a-f]{4}\1 4[0-9a-f]{3}\1 [89ab][0-9a-f]{3}\1 [0-9a-f]{12}", re.I | re.X)
 _SERIAL = re.compile(r"<(?:serial|mac)[\w-]*>([^<]+)<", re.IGNORECASE)
 
+_ANOTHER_DEVICE = "That is another device, or has other channels or another rate. Restart it as it was."
+_SEVERAL = "Several could be it. Close all but one."
+_EITHER_TWIN = (
+    "A second device with the same name and source id has gone too, so it may be either's. "
+    "Stop the session, and go on with --resume and its uid."
+)
+
 
 def device_id(source_id: str) -> str:
-    """Some programs draw a new UUID whenever they start, which says nothing about the device."""
+    """Return a source id without any random UUID. Some programs draw one whenever they start."""
     return _RANDOM_ID.sub("", source_id)
 
 
 def fingerprint(header: Header) -> str:
-    """The same for the same device with the same montage, rate, units and delay."""
+    """Return a hash that is the same for the same device with the same montage, rate, units and delay."""
     info = replace(header.info, source_id=device_id(header.info.source_id))
-    return hashlib.sha256(
-        repr((info, _SERIAL.findall(header.description), header.declared_delay_s)).encode()
-    ).hexdigest()
+    serial_numbers = _SERIAL.findall(header.description)
+    return hashlib.sha256(repr((info, serial_numbers, header.declared_delay_s)).encode()).hexdigest()
 
 
 def refusal(name: str) -> Incident:
@@ -54,32 +60,51 @@ class Succession:
     unfit: set[str] = field(default_factory=set)
 
     def note_twins(self, ours: Any, on_air: Sequence[Any], alive_s: float = float("inf")) -> None:
-        """`alive_s` is when ours last sent, on its own machine's clock."""
-        alike = [outlet for outlet in on_air if _looks(outlet) == _looks(ours) and outlet.uid() != ours.uid()]
-        self.twins |= {outlet.uid() for outlet in alike if outlet.created_at() < alive_s}
+        """Remember the outlets like ours that were made before it last sent: at `alive_s`, on its machine's clock."""
+        for outlet in on_air:
+            if outlet.uid() != ours.uid() and _look_alike(outlet, ours) and outlet.created_at() < alive_s:
+                self.twins.add(outlet.uid())
 
     def choose(self, old: Any, on_air: Sequence[Any]) -> tuple[Any, str]:
-        """The outlet, or None; and why those of its name were not taken, if there are any."""
-        if itself := [outlet for outlet in on_air if outlet.uid() == old.uid()]:
-            return itself[0], ""
-        named = [outlet for outlet in on_air if outlet.name() == old.name() and outlet.uid() not in self.unfit]
-        alike = [outlet for outlet in named if _looks(outlet) == _looks(old) and outlet.uid() not in self.twins]
-        twin_gone = not self.twins <= {outlet.uid() for outlet in on_air}
-        if len(alike) == 1 and not twin_gone:
-            return alike[0], ""
-        if not named:
+        """Return the outlet that carries on, or None; and why those of its name were not taken, if there are any."""
+        by_uid = {outlet.uid(): outlet for outlet in on_air}
+        if old.uid() in by_uid:
+            return by_uid[old.uid()], ""
+        namesakes = [outlet for outlet in on_air if self._is_namesake(outlet, old)]
+        if not namesakes:
             return None, ""
-        if alike and twin_gone:
-            why = "A second device with the same name and source id has gone too, so it may be either's."
-            remedy = "Stop the session, and go on with --resume and its uid."
-        elif alike:
-            why, remedy = "Several could be it.", "Close all but one."
-        else:
-            why, remedy = "That is another device, or has other channels or another rate.", "Restart it as it was."
-        return None, f"{describe(old)} is not continued by {'; '.join(map(describe, alike or named))}. {why} {remedy}"
+        return self._choose_among(namesakes, old, a_twin_has_gone=not self.twins <= by_uid.keys())
+
+    def _is_namesake(self, outlet: Any, old: Any) -> bool:
+        return outlet.name() == old.name() and outlet.uid() not in self.unfit
+
+    def _choose_among(self, namesakes: list[Any], old: Any, *, a_twin_has_gone: bool) -> tuple[Any, str]:
+        candidates = [outlet for outlet in namesakes if _look_alike(outlet, old) and outlet.uid() not in self.twins]
+        if not candidates:
+            return None, _objection(old, namesakes, _ANOTHER_DEVICE)
+        if a_twin_has_gone:
+            return None, _objection(old, candidates, _EITHER_TWIN)
+        if len(candidates) > 1:
+            return None, _objection(old, candidates, _SEVERAL)
+        return candidates[0], ""
 
 
-def _looks(outlet: Any) -> tuple[object, ...]:
-    """All that an outlet shows before it is opened."""
-    shape = outlet.type(), outlet.channel_count(), outlet.nominal_srate(), outlet.channel_format()
-    return outlet.name(), outlet.hostname(), device_id(outlet.source_id()), *shape
+def _objection(old: Any, rejected: Sequence[Any], reason: str) -> str:
+    return f"{describe(old)} is not continued by {'; '.join(map(describe, rejected))}. {reason}"
+
+
+def _look_alike(one: Any, other: Any) -> bool:
+    return _appearance(one) == _appearance(other)
+
+
+def _appearance(outlet: Any) -> tuple[object, ...]:
+    """Return all that an outlet shows before it is opened."""
+    return (
+        outlet.name(),
+        outlet.hostname(),
+        device_id(outlet.source_id()),
+        outlet.type(),
+        outlet.channel_count(),
+        outlet.nominal_srate(),
+        outlet.channel_format(),
+    )

@@ -41,50 +41,74 @@ def uses_lab_network() -> bool:
 
 
 def local_settings() -> str:
-    """liblsl's settings for this machine alone, with the lab's ports and session id, which its senders will have."""
-    lab = ConfigParser(strict=False, interpolation=None, inline_comment_prefixes=(";",))
-    for path in [path for name in _LAB_FILES if (path := Path(name).expanduser()).is_file()][:1]:
-        try:
-            lab.read_string(read_text(path))
-        except ConfigError as error:
-            raise InputError(f"{path} is not a file of LSL settings. Correct it, or move it away.") from error
+    """Return liblsl's settings for this machine alone, with the ports and session id that the lab's senders use."""
+    lab = _read_lab_settings()
     lines = []
     for section, ours in _THIS_MACHINE_ONLY.items():
-        keys = [key for key in _SHARED_WITH_SENDERS.get(section, ()) if lab.has_option(section, key)]
-        settings = ours | {key: lab.get(section, key).partition("\n")[0] for key in keys}
-        lines += [f"[{section}]", *(f"{key} = {value}" for key, value in settings.items())]
+        settings = dict(ours)
+        for key in _SHARED_WITH_SENDERS.get(section, ()):
+            if lab.has_option(section, key):
+                settings[key] = lab.get(section, key).partition("\n")[0]
+        lines.append(f"[{section}]")
+        lines += [f"{key} = {value}" for key, value in settings.items()]
     return "\n".join(lines) + "\n"
+
+
+def _read_lab_settings() -> ConfigParser:
+    """Read the first of the files in which liblsl looks for its settings."""
+    settings = ConfigParser(strict=False, interpolation=None, inline_comment_prefixes=(";",))
+    for name in _LAB_FILES:
+        path = Path(name).expanduser()
+        if path.is_file():
+            try:
+                settings.read_string(read_text(path))
+            except ConfigError as error:
+                raise InputError(f"{path} is not a file of LSL settings. Correct it, or move it away.") from error
+            break
+    return settings
 
 
 @cache
 def liblsl() -> Any:
-    """The pylsl module, configured."""
-    own_settings = os.environ.get("LSLAPICFG")
-    if own_settings and not (Path(own_settings).is_file() and os.access(own_settings, os.R_OK)):
-        raise InputError(f"LSLAPICFG names {own_settings}, which cannot be read. Correct it, or unset it.")
+    """Return the pylsl module, configured for the network that was chosen."""
+    has_own_settings = _has_own_settings()
     try:
         import pylsl
 
-        if not own_settings and not uses_lab_network():
+        if not has_own_settings and not uses_lab_network():
             pylsl.set_config_content(local_settings())
     except (ImportError, RuntimeError, OSError) as error:
         reason = str(error).strip().splitlines()[0]
-        remedy = "Reinstall it with `pip install --force-reinstall pylsl`."
-        if sys.platform == "win32":
-            remedy = f"Install Microsoft's Visual C++ Redistributable, which it needs. If you have that: {remedy}"
         raise InputError(
-            f"Live streams need liblsl 1.17.7 or later, which did not load ({reason}). {remedy}"
+            f"Live streams need liblsl 1.17.7 or later, which did not load ({reason}). {_how_to_get_liblsl()}"
         ) from error
     return pylsl
 
 
+def _has_own_settings() -> bool:
+    """Whether the user has named a file of LSL settings. liblsl would pass over an unreadable one, and multicast."""
+    name = os.environ.get("LSLAPICFG")
+    if not name:
+        return False
+    if not (Path(name).is_file() and os.access(name, os.R_OK)):
+        raise InputError(f"LSLAPICFG names {name}, which cannot be read. Correct it, or unset it.")
+    return True
+
+
+def _how_to_get_liblsl() -> str:
+    reinstall = "Reinstall it with `pip install --force-reinstall pylsl`."
+    if sys.platform == "win32":
+        return f"Install Microsoft's Visual C++ Redistributable, which it needs. If you have that: {reinstall}"
+    return reinstall
+
+
 def clock() -> float:
-    """Seconds on the clock that every process of a session shares."""
+    """Return the seconds on the clock that every process of a session shares."""
     return float(liblsl().local_clock())
 
 
 def wall_offset_s() -> float:
-    """`clock()` minus Unix time, from the quickest of a few readings."""
+    """Return `clock()` minus Unix time, from the quickest of a few readings."""
     readings = [(clock(), time.time(), clock()) for _ in range(3)]
     before_s, unix_s, after_s = min(readings, key=lambda reading: reading[2] - reading[0])
     return (before_s + after_s) / 2 - unix_s
@@ -98,7 +122,7 @@ def is_loopback(host: str) -> bool:
 
 
 def split_address(address: str) -> tuple[SplitResult, str, int]:
-    """Its parts, host and port. What is absent or malformed is empty, or 0."""
+    """Return an address's parts, host and port. What is absent or malformed is empty, or 0."""
     try:
         parts = urlsplit(address)
         return parts, parts.hostname or "", parts.port or 0
@@ -107,6 +131,7 @@ def split_address(address: str) -> tuple[SplitResult, str, int]:
 
 
 def check_address(address: str) -> None:
+    """Fail unless this is a ZeroMQ address on the network that was chosen."""
     _, host, port = split_address(address)
     if not (address.startswith("tcp://") and host and port):
         raise InputError(f"{address} is not a ZeroMQ address. Write it like tcp://127.0.0.1:5556.")

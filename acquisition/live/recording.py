@@ -14,30 +14,62 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.files import create, sync
 from acquisition.live.stream import FeedChunk, LiveStream
-from acquisition.streams import DECISIONS, Decision, Event
+from acquisition.streams import DECISIONS, Decision, Event, StreamInfo
 from acquisition.xdf.load import live_times
-from acquisition.xdf.scanner import scan
+from acquisition.xdf.scanner import Contents, scan
 from acquisition.xdf.session_writer import MARKER_NAMES, SessionWriter
 from acquisition.xdf.writer import XdfWriter
 
 FLUSH_EVERY_S = 0.25
-_SYNC_EVERY_S = 0.5
+SYNC_EVERY_S = 0.5
+"""A sample waits for a flush and then for a sync. Together they keep what a power cut can cost under a second."""
+
+
+class _PeriodicSync:
+    """Syncs a file to the disk from a thread, so that a slow disk does not hold up the samples."""
+
+    def __init__(self, path: Path) -> None:
+        # It has a handle of its own, since Windows lets nobody write through a handle while it is synced.
+        self._file = path.open("r+b", buffering=0)
+        self._error: OSError | None = None
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def raise_any_error(self) -> None:
+        """Raise the last error of the thread, once."""
+        error = self._error
+        if error:
+            self._error = None
+            raise error
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._file.close()
+
+    def _run(self) -> None:
+        while not self._stopping.wait(SYNC_EVERY_S):
+            try:
+                sync(self._file)
+            except OSError as error:
+                self._error = error
 
 
 class LiveRecording:
+    """The open file of a live session. Make one with `create`, or after a recorder's death with `take_over`."""
+
     def __init__(self, path: Path, file: BinaryIO, writer: SessionWriter) -> None:
         self.path = path
-        self._file, self._writer = file, writer
-        self._unclaimed = writer.xdf.headers
+        self._file = file
+        self._writer = writer
+        self._periodic_sync = _PeriodicSync(path)
+        self._last_decision_s: dict[str, float] = {}
+        self._added_events: set[tuple[float, str, str]] = set()
+        # What an earlier recorder left in the file:
+        self._unclaimed_headers = writer.xdf.headers
         self._fed_until_s: dict[int, float] = {}
-        self._decided_s: dict[str, float] = {}
-        self._marked: set[tuple[object, ...]] = set()
-        self._closing = threading.Event()
-        self._sync_error: OSError | None = None
-        # A slow disk must not hold up the samples, and Windows lets nobody write through a handle while it is synced.
-        self._synced = path.open("r+b", buffering=0)
-        self._syncer = threading.Thread(target=self._sync, daemon=True)
-        self._syncer.start()
+        self._earlier_events: set[tuple[float, str]] = set()
 
     @classmethod
     def create(cls, path: Path, metadata: Mapping[str, Any]) -> LiveRecording:
@@ -46,57 +78,73 @@ class LiveRecording:
 
     @classmethod
     def take_over(cls, path: Path) -> LiveRecording:
-        """Carry on in the file of a recorder that died, after any chunk that it left half written."""
+        """Carry on in the file of a recorder that died, in place of any chunk that it left half written."""
         contents = scan(path)
         file = path.open("r+b", buffering=0)
-        torn = [start for start, stop in contents.damage if stop == contents.size]
-        file.seek(file.truncate(torn[0] if torn else contents.size))
+        file.truncate(contents.end_of_whole_chunks)
+        file.seek(contents.end_of_whole_chunks)
         recording = cls(path, file, SessionWriter(XdfWriter.carry_on(file, contents)))
-        recording._fed_until_s = {n: np.fmax.reduce(t, initial=-np.inf) for n, t in live_times(contents).items()}
-        for raw in contents.streams.values():
-            if raw.header.info.type == DECISIONS and len(raw.stamps):
-                recording._decided_s[raw.header.info.name] = float(raw.stamps[-1])
-            elif raw.header.info.name == MARKER_NAMES.name:
-                recording._marked.update(zip(raw.stamps.tolist(), raw.read(0, len(raw.stamps))[:, 0], strict=True))
+        recording._note_what_is_stored(contents)
         return recording
 
+    def _note_what_is_stored(self, contents: Contents) -> None:
+        for number, times in live_times(contents).items():
+            self._fed_until_s[number] = float(np.fmax.reduce(times, initial=-np.inf))
+        for raw in contents.streams.values():
+            if raw.header.info.type == DECISIONS and len(raw.stamps):
+                self._last_decision_s[raw.header.info.name] = float(raw.stamps[-1])
+            elif raw.header.info.name == MARKER_NAMES.name:
+                self._earlier_events.update(zip(raw.stamps.tolist(), raw.read_all()[:, 0], strict=True))
+
     def attach(self, stream: LiveStream, now_s: float, *, feeds: bool, key: str = "") -> list[FeedChunk]:
-        """`key` is what the detectors know the stream by, if not its type."""
-        own = (stream.info.name, stream.info.type, stream.info.channels)
-        alike = (n for n, h in self._unclaimed.items() if (h.info.name, h.info.type, h.info.channels) == own)
-        stored = next(alike, None)
-        if stored is not None:
-            timing = self._unclaimed.pop(stored).timing
-            feeds = timing is not None and timing.rate_hz is not None
-        fed_until_s = float(self._fed_until_s.get(stored or 0, -np.inf))
-        return stream.begin(self._writer, now_s, feeds=feeds, stored=stored, fed_until_s=fed_until_s, key=key)
+        """Start recording a stream. `feeds` says whether detectors get it, under `key` or else under its type.
+
+        A stream that an earlier recorder began is continued, and is fed to the detectors if it was before.
+        """
+        number = self._unclaimed_number(stream.info)
+        if number is None:
+            return stream.begin(self._writer, now_s, feeds=feeds, stored=None, fed_until_s=-np.inf, key=key)
+        timing = self._unclaimed_headers.pop(number).timing
+        was_fed = timing is not None and timing.rate_hz is not None
+        fed_until_s = self._fed_until_s.get(number, -np.inf)
+        return stream.begin(self._writer, now_s, feeds=was_fed, stored=number, fed_until_s=fed_until_s, key=key)
+
+    def _unclaimed_number(self, info: StreamInfo) -> int | None:
+        for number, header in self._unclaimed_headers.items():
+            stored = header.info
+            if (stored.name, stored.type, stored.channels) == (info.name, info.type, info.channels):
+                return number
+        return None
 
     def add_event(self, event: Event) -> bool:
-        """False if it is in the file already: a restarted process repeats itself rather than risk a loss."""
+        """Add an event, unless it is in the file already: a restarted process repeats itself rather than risk a loss.
+
+        Return whether it was added.
+        """
         # A manual alert and a detector's can share a frame, and then differ only in their details.
         key = (event.onset_s, event.name, repr(event.details))
-        if new := key not in self._marked and key[:2] not in self._marked:
-            self._marked.add(key)
-            self._writer.add_event(event)
-        return new
+        if key in self._added_events or (event.onset_s, event.name) in self._earlier_events:
+            return False
+        self._added_events.add(key)
+        self._writer.add_event(event)
+        return True
 
     def add_decision(self, decision: Decision, made_s: float) -> bool:
-        if new := decision.time_s > self._decided_s.get(decision.detector, -np.inf):
-            self._decided_s[decision.detector] = decision.time_s
-            self._writer.add_decision(decision, made_s - decision.time_s)
-        return new
+        """Add a decision, unless its detector has as late a one in the file. Return whether it was added."""
+        if not decision.time_s > self._last_decision_s.get(decision.detector, -np.inf):
+            return False
+        self._last_decision_s[decision.detector] = decision.time_s
+        self._writer.add_decision(decision, made_s - decision.time_s)
+        return True
 
     def flush(self) -> None:
-        """After an OSError nothing is lost yet: it stays in memory for the next call."""
+        """Write what was added. After an OSError nothing is lost yet: it stays in memory for the next call."""
         self._writer.flush()
-        if error := self._sync_error:
-            self._sync_error = None
-            raise error
+        self._periodic_sync.raise_any_error()
 
     def close(self) -> None:
-        self._closing.set()
-        self._syncer.join()
-        with self._file, self._synced:
+        self._periodic_sync.stop()
+        with self._file:
             try:
                 self._writer.finish()
                 sync(self._file)
@@ -104,6 +152,7 @@ class LiveRecording:
                 raise InputError(f"{self.path} could not be finished: {error.strerror}. {self._rescue()}") from error
 
     def _rescue(self) -> str:
+        """Try to save the whole session in the temporary folder, and return a sentence that says how it went."""
         spare = None
         try:
             descriptor, spare = tempfile.mkstemp(prefix=f"{self.path.stem}-whole-", suffix=".xdf")
@@ -117,10 +166,3 @@ class LiveRecording:
                     Path(spare).unlink()
             return "What had been written by then opens; the rest is lost."
         return f"The whole session is in {spare}: move it somewhere safe."
-
-    def _sync(self) -> None:
-        while not self._closing.wait(_SYNC_EVERY_S):
-            try:
-                sync(self._synced)
-            except OSError as error:
-                self._sync_error = error

@@ -1,33 +1,63 @@
 """All the streams that a session takes in: finding them, checking them, and routing their samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from acquisition.channels.classify import with_device
 from acquisition.channels.kinds import SCALP, columns_of, gyro_part
 from acquisition.channels.overrides import Overrides
 from acquisition.errors import InputError
+from acquisition.feed import by_input_key
 from acquisition.live.identity import fingerprint, refusal
 from acquisition.live.network import wall_offset_s
-from acquisition.live.source import Failed, Incident, Offset, Opened, Report, Request, SenderIdentity, StreamSource
+from acquisition.live.source import (
+    Failed,
+    Incident,
+    Offset,
+    Opened,
+    Report,
+    Request,
+    Samples,
+    SenderIdentity,
+    StreamSource,
+)
 from acquisition.live.stream import FeedChunk, LiveStream, StreamOptions
 from acquisition.live.transports import source_for
 from acquisition.live.udp.replies import Reply
-from acquisition.streams import DRIVE_TYPES, EEG, FEATURES, GYRO, SIGNAL_TYPES, VEHICLE, input_keys
+from acquisition.streams import EEG, FEATURES, GYRO, SIGNAL_TYPES, VEHICLE, StreamInfo
 from acquisition.timing.sender_clock import ForeignClock, SenderClock
 from acquisition.xdf.header import Header
 
-# For each role: the kinds of which its stream needs one, what to call them, and what the user might say.
-_NEEDS = {
-    EEG: ((SCALP,), "scalp EEG", SCALP),
-    GYRO: (("gyro",), "gyro", "gyro"),
-    VEHICLE: (("position", "deviation"), "lane position", "deviation"),
+
+@dataclass(frozen=True)
+class _NeededChannel:
+    """A stream must have a channel of one of the `kinds`. If it has none, the message calls that `name`."""
+
+    kinds: tuple[str, ...]
+    name: str
+    example_kind: str
+
+    def require_in(self, info: StreamInfo) -> None:
+        if not columns_of(info, *self.kinds):
+            raise InputError(
+                f"{info.name} has no {self.name} among its channels: {', '.join(info.channels)}. "
+                f'Say which is what, as in --kind "{info.channels[0]}={self.example_kind}".'
+            )
+
+
+_NEEDED_BY_ROLE = {
+    EEG: _NeededChannel(kinds=(SCALP,), name="scalp EEG", example_kind=SCALP),
+    GYRO: _NeededChannel(kinds=("gyro",), name="gyro", example_kind="gyro"),
+    VEHICLE: _NeededChannel(kinds=("position", "deviation"), name="lane position", example_kind="deviation"),
 }
 
 
 class StreamRouter:
-    """Sources call `post(source number, report)` from their threads; the owner passes these on to `take`."""
+    """Starts a source for each request, and makes a `LiveStream` of each stream that they open.
+
+    Sources call `post(source number, report)` from their threads. The owner passes these on to `take`.
+    """
 
     def __init__(
         self,
@@ -41,13 +71,13 @@ class StreamRouter:
         self._overrides = overrides or Overrides()
         self._streams: dict[int, list[LiveStream]] = {}
         self._refused: set[tuple[int, str]] = set()
-        self._unasked: list[LiveStream] = []
-        self._foreign: list[ForeignClock] = []
+        self._unrequested: list[LiveStream] = []
+        self._foreign_clocks: list[ForeignClock] = []
         self._incidents: list[Incident] = []
-        self._sources: list[StreamSource] = [
-            source_for(request.address)(request, partial(post, number), patient=patient)
-            for number, request in enumerate(requests)
-        ]
+        self._sources: list[StreamSource] = []
+        for number, request in enumerate(requests):
+            source_class = source_for(request.address)
+            self._sources.append(source_class(request, partial(post, number), patient=patient))
         for source in self._sources:
             source.start()
 
@@ -57,9 +87,11 @@ class StreamRouter:
 
     @property
     def streams(self) -> list[LiveStream]:
-        """In the order of the requests, but with those that came along unasked after all the others."""
-        streams = [stream for number in sorted(self._streams) for stream in self.streams_of(number)]
-        return sorted(streams, key=lambda stream: stream in self._unasked)
+        """All streams in the order of the requests. Those that a source offered beside the requested one come last."""
+        streams = []
+        for number in sorted(self._streams):
+            streams += self._streams[number]
+        return sorted(streams, key=lambda stream: stream in self._unrequested)
 
     def streams_of(self, number: int) -> list[LiveStream]:
         return self._streams.get(number, [])
@@ -67,37 +99,49 @@ class StreamRouter:
     @property
     def signals(self) -> dict[str, LiveStream]:
         """The first stream of each type that Wakelane analyses."""
-        usable = [stream for stream in self.streams if stream.info.format != "string"]
-        return {stream.info.type: stream for stream in reversed(usable) if stream.info.type in SIGNAL_TYPES}
+        signals = {}
+        for stream in reversed(self.streams):
+            if stream.info.type in SIGNAL_TYPES and stream.info.format != "string":
+                signals[stream.info.type] = stream
+        return signals
 
     @property
     def inputs(self) -> dict[str, LiveStream]:
         """Every stream that a detector can read, under the key that it has in the stored session too."""
-        signals = dict(sorted(self.signals.items(), key=lambda pair: pair[0] not in DRIVE_TYPES))
-        others = [stream for stream in self.streams if stream not in signals.values()]
-        return signals | {key: others[n] for key, n in input_keys(signals, [s.info for s in others]).items()}
+        return by_input_key(self.signals, self.streams)
 
     def take(self, number: int, report: Report, now_s: float) -> list[FeedChunk]:
+        """Take a report of the source with this number, and return the samples that are ready for the detectors."""
         if isinstance(report, Failed):
             raise report.error
         if isinstance(report, Incident):
             self._incidents.append(report)
-        elif isinstance(report, Opened):
+            return []
+        if isinstance(report, Opened):
             self._connect(number, report)
-        elif isinstance(report, Offset) or (number, report.stream) not in self._refused:
-            streams = self.streams_of(number)
-            meant = streams if isinstance(report, Offset) else [s for s in streams if s.declared.name == report.stream]
-            return [fed for stream in meant for fed in stream.take(report, now_s)]
-        return []
+            return []
+        chunks = []
+        for stream in self._recipients(number, report):
+            chunks += stream.take(report, now_s)
+        return chunks
+
+    def _recipients(self, number: int, report: Offset | Samples) -> list[LiveStream]:
+        if isinstance(report, Offset):
+            return self.streams_of(number)
+        if (number, report.stream) in self._refused:
+            return []
+        return [stream for stream in self.streams_of(number) if stream.declared.name == report.stream]
 
     def incidents(self) -> list[Incident]:
-        """What has gone wrong since the last call."""
-        found, self._incidents = self._incidents, []
+        """Return what has gone wrong since the last call."""
+        incidents = self._incidents
+        self._incidents = []
         for stream in self.streams:
             # What befalls a gyro inside the EEG befalls the EEG, and is told once.
-            found += stream.incidents if stream.info.name == stream.declared.name else []
+            if stream.info.name == stream.declared.name:
+                incidents += stream.incidents
             stream.incidents = []
-        return found
+        return incidents
 
     def reply(self, reply: Reply) -> None:
         for source in self._sources:
@@ -111,72 +155,102 @@ class StreamRouter:
 
     def check(self) -> None:
         """Fail unless what the user said of channels fits, and each stream has what its role needs."""
-        theirs = [t for number, request in enumerate(self.requests) if not request.own for t in self.streams_of(number)]
-        theirs.sort(key=lambda stream: stream.declared.type != EEG)
-        self._overrides.check(list(dict.fromkeys(stream.declared for stream in theirs)))
-        for role, (kinds, needed, example) in _NEEDS.items():
-            if (stream := self.signals.get(role)) and stream not in self._unasked:
-                settled = stream.converter.settled
-                if not columns_of(settled, *kinds):
-                    raise InputError(
-                        f"{settled.name} has no {needed} among its channels: {', '.join(settled.channels)}. "
-                        f'Say which is what, as in --kind "{settled.channels[0]}={example}".'
-                    )
+        self._overrides.check(self._declared_by_devices())
+        for role, needed in _NEEDED_BY_ROLE.items():
+            stream = self.signals.get(role)
+            if stream and stream not in self._unrequested:
+                needed.require_in(stream.converter.settled)
 
-    def _open(self, request: Request, report: Opened) -> list[LiveStream]:
-        streams = []
-        headers = [replace(header, info=with_device(header.info)) for header in report.headers]
-        chosen = _in_role(request, headers)
-        for header in sorted(headers, key=lambda header: header is not chosen):
-            asked = header is chosen
-            if asked and request.role and header.info.type != FEATURES:
-                header = replace(header, info=replace(header.info, type=request.role))
-            said, main = Overrides() if request.own else self._overrides, asked and request.role == EEG
-            options = StreamOptions(request.delay_s if asked else None, request.own, said, main)
-            streams.append(stream := self._stream(header, options))
-            if not asked:
-                self._unasked.append(stream)
-            separate = any(r.role == GYRO for r in self.requests) or any(h.info.type == GYRO for h in headers)
-            if header.info.type == EEG and not separate and gyro_part(stream.info):
-                streams.append(self._stream(header, replace(options, gyro_only=True)))
-        return streams
-
-    def _stream(self, header: Header, options: StreamOptions) -> LiveStream:
-        return LiveStream(header, options, SenderClock(self._foreign, wall_offset_s, trusted=options.own))
+    def _declared_by_devices(self) -> list[StreamInfo]:
+        """Return each stream that is not Wakelane's own once, as it was declared, with the EEG first."""
+        declared: list[StreamInfo] = []
+        for number, request in enumerate(self.requests):
+            if not request.own:
+                declared += [stream.declared for stream in self.streams_of(number)]
+        declared.sort(key=lambda info: info.type != EEG)
+        return list(dict.fromkeys(declared))
 
     def _connect(self, number: int, report: Opened) -> None:
         """A stream is continued only by one with the fingerprint that it first had."""
-        request, reconnected = self.requests[number], number in self._streams
+        request = self.requests[number]
         offered = {header.info.name: fingerprint(header) for header in report.headers}
-        known = SenderIdentity(report.outlet, report.twins, request.known.fingerprints or tuple(offered.values()))
-        self.requests[number] = replace(request, known=known)
-        if not reconnected and not set(known.fingerprints) <= set(offered.values()):
+        accepted = request.known.fingerprints or tuple(offered.values())
+        self.requests[number] = replace(request, known=SenderIdentity(report.outlet, report.twins, accepted))
+        fitting = [header for header in report.headers if offered[header.info.name] in accepted]
+        if number in self._streams:
+            self._reconnect(number, fitting)
+        elif set(accepted) <= set(offered.values()):
+            self._streams[number] = self._open(request, fitting)
+        else:
             self._incidents.append(refusal(request.address))
-            return
-        if not reconnected:
-            fitting = tuple(header for header in report.headers if offered[header.info.name] in known.fingerprints)
-            self._streams[number] = self._open(request, replace(report, headers=fitting))
-        for stream in self._streams[number]:
+        for stream in self.streams_of(number):
             stream.clock.reconnected(same_machine=report.same_machine)
-        for name in dict.fromkeys(stream.declared.name for stream in self._streams[number]) if reconnected else ():
-            if offered.get(name) in known.fingerprints:
+
+    def _reconnect(self, number: int, fitting: Sequence[Header]) -> None:
+        fitting_names = {header.info.name for header in fitting}
+        for name in dict.fromkeys(stream.declared.name for stream in self._streams[number]):
+            if name in fitting_names:
                 self._refused.discard((number, name))
                 self._incidents.append(Incident("stream_reconnected", f"{name} restarted and is being recorded again."))
             else:
                 self._refused.add((number, name))
                 self._incidents.append(refusal(name))
 
+    def _open(self, request: Request, headers: Sequence[Header]) -> list[LiveStream]:
+        """Make the streams of a source that has connected for the first time, with the requested one first."""
+        headers = [replace(header, info=with_device(header.info)) for header in headers]
+        requested = _requested_header(request, headers)
+        split_gyro = not self._has_gyro_stream(headers)
+        overrides = Overrides() if request.own else self._overrides
+        streams = []
+        if requested is not None:
+            options = StreamOptions(request.delay_s, request.own, overrides, main=request.role == EEG)
+            streams += self._make_streams(_in_role(requested, request.role), options, split_gyro=split_gyro)
+        for header in headers:
+            if header is not requested:
+                made = self._make_streams(header, StreamOptions(None, request.own, overrides), split_gyro=split_gyro)
+                self._unrequested.append(made[0])
+                streams += made
+        return streams
 
-def _in_role(request: Request, headers: Sequence[Header]) -> Header | None:
-    """The stream that the user meant as the EEG, the gyro or the vehicle."""
+    def _has_gyro_stream(self, headers: Sequence[Header]) -> bool:
+        is_requested = any(request.role == GYRO for request in self.requests)
+        return is_requested or any(header.info.type == GYRO for header in headers)
+
+    def _make_streams(self, header: Header, options: StreamOptions, *, split_gyro: bool) -> list[LiveStream]:
+        """Make the header's stream. With `split_gyro`, a gyro among an EEG's channels becomes a second stream."""
+        stream = self._make_stream(header, options)
+        if split_gyro and header.info.type == EEG and gyro_part(stream.info):
+            return [stream, self._make_stream(header, replace(options, gyro_only=True))]
+        return [stream]
+
+    def _make_stream(self, header: Header, options: StreamOptions) -> LiveStream:
+        return LiveStream(header, options, SenderClock(self._foreign_clocks, wall_offset_s, trusted=options.own))
+
+
+def _requested_header(request: Request, headers: Sequence[Header]) -> Header | None:
+    """Choose the stream that the user meant as the EEG, the gyro or the vehicle."""
     if request.role is None:
         return headers[0] if len(headers) == 1 else None
     numeric = [header for header in headers if header.info.format != "string"]
-    found = [header for header in numeric if header.info.type == request.role] or (
-        [header for header in numeric if header.info.type == FEATURES or len(headers) == 1]
-    )
-    if len(found) == 1:
-        return found[0]
-    offered = ", ".join(f"{h.info.name} ({h.info.type}, {h.info.format})" for h in headers)
+    candidates = _candidates_for(request.role, numeric, is_only_stream=len(headers) == 1)
+    if len(candidates) == 1:
+        return candidates[0]
+    offered = ", ".join(f"{header.info.name} ({header.info.type}, {header.info.format})" for header in headers)
     remedy = f"Choose one with {request.address}#NAME." if len(numeric) > 1 else "Name a stream of numbers."
     raise InputError(f"{request.address} must offer one {request.role} stream, and offers {offered}. {remedy}")
+
+
+def _candidates_for(role: str, numeric: list[Header], *, is_only_stream: bool) -> list[Header]:
+    """A source's only stream may have any type. Among several, those of the role's type come before features."""
+    if is_only_stream:
+        return numeric
+    of_role = [header for header in numeric if header.info.type == role]
+    return of_role or [header for header in numeric if header.info.type == FEATURES]
+
+
+def _in_role(header: Header, role: str | None) -> Header:
+    """Give a stream the type that the user requested it as. A headset's features stay features."""
+    if not role or header.info.type == FEATURES:
+        return header
+    return replace(header, info=replace(header.info, type=role))

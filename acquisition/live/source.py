@@ -14,7 +14,10 @@ from acquisition.streams import Floats
 from acquisition.xdf.header import Header
 
 SEARCH_S = 6.0
+"""How long a source looks for a stream that the user named, whose sender may be starting up."""
 OFFSET_EVERY_S = 2.0
+"""How often a source measures the offset of its sender's clock."""
+_LONGEST_STOP_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Opened:
-    """The first report, and again after every reconnection."""
+    """The streams that a sender offers. This is the first report, and comes again after every reconnection."""
 
     headers: tuple[Header, ...]
     same_machine: bool
@@ -57,7 +60,7 @@ class Opened:
 
 @dataclass(frozen=True)
 class Offset:
-    """Ours minus the sender's clock. One comes before the first samples of each connection."""
+    """Our clock minus the sender's, at the sender's time `sender_s`. One comes before the first samples of each connection."""
 
     sender_s: float
     offset_s: float
@@ -65,6 +68,8 @@ class Offset:
 
 @dataclass(frozen=True)
 class Samples:
+    """Samples of the named `stream`: the sender's `stamps` (n,), `values` (n, channels), and when they came."""
+
     stream: str
     stamps: Floats
     values: NDArray[Any]
@@ -73,7 +78,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Incident:
-    """`kind` becomes a marker. `count` is how many messages or samples it cost."""
+    """Trouble that the operator is told of. `kind` becomes a marker. `count` is how many messages or samples it cost."""
 
     kind: str
     text: str
@@ -82,6 +87,8 @@ class Incident:
 
 @dataclass(frozen=True)
 class Failed:
+    """The source has ended with this error."""
+
     error: Exception
 
 
@@ -89,12 +96,14 @@ Report = Opened | Offset | Samples | Incident | Failed
 
 
 class StreamSource(ABC):
-    """A `patient` source searches for ever; any other fails if its stream is not found at first."""
+    """Reports what one request brings. A `patient` source searches for ever, and any other gives up after a while."""
 
     def __init__(self, request: Request, report: Callable[[Report], None], *, patient: bool = False) -> None:
-        self.request, self._report, self._patient = request, report, patient
+        self.request = request
+        self._report = report
+        self._patient = patient
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._guarded, daemon=True)
+        self._thread = threading.Thread(target=self._run_and_report_failure, daemon=True)
 
     @classmethod  # noqa: B027
     def check(cls, request: Request) -> None:
@@ -110,13 +119,14 @@ class StreamSource(ABC):
         self._stopping.set()
 
     def join(self) -> None:
-        self._thread.join(3.0)
+        self._thread.join(_LONGEST_STOP_S)
 
-    def _guarded(self) -> None:
+    def _run_and_report_failure(self) -> None:
         try:
             self._run()
         except Exception as error:
             self._report(Failed(error))
 
     @abstractmethod
-    def _run(self) -> None: ...
+    def _run(self) -> None:
+        """Report the stream until `_stopping` is set. This runs in the source's thread."""

@@ -8,14 +8,16 @@ from acquisition.live.source import StreamSource
 from acquisition.live.udp.source import UdpSource
 from acquisition.live.zeromq.source import ZmqSource
 
-# The first pattern that the address begins with counts.
+# The first pattern that the address begins with counts. Any other address names an LSL stream.
 _TRANSPORTS: dict[str, type[StreamSource]] = {
     "brainflow:": BrainFlowSource,
     "udp://": UdpSource,
     ".*://": ZmqSource,
-    "": LslSource,
 }
 
 
 def source_for(address: str) -> type[StreamSource]:
-    return next(source for pattern, source in _TRANSPORTS.items() if re.match(pattern, address, re.IGNORECASE))
+    for pattern, source_class in _TRANSPORTS.items():
+        if re.match(pattern, address, re.IGNORECASE):
+            return source_class
+    return LslSource

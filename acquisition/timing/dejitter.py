@@ -1,4 +1,8 @@
-"""A stream's sample times from its stamps, live or for a whole recording: even where it is, with its gaps."""
+"""A stream's sample times from its stamps, for a whole recording or live.
+
+An amplifier samples evenly whatever its stamps say, so its times are dejittered and its gaps are kept. A game or a
+camera stamps each frame when it is taken, so its stamps are kept as they are.
+"""
 
 from collections import deque
 from dataclasses import dataclass, field, replace
@@ -9,15 +13,27 @@ import numpy as np
 from acquisition.channels.kinds import ELECTRODES, columns_of
 from acquisition.streams import EEG, GYRO, VEHICLE, Floats, StreamInfo
 from acquisition.timing.fitting import Line
-from acquisition.timing.losses import Counts, Losses, filled_in
-from acquisition.timing.rate import SLOWEST_EVEN_HZ, Pace, pace_despite_losses, working_rate
+from acquisition.timing.losses import Counts, count_losses, with_lost_stamps
+from acquisition.timing.rate import SLOWEST_EVEN_HZ, STUDIED_SAMPLES, Pace, pace_despite_losses, working_rate
 from acquisition.timing.timeline import Break, Piece, Timeline, even_out
 
 _FRAME_TYPES = (VEHICLE.casefold(), "video", "camera", "gaze", "eye", "pupil", "face", "mocap")
+"""A stream whose type begins with one of these is made of frames."""
 _FASTEST_FRAMES_HZ = 150.0
+"""A stream of another type that is faster than a 144 Hz screen is not taken for frames."""
 _LATE_FRAME_S = 0.1
-_LONGEST_FRAME = 10
+_LATE_FRAME_PERIODS = 2.5
+"""A step between frames is a gap only if it is longer than both of these: frames come late without being lost."""
+_LONGEST_FRAME_PERIODS = 10
+"""Longer steps between frames are left out of the mean rate."""
+_JITTER_AUTOCORRELATION = -0.25
+"""Neighbouring steps correlate by -0.5 if even samples have jittery stamps, and by 0 or more if frames are uneven."""
+_BURST_STEP_PERIODS = 0.1
+_BURST_SHARE = 0.2
+"""Stamps come in bursts if over this share of their steps are shorter than that share of the period."""
 _SETTLING_SAMPLES = 64
+_SETTLING_S = 1.0
+"""Within this many samples of a loss, a step back of the stamps by less than this is no clock break."""
 
 
 def is_converted(info: StreamInfo) -> bool:
@@ -26,118 +42,173 @@ def is_converted(info: StreamInfo) -> bool:
 
 
 def longest_step_s(info: StreamInfo) -> float:
-    """A longer step between samples is a gap. Frames come late without any being lost."""
-    return 1.5 / info.rate_hz if is_converted(info) else max(2.5 / info.rate_hz, _LATE_FRAME_S)
+    """Return the longest step between two samples that is no gap."""
+    if is_converted(info):
+        return 1.5 / info.rate_hz
+    return max(_LATE_FRAME_PERIODS / info.rate_hz, _LATE_FRAME_S)
 
 
 @dataclass(frozen=True)
 class RateEstimate:
-    """What some stamps tell of a stream. `rate_hz` is 0 for an irregular one, and stamps are `kept` or evened out."""
+    """What some stamps tell of a stream.
+
+    `rate_hz` is the rate to analyse it at, or 0 for an irregular stream, and `pace` is what was measured. Unless it
+    `keeps_stamps`, the stream is dejittered.
+    """
 
     rate_hz: float
     pace: Pace | None
-    kept: bool
+    keeps_stamps: bool
     warning: str | None = None
 
 
 def estimate_rate(info: StreamInfo, stamps: Floats, lost: Counts) -> RateEstimate:
-    pace, steps = pace_despite_losses(filled_in(stamps, lost)), np.diff(stamps[:200_000])
+    """Find a stream's rate from its stamps, and from the number of samples that are known to be lost before each."""
+    pace = pace_despite_losses(with_lost_stamps(stamps, lost))
     rate_hz, warning = working_rate(info, pace)
-    frames = pace is not None and _are_frames(info, steps, pace.rate_hz)
-    if pace and frames and rate_hz != info.rate_hz:
-        pace = Pace(1 / float(steps[steps < _LONGEST_FRAME / pace.rate_hz].mean()))
+    steps_s = np.diff(stamps[:STUDIED_SAMPLES])
+    if pace is None or not _are_frames(info, steps_s, pace.rate_hz):
+        return RateEstimate(rate_hz, pace, keeps_stamps=rate_hz < SLOWEST_EVEN_HZ, warning=warning)
+    if rate_hz != info.rate_hz:
+        pace = Pace(1 / float(steps_s[steps_s < _LONGEST_FRAME_PERIODS / pace.rate_hz].mean()))
         rate_hz, warning = working_rate(info, pace)
-    return RateEstimate(rate_hz, pace, frames or rate_hz < SLOWEST_EVEN_HZ, warning)
+    return RateEstimate(rate_hz, pace, keeps_stamps=True, warning=warning)
 
 
-def _are_frames(info: StreamInfo, steps: Floats, rate_hz: float) -> bool:
-    """A game or a camera stamps each frame when it is taken, however uneven that is."""
-    if is_converted(info) or _in_bursts(steps, rate_hz) or (steps < 0).any():
+def _are_frames(info: StreamInfo, steps_s: Floats, rate_hz: float) -> bool:
+    """Whether each sample was stamped when it was taken, however uneven that is."""
+    if is_converted(info) or _come_in_bursts(steps_s, rate_hz) or (steps_s < 0).any():
         return False
     if info.type.casefold().startswith(_FRAME_TYPES):
         return True
-    # Jitter makes up for a long step with a short one. Uneven frames do not.
-    odd = np.minimum(steps, 3 / rate_hz)
-    odd -= odd.mean()
-    return rate_hz <= _FASTEST_FRAMES_HZ and bool(odd[1:] @ odd[:-1] > -0.25 * (odd @ odd))
+    return rate_hz <= _FASTEST_FRAMES_HZ and not _look_like_jitter(steps_s, rate_hz)
 
 
-def _in_bursts(steps: Floats, rate_hz: float) -> bool:
-    return len(steps) >= 8 and bool((steps < 0.1 / rate_hz).mean() > 0.2)
+def _look_like_jitter(steps_s: Floats, rate_hz: float) -> bool:
+    """Whether a long step tends to be made up for by a short one. Gaps are clipped, so that they do not dominate."""
+    deviations_s = np.minimum(steps_s, 3 / rate_hz)
+    deviations_s -= deviations_s.mean()
+    return bool(deviations_s[1:] @ deviations_s[:-1] <= _JITTER_AUTOCORRELATION * (deviations_s @ deviations_s))
+
+
+def _come_in_bursts(steps_s: Floats, rate_hz: float) -> bool:
+    return len(steps_s) >= 8 and bool((steps_s < _BURST_STEP_PERIODS / rate_hz).mean() > _BURST_SHARE)
 
 
 @dataclass
-class Timed:
+class SampleTimes:
+    """The times of a whole recording. `clock_breaks` are the places where its stamps repeat or step back."""
+
     times: Floats
-    found: RateEstimate
-    breaks: list[Break] = field(default_factory=list)
+    estimate: RateEstimate
+    clock_breaks: list[Break] = field(default_factory=list)
 
 
 def time_recording(
     info: StreamInfo, stamps: Floats, corrected: Floats, counter: Floats | None, rate_hz: float | None = None
-) -> Timed:
-    """`corrected` are the `stamps` on our clock. A `rate_hz` is taken as known."""
-    lost = Losses(stamps, counter).before(stamps, counter)
-    found = estimate_rate(info, corrected, lost)
-    if rate_hz is not None:
-        warning = working_rate(info, Pace(rate_hz))[1] if rate_hz != found.rate_hz else found.warning
-        found = RateEstimate(rate_hz, found.pace, found.kept or rate_hz < SLOWEST_EVEN_HZ, warning)
+) -> SampleTimes:
+    """Give each sample of a whole recording its time.
+
+    `stamps` are the sender's own, and `corrected` are the same on the recorder's clock. `counter` holds the values of
+    a packet counter, if there is one. A `rate_hz` is taken as known, in place of the measured one.
+    """
+    lost = count_losses(stamps, counter)
+    estimate = estimate_rate(info, corrected, lost)
+    if rate_hz is not None and rate_hz != estimate.rate_hz:
+        _, warning = working_rate(info, Pace(rate_hz))
+        estimate = RateEstimate(rate_hz, estimate.pace, estimate.keeps_stamps or rate_hz < SLOWEST_EVEN_HZ, warning)
+    if not _needs_dejittering(corrected, estimate):
+        return SampleTimes(corrected, estimate)
+    return _dejitter(corrected, lost, estimate)
+
+
+def _needs_dejittering(stamps: Floats, estimate: RateEstimate) -> bool:
+    if len(stamps) < 2:
+        return False
+    if not estimate.keeps_stamps:
+        return True
     # With hindsight, even a slow stream need not keep stamps that were given on delivery.
-    if len(stamps) < 2 or (found.kept and not (found.rate_hz and _in_bursts(np.diff(corrected), found.rate_hz))):
-        return Timed(corrected, found)
-    missing_s = np.cumsum(lost) / found.rate_hz if lost.any() else 0.0
-    times, breaks = even_out(corrected - missing_s, replace(found.pace or Pace(0.0), rate_hz=found.rate_hz))
-    resets = [b for b in breaks if b.kind == "clock_break" and not _follows_loss(b, np.flatnonzero(lost))]
-    return Timed(times + missing_s, found, resets)
+    return estimate.rate_hz > 0 and _come_in_bursts(np.diff(stamps), estimate.rate_hz)
 
 
-def _follows_loss(found: Break, losses: Counts) -> bool:
-    """Some programs stretch their stamps over a loss, so that the first ones after it seem early."""
-    return found.size_s < 1 and bool(((losses <= found.sample) & (losses > found.sample - _SETTLING_SAMPLES)).any())
+def _dejitter(stamps: Floats, lost: Counts, estimate: RateEstimate) -> SampleTimes:
+    """Close up the known losses, so that the fit runs across them, and open them again afterwards."""
+    missing_s = np.cumsum(lost) / estimate.rate_hz if lost.any() else 0.0
+    pace = replace(estimate.pace or Pace(0.0), rate_hz=estimate.rate_hz)
+    times, breaks = even_out(stamps - missing_s, pace)
+    after_losses = np.flatnonzero(lost)
+    clock_breaks = [found for found in breaks if _is_true_clock_break(found, after_losses)]
+    return SampleTimes(times + missing_s, estimate, clock_breaks)
+
+
+def _is_true_clock_break(found: Break, after_losses: Counts) -> bool:
+    """Some programs stretch their stamps over a loss, so that the first ones after it only seem to step back."""
+    if found.kind != "clock_break":
+        return False
+    is_recent = (after_losses <= found.sample) & (after_losses > found.sample - _SETTLING_SAMPLES)
+    return found.size_s >= _SETTLING_S or not is_recent.any()
 
 
 class LiveTimes:
-    """Causal. Known losses are closed up for the timeline, which so learns the rate across them, and opened again."""
+    """Gives a live stream's samples their times, causally, from the sample numbered `first` on.
 
-    def __init__(self, found: RateEstimate, first: int) -> None:
+    Known losses are closed up before the timeline sees the stamps, so that it learns the rate across them, and are
+    opened again in the times that come out. `breaks` collects the gaps and clock breaks.
+    """
+
+    def __init__(self, estimate: RateEstimate, first: int) -> None:
         self.breaks: list[Break] = []
-        self._found, self._next = found, first
-        pace = found.pace or Pace(found.rate_hz)
-        self._timeline = None if found.kept else Timeline(found.rate_hz, pace.jitter_s, first=first, loss_s=pace.loss_s)
-        self._waiting: deque[tuple[int, float]] = deque()
-        self._closed_s = self._opened_s = 0.0
-        self._last_loss = np.empty(0, np.int64)
+        self._rate_hz = estimate.rate_hz
+        self._next_sample = first
+        self._timeline: Timeline | None = None
+        if not estimate.keeps_stamps:
+            pace = estimate.pace or Pace(estimate.rate_hz)
+            self._timeline = Timeline(estimate.rate_hz, pace.jitter_s, first=first, loss_s=pace.loss_s)
+        self._closed_gaps: deque[Break] = deque()
+        self._closed_s = 0.0
+        self._reopened_s = 0.0
+        self._after_latest_losses: Counts = np.empty(0, np.int64)
 
     @property
     def true_rate_hz(self) -> float | None:
         return 1 / self._timeline.period_s if self._timeline else None
 
-    def push(self, times: Floats, lost: Counts, *, settle: bool = False) -> list[Piece]:
-        """Pieces for as many samples as can be placed by now, or with `settle` for all."""
-        first, self._next = self._next, self._next + len(times)
+    def push(self, stamps: Floats, lost: Counts, *, settle: bool = False) -> list[Piece]:
+        """Take the next stamps, and return the times of the samples that can be placed by now; with `settle`, all."""
+        first = self._next_sample
+        self._next_sample += len(stamps)
         if self._timeline is None:
-            return [Piece(number, 1, Line(number, time_s, 0.0)) for number, time_s in enumerate(times.tolist(), first)]
-        closed = times - self._closed_s
-        if lost.any():
-            closed -= np.cumsum(lost) / self._found.rate_hz
-            self._closed_s += int(lost.sum()) / self._found.rate_hz
-            self._last_loss = first + np.flatnonzero(lost)
-            self._waiting += zip(self._last_loss.tolist(), (lost[lost > 0] / self._found.rate_hz).tolist(), strict=True)
-        pieces = [part for piece in self._timeline.push(closed, settle=settle) for part in self._opened(piece)]
-        while self._timeline.breaks:
-            if (found := self._timeline.breaks.pop(0)).kind == "gap" or not _follows_loss(found, self._last_loss):
+            return [Piece(number, 1, Line(number, time_s, 0.0)) for number, time_s in enumerate(stamps.tolist(), first)]
+        pieces = []
+        for piece in self._timeline.push(self._close_gaps(stamps, lost, first), settle=settle):
+            pieces += self._reopen_gaps(piece)
+        for found in self._timeline.breaks:
+            if found.kind == "gap" or _is_true_clock_break(found, self._after_latest_losses):
                 self.breaks.append(found)
+        self._timeline.breaks.clear()
         return pieces
 
-    def _opened(self, piece: Piece) -> list[Piece]:
-        stop, parts = piece.first + piece.count, []
+    def _close_gaps(self, stamps: Floats, lost: Counts, first: int) -> Floats:
+        closed = stamps - self._closed_s
+        if lost.any():
+            closed -= np.cumsum(lost) / self._rate_hz
+            self._closed_s += int(lost.sum()) / self._rate_hz
+            self._after_latest_losses = first + np.flatnonzero(lost)
+            for row in np.flatnonzero(lost).tolist():
+                self._closed_gaps.append(Break(first + row, "gap", int(lost[row]) / self._rate_hz))
+        return closed
+
+    def _reopen_gaps(self, piece: Piece) -> list[Piece]:
+        """Cut a piece at the gaps that were closed in it, and move each part later by all the gaps before it."""
         if not self._closed_s:
             return [piece]
-        cuts = [sample for sample, _ in self._waiting if piece.first < sample < stop]
+        stop = piece.first + piece.count
+        cuts = [gap.sample for gap in self._closed_gaps if piece.first < gap.sample < stop]
+        parts = []
         for start, end in pairwise([piece.first, *cuts, stop]):
-            if self._waiting and self._waiting[0][0] == start:
-                missing_s = self._waiting.popleft()[1]
-                self.breaks.append(Break(start, "gap", missing_s))
-                self._opened_s += missing_s
-            parts.append(Piece(start, end - start, replace(piece.line, y0=piece.line.y0 + self._opened_s)))
+            if self._closed_gaps and self._closed_gaps[0].sample == start:
+                gap = self._closed_gaps.popleft()
+                self.breaks.append(gap)
+                self._reopened_s += gap.size_s
+            parts.append(Piece(start, end - start, replace(piece.line, y0=piece.line.y0 + self._reopened_s)))
         return parts

@@ -1,4 +1,4 @@
-"""Lost samples, where a stream shows them beyond doubt: in a packet counter, or in stamps on an exact grid.
+"""Count lost samples, where a stream shows them beyond doubt: in a packet counter, or in stamps on an exact grid.
 
 Any other loss is left to the timeline, which has to tell it from jitter.
 """
@@ -9,88 +9,161 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.streams import Floats
+from acquisition.timing.rate import STUDIED_SAMPLES
 
 Counts = NDArray[np.int64]
 
-_ON_GRID_S = 5e-6
-_ROUNDING_S = 3e-7
-"""Of a Unix time in double precision."""
-_LONGEST_S = 1.0
+_LONGEST_COUNTED_LOSS_S = 1.0
 """Across a longer dropout a counter may have gone round or started again, and the stamps know better."""
-_SLACK_S = 0.25
-_STUDIED = 200_000
+_FEWEST_STEPS = 8
+"""Fewer steps than this show no pattern, neither in a counter nor in stamps."""
+
+_USUAL_STEP_SHARE = 0.6
+"""A counter goes up by its usual step in over this share of its changes. The rest are losses and wraps."""
+_USUAL_PACKET_SHARE = 0.9
+"""Over this share of a counter's packets have the usual number of samples, since packets are lost whole."""
+_NEARLY_FULL_RANGE = 0.75
+"""A counter that has covered this share of a power of two is taken to wrap at that power."""
+_COUNTER_SLACK_S = 0.25
+"""A counter's loss is believed if the stamps leave room for it, give or take this much late delivery."""
+
+_ON_GRID_S = 5e-6
+"""Computed stamps miss their grid by less than this, even after being written with six decimals."""
+_ROUNDING_S = 3e-7
+"""The rounding of a Unix time in double precision. A grid's step is known no better, so the error grows by this."""
+_FINEST_GRID_S = 4 * _ON_GRID_S
+"""On a finer grid, half of all random steps would pass for whole periods."""
+_ON_GRID_SHARE = 0.8
+"""On a grid, at least this share of the unusual steps are whole periods. The rest may be restarts and clock jumps."""
 
 
 @dataclass
 class PacketCounter:
-    """Goes up by `step` every `samples` samples, and may wrap anywhere."""
+    """A channel that goes up by `step` every `samples` samples, and may wrap round at any value."""
 
     step: int
     samples: int
-    _low: float = np.inf
-    _high: float = -np.inf
+    _lowest: float = np.inf
+    _highest: float = -np.inf
     _last: float = np.nan
-    _wrapped: bool = False
+    _has_wrapped: bool = False
 
     @classmethod
     def learn(cls, values: Floats) -> PacketCounter | None:
-        """None unless the values count."""
-        steps = np.diff(values[:_STUDIED].astype(float))
+        """Find the step and the packet size from a channel's first values. Return None if they do not count."""
+        steps = np.diff(values[:STUDIED_SAMPLES].astype(float))
         changes = np.flatnonzero(steps)
-        if len(changes) < 8 or not np.isfinite(steps).all():
+        if len(changes) < _FEWEST_STEPS or not np.isfinite(steps).all():
             return None
-        step, samples = float(np.median(steps[changes])), float(np.median(np.diff(changes)))
-        regular = (steps[changes] == step).mean() > 0.6 and (np.diff(changes) == samples).mean() > 0.9
-        return cls(int(step), int(samples)) if regular and step >= 1 and step.is_integer() else None
+        step = float(np.median(steps[changes]))
+        if step < 1 or not step.is_integer():
+            return None
+        packet_sizes = np.diff(changes)
+        samples = float(np.median(packet_sizes))
+        steps_are_even = (steps[changes] == step).mean() > _USUAL_STEP_SHARE
+        packets_are_even = (packet_sizes == samples).mean() > _USUAL_PACKET_SHARE
+        if steps_are_even and packets_are_even:
+            return cls(int(step), int(samples))
+        return None
 
     def lost(self, values: Floats) -> Counts:
-        """How many samples are missing before each of the next ones."""
+        """Take the counter's next values, and return how many samples are missing before each."""
         values = values.astype(float)
-        span = np.fmax.accumulate(np.append(self._high, values)) - np.fmin.accumulate(np.append(self._low, values))
+        highest_so_far = np.fmax.accumulate(np.append(self._highest, values))[1:]
+        lowest_so_far = np.fmin.accumulate(np.append(self._lowest, values))[1:]
         steps = np.diff(values, prepend=self._last)
         for row in np.flatnonzero(steps < 0).tolist():
-            modulus = span[row + 1] + self.step
-            # A loss across the very first wrap hides the counter's top, which is mostly a power of two.
-            bits = 2 ** np.ceil(np.log2(modulus))
-            if not self._wrapped and values[row] > self.step and modulus >= 0.75 * bits:
-                modulus = bits
-            steps[row], self._wrapped = steps[row] + modulus, True
-        self._low, self._high = np.fmin.reduce(values, initial=self._low), np.fmax.reduce(values, initial=self._high)
+            steps[row] += self._modulus(highest_so_far[row] - lowest_so_far[row], values[row])
+            self._has_wrapped = True
+        self._lowest = lowest_so_far[-1]
+        self._highest = highest_so_far[-1]
         self._last = values[-1]
-        return np.asarray(np.rint(np.nan_to_num(steps / self.step - 1).clip(0, 1e9) * self.samples), np.int64)
+        lost_packets = np.nan_to_num(steps / self.step - 1).clip(0, 1e9)
+        return np.asarray(np.rint(lost_packets * self.samples), np.int64)
+
+    def _modulus(self, range_so_far: float, value_after_wrap: float) -> float:
+        """Return the number at which the counter wraps round."""
+        modulus = range_so_far + self.step
+        # A loss across the very first wrap hides the counter's top, which is mostly a power of two.
+        top_was_hidden = not self._has_wrapped and value_after_wrap > self.step
+        power_of_two = float(2 ** np.ceil(np.log2(modulus)))
+        if top_was_hidden and modulus >= _NEARLY_FULL_RANGE * power_of_two:
+            return power_of_two
+        return modulus
 
 
-class Losses:
-    """Causal once it has been made from a stream's first stamps, with the values of its counter if it has one."""
+def sampling_grid_s(steps_s: Floats) -> float | None:
+    """Return the sampling period if the sender computes its stamps from a sample count, and otherwise None.
+
+    Only between such stamps does a long step prove that samples were lost.
+    """
+    if len(steps_s) < _FEWEST_STEPS:
+        return None
+    grid_s = float(np.median(steps_s))
+    if not grid_s > _FINEST_GRID_S:
+        return None
+    short_steps_s = _without_dropouts(steps_s)
+    unusual_s = short_steps_s[np.abs(short_steps_s - grid_s) > _ON_GRID_S]
+    if np.count_nonzero(_lost_on_grid(unusual_s, grid_s)) < _ON_GRID_SHARE * len(unusual_s):
+        return None
+    return grid_s
+
+
+def _without_dropouts(steps_s: Floats) -> Floats:
+    return steps_s[np.abs(steps_s) <= 2 * _LONGEST_COUNTED_LOSS_S]
+
+
+def _lost_on_grid(steps_s: Floats, grid_s: float) -> Counts:
+    """Return how many samples fit into each step that is a whole number of periods long, and 0 for other steps."""
+    periods = np.rint(steps_s / grid_s)
+    is_whole = np.abs(steps_s - periods * grid_s) <= _ON_GRID_S + periods * _ROUNDING_S
+    is_loss = is_whole & (periods > 1) & (steps_s <= _LONGEST_COUNTED_LOSS_S)
+    return np.where(is_loss, periods - 1, 0).astype(np.int64)
+
+
+class LossDetector:
+    """Counts a stream's lost samples, chunk by chunk and causally.
+
+    It learns what the stream can show from its first `stamps`, and from the values of its `counter` if it has one.
+    """
 
     def __init__(self, stamps: Floats, counter: Floats | None = None) -> None:
+        steps_s = np.diff(stamps[:STUDIED_SAMPLES])
+        short_steps_s = _without_dropouts(steps_s)
+        self._mean_step_s = float(short_steps_s.mean()) if len(short_steps_s) else 0.0
+        self._grid_s = sampling_grid_s(steps_s)
         self._counter = None if counter is None else PacketCounter.learn(counter)
-        self._last_s = np.nan
-        steps = np.diff(stamps[:_STUDIED])
-        usual = steps[np.abs(steps) <= 2 * _LONGEST_S]
-        self._mean_s = float(usual.mean()) if len(usual) else 0.0
-        self._grid_s = float(np.median(steps)) if len(steps) >= 8 else 0.0
-        odd = usual[np.abs(usual - self._grid_s) > _ON_GRID_S]
-        self._exact = self._grid_s > 4 * _ON_GRID_S and np.count_nonzero(self._on_grid(odd)) >= 0.8 * len(odd)
+        self._last_stamp_s = np.nan
 
-    def before(self, stamps: Floats, counter: Floats | None = None) -> Counts:
-        """How many samples are missing before each of the next ones."""
-        if not len(stamps) or not (self._exact or self._counter):
+    def lost_before(self, stamps: Floats, counter: Floats | None = None) -> Counts:
+        """Take the next stamps and counter values, and return how many samples are missing before each."""
+        if not len(stamps) or (self._grid_s is None and self._counter is None):
             return np.zeros(len(stamps), np.int64)
-        steps, self._last_s = stamps - np.append(self._last_s, stamps[:-1]), float(stamps[-1])
-        if self._counter and counter is not None:
-            lost = self._counter.lost(counter)
-            lost *= (steps <= _LONGEST_S) & (lost * self._mean_s <= steps + _SLACK_S)
-            return np.where(lost > 0, lost, self._on_grid(steps)) if self._exact else lost
-        return self._on_grid(steps) if (steps > 1.5 * self._grid_s).any() else np.zeros(len(stamps), np.int64)
+        steps_s = stamps - np.append(self._last_stamp_s, stamps[:-1])
+        self._last_stamp_s = float(stamps[-1])
+        by_stamps = self._lost_by_stamps(steps_s)
+        if self._counter is None or counter is None:
+            return by_stamps
+        by_counter = self._counter.lost(counter)
+        has_room = by_counter * self._mean_step_s <= steps_s + _COUNTER_SLACK_S
+        is_believed = (by_counter > 0) & has_room & (steps_s <= _LONGEST_COUNTED_LOSS_S)
+        return np.where(is_believed, by_counter, by_stamps)
 
-    def _on_grid(self, steps: Floats) -> Counts:
-        periods = np.rint(steps / self._grid_s)
-        whole = np.abs(steps - periods * self._grid_s) <= _ON_GRID_S + periods * _ROUNDING_S
-        return np.where(whole & (periods > 1) & (steps <= _LONGEST_S), periods - 1, 0).astype(np.int64)
+    def _lost_by_stamps(self, steps_s: Floats) -> Counts:
+        # The test for a long step only saves time: most chunks have none.
+        if self._grid_s is not None and (steps_s >= 1.5 * self._grid_s).any():
+            return _lost_on_grid(steps_s, self._grid_s)
+        return np.zeros(len(steps_s), np.int64)
 
 
-def filled_in(stamps: Floats, lost: Counts) -> Floats:
-    """The first stamps, with one for each sample that was lost among them. It serves to measure the rate."""
-    numbers = np.cumsum(lost[:_STUDIED] + 1) - 1
-    return np.interp(np.arange(numbers[-1] + 1), numbers, stamps[:_STUDIED]) if lost.any() else stamps
+def count_losses(stamps: Floats, counter: Floats | None = None) -> Counts:
+    """Return how many samples are missing before each sample of a whole recording."""
+    return LossDetector(stamps, counter).lost_before(stamps, counter)
+
+
+def with_lost_stamps(stamps: Floats, lost: Counts) -> Floats:
+    """Return the first stamps, with an interpolated one for each lost sample, so that the rate can be measured."""
+    if not lost.any():
+        return stamps
+    sample_numbers = np.cumsum(lost[:STUDIED_SAMPLES] + 1) - 1
+    return np.interp(np.arange(sample_numbers[-1] + 1), sample_numbers, stamps[:STUDIED_SAMPLES])

@@ -1,30 +1,50 @@
-"""When a photodiode or a microphone answered each of a series of stimuli."""
+"""Find when a photodiode or a microphone responded to each of a series of stimuli."""
 
 import numpy as np
 
 from acquisition.streams import Floats
 
-_BEFORE_S, _EARLIEST_S, _LATEST_S = -0.25, -0.05, 0.5
-_CLEAR = 3.0
-"""How many times the largest swing before a stimulus the answer must be."""
+_BASELINE_START_S = -0.25
+_RESPONSE_START_S = -0.05
+_RESPONSE_END_S = 0.5
+"""The baseline and the response window, from the stimulus. A response may seem early if the sensor's stamps are."""
+_FEWEST_BASELINE_SAMPLES = 5
+_FEWEST_RESPONSE_SAMPLES = 10
+_PEAK_QUANTILE = 0.98
+"""Not the very peak, which may be a click or an overshoot, but one that a 20 ms response still reaches."""
+_CLEAR_RESPONSE = 3.0
+"""A response must be this many times the largest swing of the baseline."""
+_DROPOUT_PERIODS = 2.5
+"""A response whose onset lies in a step longer than this many sampling periods came during a dropout."""
 
 
 def response_delays(times: Floats, values: Floats, stimuli_s: Floats) -> Floats:
-    """From each stimulus until the signal left its resting level by half its swing, either way; else NaN."""
+    """Return the seconds from each stimulus until the signal left its baseline by half its swing, up or down.
+
+    The delay is NaN where there is no clear response.
+    """
     return np.array([_delay_s(times, values, onset_s) for onset_s in stimuli_s.tolist()])
 
 
 def _delay_s(times: Floats, values: Floats, onset_s: float) -> float:
-    first, middle, last = np.searchsorted(times, onset_s + np.array([_BEFORE_S, _EARLIEST_S, _LATEST_S])).tolist()
-    own_s, signal, resting = times[first:last] - onset_s, values[first:last], middle - first
-    if resting < 5 or last - middle < 10 or not np.isfinite(signal).all():
+    edges_s = onset_s + np.array([_BASELINE_START_S, _RESPONSE_START_S, _RESPONSE_END_S])
+    first, middle, last = np.searchsorted(times, edges_s).tolist()
+    baseline_samples = middle - first
+    if baseline_samples < _FEWEST_BASELINE_SAMPLES or last - middle < _FEWEST_RESPONSE_SAMPLES:
         return np.nan
-    swing = np.abs(signal - np.median(signal[:resting]))
-    # Not the very peak, which may be a click or an overshoot, but one that a 20 ms answer still reaches.
-    peak = float(np.quantile(swing[resting:], 0.98))
-    if peak <= _CLEAR * swing[:resting].max():
+    signal = values[first:last]
+    if not np.isfinite(signal).all():
         return np.nan
-    after = int(np.argmax(swing >= peak / 2))
-    if own_s[after] - own_s[after - 1] > 2.5 * np.median(np.diff(own_s)):  # it came in a dropout
+    swing = np.abs(signal - np.median(signal[:baseline_samples]))
+    peak = float(np.quantile(swing[baseline_samples:], _PEAK_QUANTILE))
+    if peak <= _CLEAR_RESPONSE * swing[:baseline_samples].max():
         return np.nan
-    return float(np.interp(peak / 2, swing[after - 1 : after + 1], own_s[after - 1 : after + 1]))
+    return _crossing_s(times[first:last] - onset_s, swing, peak / 2)
+
+
+def _crossing_s(times: Floats, swing: Floats, level: float) -> float:
+    """Return the interpolated time at which `swing` first reaches `level`, or NaN if that was in a dropout."""
+    after = int(np.argmax(swing >= level))
+    if times[after] - times[after - 1] > _DROPOUT_PERIODS * np.median(np.diff(times)):
+        return np.nan
+    return float(np.interp(level, swing[after - 1 : after + 1], times[after - 1 : after + 1]))

@@ -31,36 +31,38 @@ DECISION_CHANNELS = ("score", "state", "uncertainty", "latency")
 
 
 def software_versions() -> dict[str, str]:
-    packages = ("wakelane", "numpy", "scipy", "pylsl", "pygame-ce")
-    return {"python": platform.python_version(), "system": platform.platform()} | {p: version(p) for p in packages}
+    versions = {"python": platform.python_version(), "system": platform.platform()}
+    for package in ("wakelane", "numpy", "scipy", "pylsl", "pygame-ce"):
+        versions[package] = version(package)
+    return versions
 
 
 class SessionWriter:
+    """Writes a session's markers, decisions and live times. Signals go straight to its `xdf`."""
+
     def __init__(self, xdf: XdfWriter) -> None:
         self.xdf = xdf
-        self._numbers = {(h.info.name, h.info.type): number for number, h in xdf.headers.items()}
+        self._numbers = {(header.info.name, header.info.type): number for number, header in xdf.headers.items()}
         self._pieces: dict[int, list[Piece]] = {}
 
     @classmethod
     def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> SessionWriter:
-        own = {"format_version": FORMAT_VERSION, "software": software_versions()}
-        return cls(XdfWriter.begin(file, {**metadata, **own}))
+        versions = {"format_version": FORMAT_VERSION, "software": software_versions()}
+        return cls(XdfWriter.begin(file, {**metadata, **versions}))
 
     def add_event(self, event: Event) -> None:
-        self._add(MARKER_NAMES, event.onset_s, [event.name])
+        self._add_sample(MARKER_NAMES, event.onset_s, [event.name])
         if event.details or event.duration_s:
             record = {"marker": event.name, "duration_s": event.duration_s, "details": dict(event.details)}
-            self._add(MARKER_DETAILS, event.onset_s, [json.dumps(record)])
+            self._add_sample(MARKER_DETAILS, event.onset_s, [json.dumps(record)])
 
     def add_decision(self, decision: Decision, latency_s: float = 0.0) -> None:
         info = StreamInfo(decision.detector, DECISIONS, 0, DECISION_CHANNELS, format="double64")
-        self._add(
-            info,
-            decision.time_s,
-            [decision.score, STATES.index(decision.state), decision.uncertainty, latency_s],
-        )
+        row = [decision.score, STATES.index(decision.state), decision.uncertainty, latency_s]
+        self._add_sample(info, decision.time_s, row)
 
     def add_live_times(self, number: int, piece: Piece) -> None:
+        """Note the times that the detectors were given. A piece that continues the last one is joined to it."""
         pieces = self._pieces.setdefault(number, [])
         if pieces and pieces[-1].line == piece.line and pieces[-1].first + pieces[-1].count == piece.first:
             last = pieces.pop()
@@ -70,10 +72,12 @@ class SessionWriter:
     def flush(self) -> None:
         rows = []
         for number, pieces in self._pieces.items():
-            rows += [(p.line.y0, [number, p.first, p.count, p.line.x0, p.line.y0, p.line.slope]) for p in pieces]
+            for piece in pieces:
+                line = piece.line
+                rows.append((line.y0, [number, piece.first, piece.count, line.x0, line.y0, line.slope]))
         self._pieces = {}
         for stamp, row in sorted(rows):
-            self._add(LIVE_TIMES, stamp, row)
+            self._add_sample(LIVE_TIMES, stamp, row)
         self.xdf.flush()
 
     def finish(self) -> None:
@@ -81,26 +85,33 @@ class SessionWriter:
         self.xdf.finish()
 
     def declare(self, info: StreamInfo) -> int:
-        """The number of one of Wakelane's own streams, which is added on first use."""
-        if (key := (info.name, info.type)) not in self._numbers:
+        """Return the number of one of Wakelane's own streams, which is added on first use."""
+        key = (info.name, info.type)
+        if key not in self._numbers:
             self._numbers[key] = self.xdf.add_stream(Header(info, EXACT))
         return self._numbers[key]
 
-    def _add(self, info: StreamInfo, stamp: float, row: list[Any]) -> None:
+    def _add_sample(self, info: StreamInfo, stamp: float, row: list[Any]) -> None:
         values = np.array([row], object if info.format == "string" else float)
         self.xdf.add_samples(self.declare(info), np.array([stamp]), values)
 
 
+def _holds_signals(info: StreamInfo) -> bool:
+    """Streams of markers and of text are stored through the session's events instead."""
+    return info.type != MARKERS and info.format != "string"
+
+
 def write_session(session: Session, path: Path, progress: Progress = silent) -> None:
     """Store a loaded recording, with its corrected times as the stamps."""
-    streams = [s for s in session.streams if s.info.type != MARKERS and s.info.format != "string"]
+    streams = [stream for stream in session.streams if _holds_signals(stream.info)]
     with whole_file(path) as file:
         writer = SessionWriter.begin(file, session.metadata)
         numbers = [writer.xdf.add_stream(Header(stream.info, EXACT)) for stream in streams]
         writer.declare(MARKER_NAMES)
         for event in session.events:
             writer.add_event(event)
-        done, total = 0, sum(map(len, streams))
+        total = sum(map(len, streams))
+        done = 0
         for number, stream in zip(numbers, streams, strict=True):
             for block in stream.blocks():
                 writer.xdf.add_samples(number, block.times, block.values)

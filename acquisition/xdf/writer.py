@@ -16,10 +16,13 @@ from acquisition.xdf.header import Header, add_text, pack_header, to_xml
 from acquisition.xdf.scanner import Contents
 
 _FLUSHES_A_BOUNDARY = 20
+"""Other readers find their way after damage by boundary chunks. Live, this puts one every 5 s."""
 
 
 @dataclass
-class _Track:
+class _WrittenStream:
+    """What a stream's footer needs, and the `stamps` and `values` that wait for the next flush."""
+
     header: Header
     count: int = 0
     first_stamp: float = 0.0
@@ -31,16 +34,19 @@ class _Track:
 
 class XdfWriter:
     def __init__(self, file: BinaryIO, first_number: int = 1) -> None:
-        self._file, self._first_number = file, first_number
-        self._tracks: dict[int, _Track] = {}
-        self._ready = bytearray()
+        self._file = file
+        self._first_number = first_number
+        self._streams: dict[int, _WrittenStream] = {}
+        self._unwritten = bytearray()
         self._flushes = 0
 
     @classmethod
     def begin(cls, file: BinaryIO, metadata: Mapping[str, Any]) -> XdfWriter:
-        writer, root = cls(file), Element("info")
+        """Start a new file, with `metadata` in its header."""
+        writer = cls(file)
+        root = Element("info")
         add_text(root, version="1.0", wakelane=json.dumps(metadata))
-        writer._ready += MAGIC + pack_chunk(Tag.FILE_HEADER, to_xml(root))
+        writer._unwritten += MAGIC + pack_chunk(Tag.FILE_HEADER, to_xml(root))
         return writer
 
     @classmethod
@@ -48,66 +54,76 @@ class XdfWriter:
         """Append to an unfinished file, whose streams keep their numbers."""
         writer = cls(file)
         for number, stream in contents.streams.items():
-            ends = stream.stamps[[0, -1]].tolist() if len(stream.stamps) else [0.0, 0.0]
-            offsets = [(at, offset) for at, offset in stream.offsets.tolist()]
-            writer._tracks[number] = _Track(stream.header, len(stream.stamps), ends[0], ends[1], offsets)
+            written = _WrittenStream(stream.header, len(stream.stamps))
+            written.offsets = [(sender_s, offset_s) for sender_s, offset_s in stream.offsets.tolist()]
+            if written.count:
+                written.first_stamp = float(stream.stamps[0])
+                written.last_stamp = float(stream.stamps[-1])
+            writer._streams[number] = written
         return writer
 
     @property
     def headers(self) -> dict[int, Header]:
-        return {number: track.header for number, track in self._tracks.items()}
+        return {number: stream.header for number, stream in self._streams.items()}
 
     def count(self, number: int) -> int:
-        return self._tracks[number].count
+        """Return how many samples a stream has so far."""
+        return self._streams[number].count
 
     def add_stream(self, header: Header) -> int:
-        number = max(self._tracks, default=self._first_number - 1) + 1
-        self._tracks[number] = _Track(header)
-        self._ready += pack_chunk(Tag.STREAM_HEADER, pack_header(header), number)
+        """Add a stream, and return its number."""
+        number = max(self._streams, default=self._first_number - 1) + 1
+        self._streams[number] = _WrittenStream(header)
+        self._unwritten += pack_chunk(Tag.STREAM_HEADER, pack_header(header), number)
         return number
 
     def add_samples(self, number: int, stamps: Floats, values: NDArray[Any]) -> None:
         if not len(stamps):
             return
-        track = self._tracks[number]
-        if not track.count:
-            track.first_stamp = float(stamps[0])
-            if not track.offsets:  # pyxdf warns of a stream that has none
-                self.add_offset(number, track.first_stamp, 0.0)
-        track.count += len(stamps)
-        track.last_stamp = float(stamps[-1])
-        track.stamps.append(stamps)
-        track.values.append(values)
+        stream = self._streams[number]
+        if not stream.count:
+            stream.first_stamp = float(stamps[0])
+            if not stream.offsets:  # pyxdf warns of a stream that has none
+                self.add_offset(number, stream.first_stamp, 0.0)
+        stream.count += len(stamps)
+        stream.last_stamp = float(stamps[-1])
+        stream.stamps.append(stamps)
+        stream.values.append(values)
 
     def add_offset(self, number: int, sender_s: float, offset_s: float) -> None:
-        self._tracks[number].offsets.append((sender_s, offset_s))
-        self._ready += pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", sender_s, offset_s), number)
+        self._streams[number].offsets.append((sender_s, offset_s))
+        self._unwritten += pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", sender_s, offset_s), number)
 
     def flush(self) -> None:
         """Write what was added, stream by stream in the order of their numbers.
 
         On an OSError, such as a full disk, the file is left whole and the bytes are kept for the next call.
         """
-        for number, track in self._tracks.items():
-            if track.stamps:
-                content = pack_samples(track.header.info, np.concatenate(track.stamps), np.concatenate(track.values))
-                self._ready += pack_chunk(Tag.SAMPLES, content, number)
-                track.stamps, track.values = [], []
+        for number, stream in self._streams.items():
+            if stream.stamps:
+                content = pack_samples(stream.header.info, np.concatenate(stream.stamps), np.concatenate(stream.values))
+                self._unwritten += pack_chunk(Tag.SAMPLES, content, number)
+                stream.stamps = []
+                stream.values = []
         self._flushes += 1
         if self._flushes % _FLUSHES_A_BOUNDARY == 0:
-            self._ready += pack_chunk(Tag.BOUNDARY, BOUNDARY)
-        whole, written = self._file.tell(), 0
+            self._unwritten += pack_chunk(Tag.BOUNDARY, BOUNDARY)
+        self._write_all_or_nothing()
+
+    def _write_all_or_nothing(self) -> None:
+        size_before = self._file.tell()
+        written = 0
         try:
-            with memoryview(self._ready) as ready:
-                while written < len(ready):
-                    written += self._file.write(ready[written:])
+            with memoryview(self._unwritten) as unwritten:
+                while written < len(unwritten):
+                    written += self._file.write(unwritten[written:])
             self._file.flush()
         except OSError:
-            self._file.seek(whole)
+            self._file.seek(size_before)
             self._file.truncate()
-            self._ready = bytearray(self._ready)  # the traceback still holds a view of the old one
+            self._unwritten = bytearray(self._unwritten)  # the traceback still holds a view of the old one
             raise
-        self._ready = bytearray()
+        self._unwritten = bytearray()
 
     def divert(self, file: BinaryIO) -> None:
         """Go on in another file, which must already hold a copy of all that was written."""
@@ -116,13 +132,16 @@ class XdfWriter:
     def finish(self) -> None:
         """Write the footers, which mark a file as complete."""
         self.flush()
-        tracks, self._tracks = self._tracks, {}
-        for number, track in tracks.items():
-            root = Element("info")
-            add_text(root, first_timestamp=track.first_stamp, last_timestamp=track.last_stamp)
-            add_text(root, sample_count=track.count)
-            offsets = SubElement(root, "clock_offsets")
-            for at, offset in track.offsets:
-                add_text(SubElement(offsets, "offset"), time=at, value=offset)
-            self._ready += pack_chunk(Tag.STREAM_FOOTER, to_xml(root), number)
+        for number, stream in self._streams.items():
+            self._unwritten += pack_chunk(Tag.STREAM_FOOTER, _pack_footer(stream), number)
+        self._streams = {}  # if the next write fails, another call must not add the footers again
         self.flush()
+
+
+def _pack_footer(stream: _WrittenStream) -> bytes:
+    root = Element("info")
+    add_text(root, first_timestamp=stream.first_stamp, last_timestamp=stream.last_stamp, sample_count=stream.count)
+    offsets = SubElement(root, "clock_offsets")
+    for sender_s, offset_s in stream.offsets:
+        add_text(SubElement(offsets, "offset"), time=sender_s, value=offset_s)
+    return to_xml(root)

@@ -1,14 +1,16 @@
-"""One datagram to one row of numbers."""
+"""Decode a datagram into a row of numbers."""
 
 import json
 import math
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from acquisition.channels.kinds import VEHICLE_KINDS
 from acquisition.live.udp.settings import (
     BYTE_ORDERS,
     LANE_KINDS,
+    MOST_FIELDS,
     SECONDS_PER,
     STRUCT_CODES,
     TIME,
@@ -17,33 +19,57 @@ from acquisition.live.udp.settings import (
 )
 from acquisition.streams import VEHICLE, StreamInfo
 
-_MOST_KEYS = 1000
-_LARGEST = 1e6
+_LARGEST_VEHICLE_VALUE = 1e6
 """No lane position or steering is larger in any unit, but a float in the wrong byte order often is."""
 
 
 class BadDatagram(ValueError):
-    """Its message completes "it was dropped, because"."""
+    """A datagram cannot be used. The message completes the sentence "It was dropped, because"."""
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A recorded field. If it has a `limit`, a datagram is dropped unless the value's size is below that."""
+
+    field: DatagramField
+    limit: float | None
+
+    @classmethod
+    def of(cls, field: DatagramField, *, lane_is_named: bool) -> _Column:
+        if field.meaning in VEHICLE_KINDS:
+            return cls(field, _LARGEST_VEHICLE_VALUE)
+        # A headway without a car ahead is rightly infinite, so only what Wakelane may use must be finite.
+        if field.meaning == TIME or not lane_is_named:
+            return cls(field, math.inf)
+        return cls(field, None)
+
+    def value(self, sent: object) -> float:
+        value = (_number(sent) - self.field.centre) * self.field.scale
+        if self.limit is not None and not abs(value) < self.limit:
+            shown = "missing" if sent is None else repr(sent)[:30]
+            raise BadDatagram(f"its {self.field.name} is {shown}")
+        return value
 
 
 class Decoder:
+    """Decodes datagrams as the settings describe them. A row has a value for each field that has a name."""
+
     def __init__(self, settings: UdpSettings) -> None:
         self.settings = settings
         self._fields = [field for field in settings.fields if field.name]
         meanings = [field.meaning for field in self._fields]
-        # A headway without a car ahead is rightly infinite, so only what Wakelane uses must be finite.
-        mapped = any(meaning in LANE_KINDS for meaning in meanings)
-        self._needed = [not mapped or meaning in (*VEHICLE_KINDS, TIME) for meaning in meanings]
-        self._largest = [_LARGEST if meaning in VEHICLE_KINDS else math.inf for meaning in meanings]
-        self._time = meanings.index(TIME) if TIME in meanings else None
-        self._read = {"binary": self._binary, "csv": self._csv, "json": self._json}[settings.format]
+        lane_is_named = not set(meanings).isdisjoint(LANE_KINDS)
+        self._columns = [_Column.of(field, lane_is_named=lane_is_named) for field in self._fields]
+        self._time_column = meanings.index(TIME) if TIME in meanings else None
+        readers = {"binary": self._read_binary, "csv": self._read_csv, "json": self._read_json}
+        self._read = readers[settings.format]
         self._record = struct.Struct(BYTE_ORDERS[settings.byte_order] + "".join(map(_struct_code, settings.fields)))
 
     @classmethod
     def like(cls, example: bytes, settings: UdpSettings) -> Decoder:
-        """For JSON that no protocol describes."""
+        """Make a decoder for JSON that no protocol describes, with a field for each number in the example."""
         names = [key for key, value in _flat_json(example).items() if key and isinstance(value, int | float)]
-        if not 0 < len(names) <= _MOST_KEYS:
+        if not 0 < len(names) <= MOST_FIELDS:
             raise BadDatagram(f"it holds {len(names)} numbers")
         return cls(settings.model_copy(update={"fields": tuple(DatagramField(name=name) for name in names)}))
 
@@ -60,36 +86,35 @@ class Decoder:
         )
 
     def decode(self, datagram: bytes) -> list[float]:
-        row = []
-        for field, raw, needed, largest in zip(
-            self._fields, self._read(datagram), self._needed, self._largest, strict=True
-        ):
-            row.append(value := (_number(raw) - field.centre) * field.scale)
-            if needed and not abs(value) < largest:
-                raise BadDatagram(f"its {field.name} is {'missing' if raw is None else repr(raw)[:30]}")
-        return row
+        return [column.value(sent) for column, sent in zip(self._columns, self._read(datagram), strict=True)]
 
     def sender_s(self, row: Sequence[float]) -> float | None:
-        return None if self._time is None else row[self._time] * SECONDS_PER[self._fields[self._time].unit]
+        """Return the simulator's own time of a row in seconds, if it sends one."""
+        if self._time_column is None:
+            return None
+        return row[self._time_column] * SECONDS_PER[self._fields[self._time_column].unit]
 
-    def _binary(self, datagram: bytes) -> Sequence[object]:
+    def _read_binary(self, datagram: bytes) -> Sequence[object]:
         if len(datagram) != self._record.size:
             raise BadDatagram(f"it has {len(datagram)} bytes, and udp.fields add up to {self._record.size}")
         return self._record.unpack(datagram)
 
-    def _csv(self, datagram: bytes) -> Sequence[object]:
-        separator, fields = self.settings.separator, self.settings.fields
-        cells = _text(datagram).removesuffix(separator).split(None if separator == " " else separator)
+    def _read_csv(self, datagram: bytes) -> Sequence[object]:
+        separator = self.settings.separator
+        fields = self.settings.fields
+        line = _text(datagram).removesuffix(separator)
+        cells = line.split() if separator == " " else line.split(separator)
         if len(cells) != len(fields):
             raise BadDatagram(f"it has {len(cells)} column(s) parted by {separator!r}, and udp.fields {len(fields)}")
         return [cell.strip(' "').replace(",", ".") for cell, field in zip(cells, fields, strict=True) if field.name]
 
-    def _json(self, datagram: bytes) -> Sequence[object]:
-        found = _flat_json(datagram)
-        return [found.get(field.name) for field in self._fields]
+    def _read_json(self, datagram: bytes) -> Sequence[object]:
+        values = _flat_json(datagram)
+        return [values.get(field.name) for field in self._fields]
 
 
 def _struct_code(field: DatagramField) -> str:
+    """Return the field's code for the `struct` module. One without a name is skipped, as so many bytes of padding."""
     code = STRUCT_CODES.get(field.type, f"{field.padding}x")
     return code if field.name else f"{struct.calcsize('=' + code)}x"
 
@@ -114,8 +139,11 @@ def _flat_json(datagram: bytes) -> dict[str, object]:
 
 
 def _leaves(value: object, path: tuple[str, ...]) -> Iterator[tuple[str, object]]:
-    if isinstance(value, dict | list):
-        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+    """Yield each plain value inside a JSON value, with its path as in `cars.0.speed`."""
+    if isinstance(value, list):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, inner in value.items():
             yield from _leaves(inner, (*path, str(key)))
     else:
         yield ".".join(path), value

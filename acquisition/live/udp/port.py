@@ -12,18 +12,25 @@ from acquisition.live.udp.senders import Peer
 
 _LARGEST_DATAGRAM = 65_535
 _MOST_AT_ONCE = 500
-_BUFFER_BYTES = 1 << 22
+"""A flood of datagrams must not keep the source from passing them on, or from stopping."""
+_BUFFER_BYTES = 4 * 2**20
+"""The system keeps this much while the recorder is held up."""
 _SO_TIMESTAMP = 29
+"""The option with which Linux stamps each datagram on arrival. Python has no name for it."""
 _TIMEVAL = struct.Struct("@ll")
 
 
 def peer_of(address: str) -> Peer:
+    """Return the host and port of a UDP address. Fail unless it is on the network that was chosen."""
     parts, host, port = split_address(address)
-    if not (host and port) or parts.scheme != "udp" or parts.path.strip("/") or parts.query or parts.fragment:
+    has_more = any([parts.path.strip("/"), parts.query, parts.fragment])
+    if parts.scheme != "udp" or not host or not port or has_more:
         raise InputError(f"{address} is not a UDP address. Write it like udp://127.0.0.1:5600.")
     if not uses_lab_network() and not is_loopback(host):
         raise InputError(f"{address} reaches beyond this machine. To allow that, give --network lab.")
-    return "127.0.0.1" if host == "localhost" else host, port
+    if host == "localhost":
+        return "127.0.0.1", port
+    return host, port
 
 
 def listen(own: Peer) -> socket.socket:
@@ -41,7 +48,7 @@ def listen(own: Peer) -> socket.socket:
 
 
 def waiting(port: socket.socket, wait_s: float) -> Iterator[tuple[bytes, Peer, float]]:
-    """The datagrams that have come, each with its sender and its time of arrival."""
+    """Wait up to `wait_s`, and yield the datagrams that have come, each with its sender and its time of arrival."""
     select.select([port], [], [], wait_s)
     for _ in range(_MOST_AT_ONCE):
         try:

@@ -10,8 +10,7 @@ from acquisition.live.udp.settings import BYTE_ORDERS, UdpSettings
 VERSION = 1
 ReplyEvent = Literal["state", "alert"]
 DriveState = Literal["waiting", "drive", "pause", "rating", "screen", "end"]
-# In a binary record a word is its place in these, so new ones go last.
-_CODES = {word: code for words in (ReplyEvent, DriveState) for code, word in enumerate(get_args(words))}
+"""In a binary record a word is sent as its place in these lists, so new ones go last."""
 
 
 @dataclass(frozen=True)
@@ -24,12 +23,14 @@ class Reply:
     duration_ms: int = 0
 
     def pack(self, settings: UdpSettings) -> bytes:
+        """Return the datagram, in the format that the settings give for replies."""
         fields = {"version": VERSION} | asdict(self)
-        match settings.reply_format or settings.format:
-            case "binary":
-                numbers = [_CODES.get(str(value), value) for value in fields.values()]
-                return struct.pack(f"{BYTE_ORDERS[settings.byte_order]}{len(numbers)}i", *numbers)
-            case "csv":
-                return (settings.separator.join(map(str, fields.values())) + "\n").encode()
-            case _:
-                return (json.dumps(fields) + "\n").encode()
+        format = settings.reply_format or settings.format
+        if format == "binary":
+            event = get_args(ReplyEvent).index(self.event)
+            state = get_args(DriveState).index(self.state)
+            layout = BYTE_ORDERS[settings.byte_order] + "5i"
+            return struct.pack(layout, VERSION, event, state, self.block, self.duration_ms)
+        if format == "csv":
+            return (settings.separator.join(map(str, fields.values())) + "\n").encode()
+        return (json.dumps(fields) + "\n").encode()

@@ -12,6 +12,12 @@ from acquisition.live.zeromq import wire
 from acquisition.streams import Chunk, StreamInfo
 
 _QUEUED_MESSAGES = 200_000
+"""A listener may fall this many messages behind before it misses any."""
+_LARGEST_REQUEST_BYTES = 4096
+"""Listeners send only hellos and pings."""
+_LINGER_MS = 2000
+_STOP = [b""]
+"""The message that ends the thread."""
 
 
 class ZmqSender:
@@ -25,14 +31,16 @@ class ZmqSender:
         self._context = zmq.Context()
         router = self._context.socket(zmq.ROUTER)
         router.setsockopt(zmq.SNDHWM, _QUEUED_MESSAGES)
-        router.setsockopt(zmq.MAXMSGSIZE, 4096)
+        router.setsockopt(zmq.MAXMSGSIZE, _LARGEST_REQUEST_BYTES)
         router.setsockopt(zmq.ROUTER_MANDATORY, 1)
         try:
             router.bind(address.replace("localhost", "127.0.0.1"))
         except zmq.ZMQError as error:
             self._context.destroy(0)
             raise InputError(f"Cannot send on {address}: {error.strerror}. Choose another port.") from error
-        self._queue, outbox = self._context.socket(zmq.PAIR), self._context.socket(zmq.PAIR)
+        # A socket belongs to one thread, so `push` hands its messages to the thread through this pair.
+        self._queue = self._context.socket(zmq.PAIR)
+        outbox = self._context.socket(zmq.PAIR)
         self._queue.setsockopt(zmq.SNDHWM, 0)
         outbox.bind("inproc://outbox")
         self._queue.connect("inproc://outbox")
@@ -49,7 +57,7 @@ class ZmqSender:
             self._sent[name] += len(chunk)
 
     def close(self) -> None:
-        self._queue.send(b"")
+        self._queue.send_multipart(_STOP)
         self._thread.join()
         self._queue.close(0)
         self._context.term()
@@ -61,11 +69,12 @@ class ZmqSender:
                 listener, *frames = router.recv_multipart()
                 self._answer(router, listener, frames)
             if outbox in ready:
-                if (frames := outbox.recv_multipart()) == [b""]:
+                frames = outbox.recv_multipart()
+                if frames == _STOP:
                     break
                 for listener in list(self._listeners):
                     self._send(router, listener, frames)
-        router.close(2000)
+        router.close(_LINGER_MS)
         outbox.close(0)
 
     def _answer(self, router: zmq.Socket[bytes], listener: bytes, frames: list[bytes]) -> None:

@@ -1,4 +1,4 @@
-"""The ZeroMQ wire format, as docs/zeromq.md gives it: a JSON header, then raw arrays."""
+"""The ZeroMQ wire format, which the manual documents: a JSON header, then raw arrays."""
 
 import json
 import math
@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.nesting import load_json
-from acquisition.streams import Chunk, StreamInfo
-from acquisition.xdf.chunks import DTYPES
+from acquisition.streams import Chunk, Floats, StreamInfo
+from acquisition.xdf.chunks import DTYPES, LARGEST_STAMP
 from acquisition.xdf.header import check_shape, standard_type
 
 VERSION = 1
-LARGEST_MESSAGE = 1 << 24
+LARGEST_MESSAGE = 16 * 2**20
 MOST_STREAMS = 64
 
 
@@ -26,12 +27,22 @@ def pack(kind: str, **fields: object) -> bytes:
 
 
 def pack_streams(streams: Sequence[StreamInfo]) -> bytes:
-    described = [
-        {"name": s.name, "type": s.type, "rate": s.rate_hz, "channels": s.channels, "units": s.units}
-        | {"format": s.format, "synthetic": s.synthetic, "source_id": s.source_id, "kinds": s.kinds, "scales": s.scales}
-        for s in streams
-    ]
-    return pack("streams", streams=described)
+    return pack("streams", streams=[_describe(info) for info in streams])
+
+
+def _describe(info: StreamInfo) -> dict[str, object]:
+    return {
+        "name": info.name,
+        "type": info.type,
+        "rate": info.rate_hz,
+        "channels": info.channels,
+        "units": info.units,
+        "format": info.format,
+        "synthetic": info.synthetic,
+        "source_id": info.source_id,
+        "kinds": info.kinds,
+        "scales": info.scales,
+    }
 
 
 def pack_samples(info: StreamInfo, seq: int, chunk: Chunk) -> list[bytes]:
@@ -43,8 +54,9 @@ def pack_samples(info: StreamInfo, seq: int, chunk: Chunk) -> list[bytes]:
 
 
 def unpack(frames: Sequence[bytes]) -> dict[str, Any]:
-    """The header of a message."""
-    if (size := sum(map(len, frames))) > LARGEST_MESSAGE:
+    """Return the header of a message."""
+    size = sum(map(len, frames))
+    if size > LARGEST_MESSAGE:
         raise WireError(f"{size} bytes is over the limit of {LARGEST_MESSAGE}")
     header = _json(frames[0] if frames else b"")
     if not isinstance(header, dict) or not isinstance(header.get("kind"), str):
@@ -55,9 +67,13 @@ def unpack(frames: Sequence[bytes]) -> dict[str, Any]:
 
 
 def number(header: Mapping[str, Any], key: str) -> float:
-    value = header.get(key)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e16:
-        raise WireError(f"{key} is not a finite number")
+    """Return the finite number that a header has under this key."""
+    return _number(header.get(key), key)
+
+
+def _number(value: object, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < LARGEST_STAMP:
+        raise WireError(f"{what} is not a finite number")
     return float(value)
 
 
@@ -65,56 +81,82 @@ def unpack_streams(header: Mapping[str, Any]) -> dict[str, StreamInfo]:
     entries = header.get("streams")
     if not isinstance(entries, list) or not 0 < len(entries) <= MOST_STREAMS:
         raise WireError(f"streams is not a list of 1 to {MOST_STREAMS}")
-    streams = {info.name: info for info in map(_stream, entries)}
+    streams = {info.name: info for info in map(_unpack_stream, entries)}
     if len(streams) < len(entries):
         raise WireError("two streams have one name")
     return streams
 
 
-def _stream(entry: object) -> StreamInfo:
+def _unpack_stream(entry: object) -> StreamInfo:
     if not isinstance(entry, dict):
         raise WireError("a stream is not a JSON object")
-    name, kind, format = _texts(
-        [entry.get("name"), entry.get("type"), entry.get("format", "float32")], "name, type and format"
+    words = [entry.get("name"), entry.get("type"), entry.get("format", "float32")]
+    name, stream_type, format = _texts(words, "name, type and format")
+    info = StreamInfo(
+        name=name,
+        type=standard_type(stream_type),
+        channels=_texts(entry.get("channels"), "channels"),
+        units=_texts(entry.get("units", []), "units"),
+        rate_hz=number(entry, "rate"),
+        kinds=_texts(entry.get("kinds", []), "kinds"),
+        source_id=_texts([entry.get("source_id", "")], "source_id")[0],
+        scales=_scales(entry.get("scales", [])),
+        format=format,
+        synthetic=entry.get("synthetic") is True,
     )
-    channels, units = _texts(entry.get("channels"), "channels"), _texts(entry.get("units", []), "units")
-    rate_hz = number(entry, "rate")
-    kinds, (source_id,) = _texts(entry.get("kinds", []), "kinds"), _texts([entry.get("source_id", "")], "source_id")
-    listed = entry.get("scales", [])
-    scales = tuple(number({"a scale": x}, "a scale") for x in (listed if isinstance(listed, list) else [None]))
-    for what, count in (("unit", len(units)), ("kind", len(kinds)), ("scale", len(scales))):
-        if count not in (0, len(channels)):
+    _check_stream(info)
+    return info
+
+
+def _scales(listed: object) -> tuple[float, ...]:
+    if not isinstance(listed, list):
+        raise WireError("a scale is not a finite number")
+    return tuple(_number(scale, "a scale") for scale in listed)
+
+
+def _check_stream(info: StreamInfo) -> None:
+    for what, count in (("unit", len(info.units)), ("kind", len(info.kinds)), ("scale", len(info.scales))):
+        if count not in (0, len(info.channels)):
             raise WireError(f"there must be a {what} for each channel, or none")
     try:
-        check_shape(len(channels), rate_hz, format)
+        check_shape(len(info.channels), info.rate_hz, info.format)
     except ValueError as error:
         raise WireError(str(error)) from error
-    synthetic = entry.get("synthetic") is True
-    return StreamInfo(name, standard_type(kind), rate_hz, channels, units, format, source_id, synthetic, kinds, scales)
 
 
 def unpack_samples(
     header: Mapping[str, Any], frames: Sequence[bytes], streams: Mapping[str, StreamInfo]
 ) -> tuple[StreamInfo, int, Chunk]:
-    """The stream, the number of its first sample, and the samples with the sender's stamps."""
-    name, seq = header.get("stream"), number(header, "seq")
+    """Return the stream, the number of the message's first sample, and the samples with the sender's stamps."""
+    name = header.get("stream")
+    seq = number(header, "seq")
     if not isinstance(name, str) or name not in streams:
         raise WireError(f"the stream {name!r:.60} was not announced")
     if seq < 0 or seq != math.floor(seq):
         raise WireError("seq is not a count")
+    stamps = _unpack_stamps(frames)
+    values = _unpack_values(frames[2], streams[name], len(stamps))
+    return streams[name], int(seq), Chunk(stamps, values)
+
+
+def _unpack_stamps(frames: Sequence[bytes]) -> Floats:
     if len(frames) != 3 or not frames[1] or len(frames[1]) % 8:
         raise WireError("samples need three frames: header, float64 stamps and values")
-    info, stamps = streams[name], np.frombuffer(frames[1], "<f8")
-    if not (np.abs(stamps) < 1e16).all():
+    stamps = np.frombuffer(frames[1], "<f8")
+    if not (np.abs(stamps) < LARGEST_STAMP).all():
         raise WireError("a stamp is not a finite number")
+    return stamps
+
+
+def _unpack_values(frame: bytes, info: StreamInfo, samples: int) -> NDArray[Any]:
+    count = samples * len(info.channels)
     if info.format == "string":
-        values = np.array(_texts(_json(frames[2]), "values"), object)
-    else:
-        dtype = np.dtype(DTYPES[info.format])
-        values = np.frombuffer(frames[2] if len(frames[2]) % dtype.itemsize == 0 else b"", dtype)
-    if values.size != len(stamps) * len(info.channels):
-        raise WireError(f"the values are not {len(stamps)} samples of {len(info.channels)} {info.format} channels")
-    return info, int(seq), Chunk(stamps, values.reshape(len(stamps), -1))
+        texts = _texts(_json(frame), "values")
+        if len(texts) == count:
+            return np.array(texts, object).reshape(samples, -1)
+    elif len(frame) == count * np.dtype(DTYPES[info.format]).itemsize:
+        return np.frombuffer(frame, DTYPES[info.format]).reshape(samples, -1)
+    raise WireError(f"the values are not {samples} samples of {len(info.channels)} {info.format} channels")
 
 
 def _json(frame: bytes) -> object:

@@ -9,7 +9,7 @@ import pyxdf
 
 from acquisition.streams import StreamInfo
 from acquisition.timing.dejitter import time_recording
-from acquisition.timing.losses import Losses
+from acquisition.timing.losses import LossDetector, count_losses
 from acquisition.xdf.header import Header
 from experiments.exchange.inspection import describe
 from tests.acquisition.timing.senders import START_S, Amplifier, as_labrecorder, as_wakelane, errors_s, true_gaps
@@ -88,7 +88,7 @@ def test_deliveries_that_queue_behind_a_late_one_are_neither_losses_nor_another_
     arrivals_s, kept = np.maximum.accumulate(numbers[:, -1] / 250 + delays_s), random.random(len(numbers)) >= loss
     stamps = (arrivals_s[kept, None] + np.arange(-3, 1) / 250).ravel()
     timed = time_recording(StreamInfo("Amp", "EEG", 250, ("Cz",)), stamps, stamps, None)
-    assert timed.found.rate_hz == 250 and not timed.breaks
+    assert timed.estimate.rate_hz == 250 and not timed.clock_breaks
     assert np.std(timed.times - numbers[kept].ravel() / 250) < (0.008 if loss else 0.001)
 
 
@@ -101,7 +101,7 @@ def test_a_sender_that_really_is_slower_than_it_declares_is_believed(tmp_path):
 def test_a_loss_across_a_counters_first_wrap_has_its_whole_length():
     numbers = np.delete(np.arange(600), np.r_[252:264])
     stamps = numbers / 256 + np.random.default_rng(0).uniform(0, 0.02, len(numbers))
-    assert Losses(stamps, numbers % 256).before(stamps, numbers % 256).sum() == 12
+    assert count_losses(stamps, numbers % 256).sum() == 12
 
 
 def test_a_counter_shows_losses_that_drown_in_jitter(tmp_path):
@@ -116,8 +116,10 @@ def test_a_counter_shows_losses_that_drown_in_jitter(tmp_path):
 def test_a_counter_may_have_any_step_and_wrap_and_count_packets(count, packet):
     numbers = np.delete(np.arange(3000), np.r_[1212 : 1212 + packet, 2400 : 2400 + 2 * packet])
     stamps = numbers / 250 + np.random.default_rng(0).uniform(0, 0.02, len(numbers))
-    losses = Losses(stamps[:500], count(numbers[:500]))
-    lost = np.concatenate([losses.before(stamps[at : at + 7], count(numbers[at : at + 7])) for at in range(0, 3000, 7)])
+    losses = LossDetector(stamps[:500], count(numbers[:500]))
+    lost = np.concatenate(
+        [losses.lost_before(stamps[at : at + 7], count(numbers[at : at + 7])) for at in range(0, 3000, 7)]
+    )
     np.testing.assert_array_equal(lost, np.diff(numbers, prepend=-1) - 1)
 
 
