@@ -60,7 +60,7 @@ class Opened:
 
 @dataclass(frozen=True)
 class Offset:
-    """Our clock minus the sender's, at the sender's time `sender_s`. One comes before the first samples of each connection."""
+    """Our clock minus the sender's, at its time `sender_s`. One comes before each connection's first samples."""
 
     sender_s: float
     offset_s: float
@@ -78,7 +78,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Incident:
-    """Trouble that the operator is told of. `kind` becomes a marker. `count` is how many messages or samples it cost."""
+    """Trouble to tell the operator of. `kind` becomes a marker. `count` is how many messages or samples it cost."""
 
     kind: str
     text: str

@@ -141,11 +141,10 @@ def _unpack_texts(info: StreamInfo, content: bytes, count: int, at: int) -> tupl
 
 
 def _unpack_stamp(content: bytes, at: int) -> float:
-    stamp: float
     size, stamp = struct.unpack_from("<Bd", content, at)
     if size != _STAMP_BYTES:
         raise ValueError("neither a stamp nor none")
-    return stamp
+    return float(stamp)
 
 
 def _require_end(content: bytes, at: int) -> None:

@@ -14,8 +14,11 @@ from acquisition.live.brainflow.families import PLAYBACK, family_of
 from acquisition.live.network import is_loopback, uses_lab_network
 
 FILES = ("file", "file_aux", "file_anc")
-"""The playback board's, by the number of their preset."""
-_ANY, _CONFIG = "any", "config"
+"""The playback board's parameters that name its files, by the number of their preset."""
+_ANY = "any"
+"""As a serial number or an address, this takes the first board that answers."""
+_CONFIG = "config"
+"""The key of a command that is sent to the board before the stream starts."""
 _EXAMPLES = {
     "serial_port": "COM3" if os.name == "nt" else "/dev/ttyUSB0",
     "file": "recording.csv",
@@ -25,7 +28,7 @@ _EXAMPLES = {
 
 @cache
 def library() -> Any:
-    """BrainFlow's board module, with its log off."""
+    """Return BrainFlow's board module, with its log off."""
     try:
         from brainflow import board_shim
 
@@ -39,14 +42,15 @@ def library() -> Any:
 
 
 def board_ids() -> dict[str, int]:
-    return {_plain(board.name): int(board) for board in library().BoardIds if board.name != "NO_BOARD"}
+    return {_normalised(board.name): int(board) for board in library().BoardIds if board.name != "NO_BOARD"}
 
 
 @dataclass(frozen=True)
 class Board:
-    """`layout` is the board whose channels come: the master board, or else this one.
+    """A board, with BrainFlow's input `parameters` and the `commands` to send it.
 
-    Only one that is `identified` can be found again without the risk of taking another person's.
+    `layout` is the board whose channels come: the master board, or else this one. Only a board that is `identified`
+    can be found again without the risk of taking another person's.
     """
 
     name: str
@@ -58,33 +62,58 @@ class Board:
     @classmethod
     def parse(cls, address: str) -> Board:
         named, _, query = address.partition(":")[2].lstrip("/").partition("?")
-        pairs = [(key.lower(), unquote(value)) for key, _, value in (p.partition("=") for p in query.split("&") if p)]
-        name, given = _board_name(named), {key: value for key, value in pairs if key != _CONFIG and value}
+        name = _board_name(named)
+        given, commands = _parse_query(query)
         parameters = {key: _typed(key, value) for key, value in given.items() if value != _ANY}
         _check_reach(name, given)
-        _check_complete(name, given)
-        layout = _board_name(given["master_board"]) if "master_board" in family_of(name).needs else name
-        if "master_board" in family_of(layout).needs:
-            raise InputError(f"master_board={layout} has no channels. Name the board that the data come from.")
-        names_it = family_of(name).identified_by
-        commands = tuple(value for key, value in pairs if key == _CONFIG)
-        return cls(name, layout, parameters, commands, not names_it or any(key in parameters for key in names_it))
+        _check_needed(name, given)
+        _check_identity(name, given)
+        identifying_keys = family_of(name).identified_by
+        is_identified = not identifying_keys or not parameters.keys().isdisjoint(identifying_keys)
+        return cls(name, _layout_of(name, given), parameters, commands, is_identified)
 
 
-def _plain(name: str) -> str:
+def _parse_query(query: str) -> tuple[dict[str, str], tuple[str, ...]]:
+    """Return the parameters and the commands. `urllib` would take the + in a command for a space."""
+    given = {}
+    commands = []
+    for pair in query.split("&"):
+        key, _, value = pair.partition("=")
+        if key.lower() == _CONFIG:
+            commands.append(unquote(value))
+        elif value:
+            given[key.lower()] = unquote(value)
+    return given, tuple(commands)
+
+
+def _layout_of(name: str, given: Mapping[str, str]) -> str:
+    if "master_board" not in family_of(name).needs:
+        return name
+    layout = _board_name(given["master_board"])
+    if "master_board" in family_of(layout).needs:
+        raise InputError(f"master_board={layout} has no channels. Name the board that the data come from.")
+    return layout
+
+
+def _normalised(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower()).replace("_board", "")
 
 
 def _board_name(given: str) -> str:
+    """Return the name of the board that is given by its id, or by its name in any spelling."""
     ids = board_ids()
-    spellings = {str(number): name for name, number in ids.items()} | {"playback": PLAYBACK}
-    spellings |= {name.replace("_", ""): name for name in ids}
-    if name := spellings.get(given.strip()) or spellings.get(_plain(given).replace("_", "")):
-        return name
+    spellings = {"playback": PLAYBACK}
+    for name, number in ids.items():
+        spellings[str(number)] = name
+        spellings[name.replace("_", "")] = name
+    for spelling in (given.strip(), _normalised(given).replace("_", "")):
+        if spelling in spellings:
+            return spellings[spelling]
     raise InputError(f"BrainFlow has no board {given!r}. {suggest(given, ids)}")
 
 
 def _typed(key: str, value: str) -> str | int:
+    """Return a parameter's value as BrainFlow takes it."""
     defaults = vars(library().BrainFlowInputParams())
     if key not in defaults:
         raise InputError(f"A BrainFlow board has no parameter {key!r}. {suggest(key, [*defaults, _CONFIG])}")
@@ -92,9 +121,11 @@ def _typed(key: str, value: str) -> str | int:
         return board_ids()[_board_name(value)]
     if key in FILES:
         return str(Path(value).expanduser())
-    if isinstance(defaults[key], int) and not re.fullmatch(r"[0-9]{1,9}", value):
+    if not isinstance(defaults[key], int):
+        return value
+    if not re.fullmatch(r"[0-9]{1,9}", value):
         raise InputError(f"The board's {key} must be a whole number, not {value!r}.")
-    return int(value) if isinstance(defaults[key], int) else value
+    return int(value)
 
 
 def _check_reach(name: str, given: Mapping[str, str]) -> None:
@@ -107,14 +138,20 @@ def _check_reach(name: str, given: Mapping[str, str]) -> None:
             raise InputError(f"{key}={value} is beyond this machine. To allow that, give --network lab.")
 
 
-def _check_complete(name: str, given: Mapping[str, str]) -> None:
-    family = family_of(name)
-    if missing := [key for key in family.needs if given.get(key, _ANY) == _ANY]:
-        example = "&".join(f"{key}={_EXAMPLES.get(key, '…')}" for key in family.needs)
+def _check_needed(name: str, given: Mapping[str, str]) -> None:
+    needs = family_of(name).needs
+    missing = [key for key in needs if given.get(key, _ANY) == _ANY]
+    if missing:
+        example = "&".join(f"{key}={_EXAMPLES.get(key, '…')}" for key in needs)
         raise InputError(f"The board {name} needs its {' and '.join(missing)}. Write brainflow:{name}?{example}.")
-    if family.identified_by and not any(key in given for key in family.identified_by):
-        key = family.identified_by[0]
-        raise InputError(
-            f"Say which {name} it is by its {' or '.join(family.identified_by)}, as in brainflow:{name}?{key}=…, so "
-            f"that nobody else's is recorded. {key}=any takes the first that answers, and cannot reconnect."
-        )
+
+
+def _check_identity(name: str, given: Mapping[str, str]) -> None:
+    family = family_of(name)
+    if not family.identified_by or not given.keys().isdisjoint(family.identified_by):
+        return
+    key = family.identified_by[0]
+    raise InputError(
+        f"Say which {name} it is by its {' or '.join(family.identified_by)}, as in brainflow:{name}?{key}=…, so "
+        f"that nobody else's is recorded. {key}=any {family.meaning_of_any}, and cannot reconnect."
+    )

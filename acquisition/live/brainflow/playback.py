@@ -7,13 +7,14 @@ from pathlib import Path
 from acquisition.errors import InputError
 
 _SEPARATOR = re.compile(rb"[\t,]")
+_NUMBER = re.compile(rb"-?\d+(\.\d*)?")
 
 
 def check_file(path: Path, layout: str, width: int) -> None:
-    """BrainFlow would pass over every line of another width in silence."""
+    """Fail unless one of the file's first lines has `width` cells. BrainFlow would skip other lines in silence."""
     try:
         with path.open("rb") as file:
-            widths = {len(_cells(file.readline(1 << 16))) for _ in range(5)}
+            widths = {len(_cells(file.readline(2**16))) for _ in range(5)}
     except OSError as error:
         raise InputError(f"{path} cannot be played: {error.strerror}. Name a file that BrainFlow wrote.") from error
     if width not in widths:
@@ -23,15 +24,15 @@ def check_file(path: Path, layout: str, width: int) -> None:
 
 
 def markers_in(path: Path, width: int, column: int) -> Iterator[float]:
-    """One for each sample that is played, round and round. The playback board itself sets them all to 0."""
-    found = True
-    while found:
-        found = False
+    """Yield a marker for each sample that is played, round and round. The playback board sets them all to 0."""
+    has_samples = True
+    while has_samples:
+        has_samples = False
         with path.open("rb") as file:
             for cells in map(_cells, file):
                 if len(cells) == width:
-                    found = True
-                    yield float(cells[column]) if re.fullmatch(rb"-?\d+(\.\d*)?", cells[column]) else 0.0
+                    has_samples = True
+                    yield float(cells[column]) if _NUMBER.fullmatch(cells[column]) else 0.0
 
 
 def _cells(line: bytes) -> list[bytes]:

@@ -1,7 +1,8 @@
 """One of a board's buffers as a stream: its channels, and its samples with their stamps put right."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,87 +10,151 @@ from acquisition.channels.kinds import COUNTER, OTHER, SCALP, TRIGGER
 from acquisition.live.brainflow.families import SYNTHETIC, Family, family_of
 from acquisition.streams import EEG, GYRO, OTHER_TYPE, Chunk, Floats, StreamInfo
 
-_SUFFIXES = ("", " auxiliary", " ancillary")
+_NAME_SUFFIXES = ("", " auxiliary", " ancillary")
+"""What follows the board's name in a stream's name, by the number of its preset."""
 _LARGEST_PACKET = 64
-# The description's key, the label and the kind. A row that is listed twice is what comes first here.
-_SENSORS = (
-    ("ecg", "ECG", "ecg"),
-    ("eog", "EOG", "eog"),
-    ("emg", "EMG", "emg"),
-    ("gyro", "Gyro", "gyro"),
-    ("accel", "Accel", "accelerometer"),
-    ("magnetometer", "Mag", "magnetometer"),
-)
+"""If more samples share a package number, the board does not number its packets."""
+
+# Sensors by their key in a board's description. A row that is listed twice is taken for what comes first here.
+_ELECTRODE_LABELS = {"ecg": "ECG", "eog": "EOG", "emg": "EMG"}
+_MOTION_LABELS_AND_KINDS = {
+    "gyro": ("Gyro", "gyro"),
+    "accel": ("Accel", "accelerometer"),
+    "magnetometer": ("Mag", "magnetometer"),
+}
+
+
+class _Channel(NamedTuple):
+    """A channel, and the `row` of BrainFlow's data that holds it."""
+
+    row: int
+    label: str
+    kind: str
+    unit: str = ""
 
 
 class Preset:
-    """`markers`, one a sample, take the place of the board's."""
+    """The preset with this `number`, from BrainFlow's `description`. `markers`, one a sample, replace the board's."""
 
     def __init__(
         self, board: str, number: int, description: Mapping[str, Any], source_id: str, markers: Iterator[float] | None
     ) -> None:
-        channels: dict[int, tuple[str, str, str]] = {}
-        for row, *channel in _channels(description, family_of(board)):
-            channels.setdefault(row, (channel[0], channel[1], channel[2]))
-        labels, kinds, units = zip(*channels.values(), strict=True)
+        rows, labels, kinds, units = zip(*_channels(description, family_of(board)), strict=True)
         self.number = number
         self.info = StreamInfo(
-            f"BrainFlow {board}{_SUFFIXES[number]}",
-            EEG if SCALP in kinds else GYRO if "gyro" in kinds else OTHER_TYPE,
-            float(description["sampling_rate"]),
-            labels,
-            units,
+            name=f"BrainFlow {board}{_NAME_SUFFIXES[number]}",
+            type=_stream_type(kinds),
+            rate_hz=float(description["sampling_rate"]),
+            channels=labels,
+            units=units,
             format="double64",
             source_id=source_id,
             synthetic=board == SYNTHETIC,
             kinds=kinds,
         )
-        self._rows, self._stamp_row = list(channels), description["timestamp_channel"]
+        self._channel_rows = list(rows)
+        self._stamp_row = description["timestamp_channel"]
+        self._marker_row = description["marker_channel"]
         self._packet_row = description.get("package_num_channel")
-        self._held: Floats = np.empty((description["num_rows"], 0))
+        self._markers = markers
         self._packet_size = 0
-        self._markers, self._marker_row = markers, description["marker_channel"]
+        self._unfinished_packet: Floats = np.empty((description["num_rows"], 0))
+
+    def set_rate(self, rate_hz: float) -> None:
+        """Take the rate that the board has after its configuration, in place of the described one."""
+        self.info = replace(self.info, rate_hz=rate_hz)
 
     def take(self, rows: Floats, *, last: bool = False) -> Chunk:
-        """From BrainFlow's (rows, samples), in Unix time. A packet waits until it is whole, unless this is the `last`.
+        """Turn BrainFlow's (rows, samples) into a chunk in Unix time.
 
-        BrainFlow spreads the packet that follows a dropout over all of it. Here it is drawn up to its arrival.
+        A packet is held back until it is whole, unless this is the `last` call.
         """
         if self._markers:
             rows[self._marker_row] = [next(self._markers, 0.0) for _ in range(rows.shape[1])]
-        rows = np.concatenate([self._held, rows], axis=1)
+        rows = np.concatenate([self._unfinished_packet, rows], axis=1)
         rows = rows[:, np.isfinite(rows[self._stamp_row])]
-        stamps, count = rows[self._stamp_row], rows.shape[1]
-        if self._packet_row is not None and count:
-            ends = np.append(np.flatnonzero(np.diff(rows[self._packet_row])), count - 1)
-            sizes = np.diff(ends, prepend=-1)
-            self._packet_size = max(self._packet_size, int(sizes[:-1].max(initial=0)))
-            if sizes.max() > _LARGEST_PACKET:
-                self._packet_row = None
-            else:
-                own_ends = np.repeat(ends, sizes)
-                stamps = np.maximum(stamps, stamps[own_ends] - (own_ends - np.arange(count)) / self.info.rate_hz)
-                count -= 0 if last or 0 < self._packet_size <= sizes[-1] else int(sizes[-1])
-        self._held = rows[:, count:]
-        return Chunk(stamps[:count], np.ascontiguousarray(rows[self._rows, :count].T))
+        stamps = rows[self._stamp_row]
+        ready = len(stamps)
+        sizes = self._packet_sizes(rows)
+        if sizes:
+            stamps = _drawn_up_to_arrival(stamps, sizes, self.info.rate_hz)
+            is_whole = 0 < self._packet_size <= sizes[-1]
+            if not is_whole and not last:
+                ready -= sizes[-1]
+        self._unfinished_packet = rows[:, ready:]
+        return Chunk(stamps[:ready], np.ascontiguousarray(rows[self._channel_rows, :ready].T))
+
+    def _packet_sizes(self, rows: Floats) -> list[int]:
+        """Return how many samples each packet has, and learn the full size. Without package numbers, return none."""
+        if self._packet_row is None or not rows.size:
+            return []
+        starts = np.flatnonzero(np.diff(rows[self._packet_row])) + 1
+        sizes: list[int] = np.diff(starts, prepend=0, append=rows.shape[1]).tolist()
+        if max(sizes) > _LARGEST_PACKET:
+            self._packet_row = None
+            return []
+        self._packet_size = max([self._packet_size, *sizes[:-1]])
+        return sizes
 
 
-def _channels(description: Mapping[str, Any], family: Family) -> Iterator[tuple[int, str, str, str]]:
-    """Row, label, kind and unit, with the EEG first so that its channels have the numbers on the device."""
-    lists = {key.removesuffix("_channels"): rows for key, rows in description.items() if key.endswith("_channels")}
-    names = dict(enumerate(description.get("eeg_names", "").split(",")))
-    for place, row in enumerate(lists.pop("eeg", ())):
-        yield row, names.get(place) or f"ch{place + 1}", SCALP, family.eeg_unit
-    units = {"gyro": family.gyro_unit} | dict.fromkeys(("ecg", "eog", "emg"), family.eeg_unit)
-    for key, label, kind in _SENSORS:
-        rows = lists.pop(key, ())
-        for place, row in enumerate(rows):
-            suffix = place + 1 if kind in ("ecg", "eog", "emg") or len(rows) != 3 else "XYZ"[place]
-            yield row, f"{label}{suffix}", kind, units.get(kind, "")
-    for key in sorted(lists, key=lambda key: key != "ppg"):
-        for place, row in enumerate(lists[key]):
-            yield row, f"{key}{place + 1}", family.other_kind if key == "other" else OTHER, ""
-    numbering = ("counter", COUNTER) if family.counts else ("number", OTHER)
-    for key, label, kind in (("battery", "battery", OTHER), ("package_num", *numbering), ("marker", "marker", TRIGGER)):
-        if f"{key}_channel" in description:
-            yield description[f"{key}_channel"], label, kind, ""
+def _drawn_up_to_arrival(stamps: Floats, packet_sizes: Sequence[int], rate_hz: float) -> Floats:
+    """BrainFlow spreads the packet that follows a dropout over all of it. Move its samples up to its last stamp."""
+    last_of_packet = np.repeat(np.cumsum(packet_sizes) - 1, packet_sizes)
+    earliest = stamps[last_of_packet] - (last_of_packet - np.arange(len(stamps))) / rate_hz
+    return np.asarray(np.maximum(stamps, earliest))
+
+
+def _stream_type(kinds: Sequence[str]) -> str:
+    if SCALP in kinds:
+        return EEG
+    return GYRO if "gyro" in kinds else OTHER_TYPE
+
+
+def _channels(description: Mapping[str, Any], family: Family) -> list[_Channel]:
+    """List each row once, with the EEG first so that its channels have the numbers on the device."""
+    rows = {key.removesuffix("_channels"): value for key, value in description.items() if key.endswith("_channels")}
+    listed = _eeg_channels(rows.pop("eeg", ()), description.get("eeg_names", ""), family.eeg_unit)
+    for kind, label in _ELECTRODE_LABELS.items():
+        listed += _numbered(rows.pop(kind, ()), label, kind, family.eeg_unit)
+    for key, (label, kind) in _MOTION_LABELS_AND_KINDS.items():
+        listed += _by_axis(rows.pop(key, ()), label, kind, family.gyro_unit if kind == "gyro" else "")
+    listed += _remaining_sensors(rows, family)
+    listed += _bookkeeping_channels(description, family)
+    by_row: dict[int, _Channel] = {}
+    for channel in listed:
+        by_row.setdefault(channel.row, channel)
+    return list(by_row.values())
+
+
+def _eeg_channels(rows: Sequence[int], names: str, unit: str) -> list[_Channel]:
+    labels = dict(enumerate(names.split(","), 1))
+    return [_Channel(row, labels.get(number) or f"ch{number}", SCALP, unit) for number, row in enumerate(rows, 1)]
+
+
+def _numbered(rows: Sequence[int], label: str, kind: str, unit: str = "") -> list[_Channel]:
+    return [_Channel(row, f"{label}{number}", kind, unit) for number, row in enumerate(rows, 1)]
+
+
+def _by_axis(rows: Sequence[int], label: str, kind: str, unit: str) -> list[_Channel]:
+    if len(rows) != 3:
+        return _numbered(rows, label, kind, unit)
+    return [_Channel(row, label + axis, kind, unit) for row, axis in zip(rows, "XYZ", strict=True)]
+
+
+def _remaining_sensors(rows: Mapping[str, Sequence[int]], family: Family) -> list[_Channel]:
+    """The pulse sensor comes first, since some boards list its rows under another key too."""
+    channels = []
+    for key in sorted(rows, key=lambda key: key != "ppg"):
+        channels += _numbered(rows[key], key, family.other_kind if key == "other" else OTHER)
+    return channels
+
+
+def _bookkeeping_channels(description: Mapping[str, Any], family: Family) -> list[_Channel]:
+    labels_and_kinds = {
+        "battery_channel": ("battery", OTHER),
+        "package_num_channel": ("counter", COUNTER) if family.counts else ("number", OTHER),
+        "marker_channel": ("marker", TRIGGER),
+    }
+    return [
+        _Channel(description[key], label, kind) for key, (label, kind) in labels_and_kinds.items() if key in description
+    ]

@@ -65,7 +65,7 @@ def test_every_row_of_every_board_is_kept_and_only_its_eeg_is_taken_for_eeg():
             assert len(labels_of(info, "eeg", "reference")) == len(described.get("eeg_channels", ())), name
             assert len(labels_of(info, "gyro")) == len(described.get("gyro_channels", ())), name
             assert len(labels_of(info, "counter")) == family_of(name).counts, name
-    assert {family_of(name).names for name in board_ids()} >= {family.names for family in FAMILIES[:-1]}
+    assert {family_of(name).names for name in board_ids()} >= {family.names for family in FAMILIES}
 
 
 def test_an_explores_gyro_comes_in_thousandths_of_a_degree():
