@@ -73,7 +73,7 @@ def fitted(rows: pd.DataFrame) -> pd.Series:
 def weigh_variants(data: Path) -> None:
     tables = []
     for number, found in enumerate(open_study([data]).sessions):
-        table = extract(session := found.read()[0], AllFeatures())
+        table = extract(session := found.read_run(0), AllFeatures())
         rows = pd.DataFrame(table.features, columns=COLUMNS).assign(target=Target("pvt").at(session, table.times))
         tables.append(rows.assign(subject=session.subject, session=number)[9::10].dropna())
     rows = pd.concat(tables, ignore_index=True)
@@ -100,7 +100,7 @@ def score_held_out(data: Path) -> None:
 def count_untrained_alerts(data: Path) -> None:
     rows = []
     for found in open_study([data]).sessions:
-        result = replay(session := found.read()[0], [DeployedModel("eyes", Model.untrained(Eyes()))])
+        result = replay(session := found.read_run(0), [DeployedModel("eyes", Model.untrained(Eyes()))])
         condition = found.columns["condition"]
         rows.append((condition, len(result.triggers), session.duration_s / 3600, bool(result.triggers), 1))
     table = pd.DataFrame(rows, columns=["condition", "alerts", "hours", "with an alert", "sessions"])

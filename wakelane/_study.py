@@ -49,7 +49,7 @@ class Study:
         by_name = {own.name: own for own in (*self._study.excluded, *self._study.sessions)}
         if session not in by_name:
             raise InputError(f"The study has no session {session!r}. {suggest(str(session), by_name)}")
-        return by_name[session].read()
+        return by_name[session].read_runs()
 
     def measures(self, table: str = "sessions") -> "pd.DataFrame":
         """One of the report's tables, by the name of its CSV file."""

@@ -1,4 +1,4 @@
-"""The course of a session, from its markers: blocks, pauses and ratings."""
+"""The course of a session, from its markers: blocks, pauses, ratings, and the time that was driven."""
 
 import math
 from collections.abc import Sequence
@@ -12,10 +12,11 @@ from acquisition.streams import Event, Floats
 from experiments.events import markers
 
 Span = tuple[float, float]
-"""From a start, which belongs to it, to a stop, which does not."""
+"""A start, which belongs to the span, and a stop, which does not, in seconds."""
 
 ALWAYS: Span = (-math.inf, math.inf)
-DRIVING_KINDS = ("practice", "baseline", "drive")
+_DRIVING_KINDS_OF_OLD_SESSIONS = ("practice", "baseline", "drive")
+"""For a `block_start` marker that does not say whether the car is driven. A new kind of block is not added here."""
 _RATERS = {markers.RATING: "driver", markers.OBSERVER_RATING: "observer"}
 
 
@@ -28,25 +29,24 @@ class Period:
     kind: str
     start_s: float
     stop_s: float
+    driving: bool
 
     @property
     def span(self) -> Span:
         return self.start_s, self.stop_s
 
-    @property
-    def driving(self) -> bool:
-        return self.kind in DRIVING_KINDS
-
 
 @dataclass(frozen=True)
 class Rating:
+    """A rating of sleepiness. `rater` is "driver" or "observer"."""
+
     onset_s: float
     rater: str
     value: float
 
 
 def detail(event: Event, key: str) -> float:
-    """A marker's number, or NaN: another program's marker of the same name may hold anything."""
+    """Return a number from a marker's details, or NaN: another program's marker of the same name may hold anything."""
     try:
         value = float(event.details.get(key, math.nan))
     except TypeError, ValueError:
@@ -54,49 +54,87 @@ def detail(event: Event, key: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def starts_driving(block_start: Event) -> bool:
+    """Whether the car is driven in the block that this marker starts."""
+    stated = block_start.details.get("driving")
+    if isinstance(stated, bool):
+        return stated
+    return _kind_of(block_start) in _DRIVING_KINDS_OF_OLD_SESSIONS
+
+
 def find_periods(events: Sequence[Event], end_s: float) -> list[Period]:
-    """A block whose end was never marked lasts until the next begins, or until `end_s`."""
-    edges = [e for e in events if e.name in (markers.BLOCK_START, markers.BLOCK_END, markers.SESSION_END)]
+    """Return the blocks. One whose end was never marked lasts until the next begins, or until `end_s`."""
+    edges = [event for event in events if event.name in (markers.BLOCK_START, markers.BLOCK_END, markers.SESSION_END)]
     stops_s = [*(event.onset_s for event in edges[1:]), end_s]
     periods: list[Period] = []
     for event, stop_s in zip(edges, stops_s, strict=False):
         if event.name == markers.BLOCK_START:
-            index, kind = detail(event, "block"), str(event.details.get("kind", "drive"))
-            number = 1 + (len(periods) if math.isnan(index) else int(index))
-            name = str(event.details.get("value", kind))
-            periods.append(Period(number, name, kind, event.onset_s, max(stop_s, event.onset_s)))
+            periods.append(_period(event, stop_s, earlier_periods=len(periods)))
     return periods
 
 
 def find_pauses(events: Sequence[Event], end_s: float) -> list[Span]:
-    pauses, since_s = [], None
+    """Return the pauses. One that was never ended lasts until `end_s`."""
+    pauses = []
+    paused_at_s = None
     for event in events:
-        if event.name == markers.PAUSE and since_s is None:
-            since_s = event.onset_s
-        elif event.name in (markers.RESUME, markers.SESSION_END) and since_s is not None:
-            pauses.append((since_s, event.onset_s))
-            since_s = None
-    return pauses if since_s is None else [*pauses, (since_s, max(since_s, end_s))]
+        if event.name == markers.PAUSE and paused_at_s is None:
+            paused_at_s = event.onset_s
+        elif event.name in (markers.RESUME, markers.SESSION_END) and paused_at_s is not None:
+            pauses.append((paused_at_s, event.onset_s))
+            paused_at_s = None
+    if paused_at_s is not None:
+        pauses.append((paused_at_s, max(paused_at_s, end_s)))
+    return pauses
 
 
 def find_ratings(events: Sequence[Event]) -> list[Rating]:
-    ratings = [Rating(e.onset_s, _RATERS[e.name], detail(e, "value")) for e in events if e.name in _RATERS]
-    return [rating for rating in ratings if not math.isnan(rating.value)]
+    """Return the driver's and the observer's ratings, without those that hold no number."""
+    ratings = []
+    for event in events:
+        if event.name in _RATERS and not math.isnan(detail(event, "value")):
+            ratings.append(Rating(event.onset_s, _RATERS[event.name], detail(event, "value")))
+    return ratings
 
 
 def inside(times: Floats, spans: Sequence[Span]) -> NDArray[np.bool_]:
-    """Which of some rising times lie in any of the spans."""
-    found = np.zeros(len(times), bool)
+    """Return which of some rising times lie in any of the spans."""
+    is_inside = np.zeros(len(times), bool)
     for span in spans:
-        found[slice(*np.searchsorted(times, span))] = True
-    return found
+        first, last = np.searchsorted(times, span)
+        is_inside[first:last] = True
+    return is_inside
 
 
 def driven(vehicle: Stream, events: Sequence[Event]) -> NDArray[np.bool_]:
-    """Which of a car's samples were driven. Another simulator's car goes on sending through ratings and pauses."""
+    """Return which of a car's samples were driven. This is the one definition of driven time.
+
+    Wakelane's own car says so in its `driving` channel. Another simulator's goes on sending through ratings and pauses,
+    so its samples count outside the pauses and, if blocks were marked, only in those in which the car is driven.
+    """
     if "driving" in vehicle.info.channels:
         return vehicle.column("driving") > 0
-    if not (periods := find_periods(events, math.inf)):
-        return np.ones(len(vehicle), bool)
-    in_a_drive = inside(vehicle.times, [period.span for period in periods if period.driving])
-    return in_a_drive & ~inside(vehicle.times, find_pauses(events, math.inf))
+    unpaused = ~inside(vehicle.times, find_pauses(events, math.inf))
+    periods = find_periods(events, math.inf)
+    if not periods:
+        return unpaused
+    return unpaused & inside(vehicle.times, [period.span for period in periods if period.driving])
+
+
+def _kind_of(block_start: Event) -> str:
+    return str(block_start.details.get("kind", "drive"))
+
+
+def _period(block_start: Event, stop_s: float, earlier_periods: int) -> Period:
+    index = detail(block_start, "block")
+    if math.isnan(index):
+        index = earlier_periods
+    kind = _kind_of(block_start)
+    return Period(
+        number=int(index) + 1,
+        name=str(block_start.details.get("value", kind)),
+        kind=kind,
+        start_s=block_start.onset_s,
+        stop_s=max(stop_s, block_start.onset_s),
+        driving=starts_driving(block_start),
+    )

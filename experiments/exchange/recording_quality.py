@@ -49,7 +49,7 @@ def quality_of(session: StudySession, cache: Cache) -> RecordingQuality:
     if kept := cache.get(key):
         with suppress(TypeError):
             return RecordingQuality(**kept[0])
-    quality = measure_quality(session.read())
+    quality = measure_quality(session.read_runs())
     cache.put(key, asdict(quality), {})
     return quality
 

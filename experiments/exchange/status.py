@@ -14,12 +14,13 @@ from experiments.exchange.recording_quality import quality_of
 from experiments.live.running import under_way
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.protocol_file import declares_a_design, load_design
-from experiments.study.checks import is_rehearsal_id
+from experiments.study.columns import recorded_codes
 from experiments.study.design.record import ORDER, design_record, is_synthetic, is_unfinished
 from experiments.study.design.reservations import reserve
 from experiments.study.design.roster import Roster, Subject
 from experiments.study.folder import PROTOCOL, SESSIONS, quoted
-from experiments.study.study import Study, StudySession, open_study, recorded_codes
+from experiments.study.rehearsals import is_rehearsal_id
+from experiments.study.study import Study, StudySession, open_study
 from experiments.study.table_search import shown
 from experiments.study.tables import CONDITION, EXCLUDE, GROUP, PERIOD, SESSIONS_TABLE
 

@@ -9,7 +9,7 @@ from acquisition.readers import ReadOptions
 from acquisition.readers.naming import bids_entity
 from acquisition.session import Session
 from experiments.study.folder import safe_name
-from experiments.study.study import StudySession, open_study
+from experiments.study.study import StudySession, open_study, reading_warnings
 from experiments.study.subjects import loosely
 from experiments.study.tables import SESSION, SUBJECT
 from experiments.training.earlier_runs import CARRIED_OVER
@@ -41,7 +41,8 @@ class Visit:
 
 def read_visits(paths: Sequence[Path], options: ReadOptions | None) -> tuple[list[Visit], list[str]]:
     """The sessions that count, and warnings."""
-    sessions, warnings = open_study(paths, options).read_each()
+    study, sessions = open_study(paths, options).read_each()
+    warnings = study.notes + reading_warnings(sessions)
     return [Visit(tuple(runs), _own_columns(s), s.participant) for s, runs in sessions.items()], warnings
 
 

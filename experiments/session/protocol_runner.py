@@ -243,7 +243,12 @@ class ProtocolRunner:
 
     def _describe(self) -> dict[str, Any]:
         block = self.blocks[self._index]
-        details = {"block": self._index, "kind": block.kind, "value": block.name or block.kind}
+        details = {
+            "block": self._index,
+            "kind": block.kind,
+            "value": block.name or block.kind,
+            "driving": block.driving,
+        }
         details |= {"condition": block.condition} if block.condition else {}
         return details | block.details
 

@@ -1,93 +1,47 @@
-"""Which files are a study's sessions, whose they are, and which do not count. Every command asks here."""
+"""Which sessions a study has, whose they are, and what is left out and why. Every command asks here.
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+It takes two steps, so that no file is read twice:
+
+    catalogue = open_study(sources)               # from the tables and the files' headers
+    study, results = catalogue.read_each(work)    # also without what cannot be read, or is a copy in another format
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from os.path import commonpath
 from pathlib import Path
+from typing import Any, overload
 
 from acquisition.errors import InputError, suggest
-from acquisition.readers import ReadOptions, read_found
-from acquisition.readers.errors import NotARecording
-from acquisition.readers.naming import bids_entity, stem
+from acquisition.readers import ReadOptions
 from acquisition.session import Session
-from experiments.study.checks import doubts, why_not_counted
-from experiments.study.grouping import earlier_runs, find_copies, group_runs
-from experiments.study.recordings import Recording, exclusion, list_recordings
-from experiments.study.subjects import with_zeros
-from experiments.study.table_search import Tables, absolute, shown
-from experiments.study.tables import (
-    CONDITION,
-    EXCLUDE,
-    FILE,
-    GROUP,
-    PARTICIPANT,
-    PERIOD,
-    SESSION,
-    SESSION_ID,
-    SUBJECT,
-    Row,
-    Table,
+from experiments.study.catalogue import make_entries, with_names
+from experiments.study.entry import COLUMNS as COLUMNS  # TRANSITIONAL: use experiments.study.entry
+from experiments.study.entry import StudyEntry
+from experiments.study.files.copies import FilePair, find_copies
+from experiments.study.files.listing import list_files
+from experiments.study.files.recording_file import RecordingFile
+from experiments.study.reading import (
+    Reading,
+    Work,
+    entries_to_compare,
+    find_signal_copies,
+    read_entry,
+    unreadable_runs,
+    without_runs,
 )
+from experiments.study.table_search import Tables, absolute, shown
+from experiments.study.tables import CONDITION, SESSION, SESSIONS_TABLE, SUBJECT, Table
+from experiments.study.validation import validate
 
-COLUMNS = "study_columns"
-"""The key under which a run that was read for its labels holds the session's columns."""
-_COPY = "a copy of "
-_NOT_COLUMNS = (FILE, SUBJECT, SESSION, EXCLUDE, PARTICIPANT, SESSION_ID)
+StudySession = StudyEntry  # TRANSITIONAL: use experiments.study.entry.StudyEntry
 
+type RunTasks = Callable[[Sequence[Callable[[], Any]]], Sequence[Any]]
+"""Runs some tasks, perhaps in other processes, and returns their results in order."""
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StudySession:
-    """One visit of one subject. `name` tells it from the study's others, and `exclude` says why it does not count.
-
-    `session` is the lab's number or label for it, if any. `columns` holds what else is known, without empty cells.
-    """
-
-    recordings: tuple[Recording, ...]
-    subject: str
-    session: str = ""
-    columns: Mapping[str, str] = field(default_factory=dict)
-    exclude: str = ""
-    name: str = ""
-    options: ReadOptions | None = None
-    participant: Mapping[str, str] = field(default_factory=dict)
-    """The part of `columns` that participants.tsv gives, before sessions.tsv has had its say."""
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        """Its runs, in order."""
-        return tuple(recording.path for recording in self.recordings)
-
-    @property
-    def named(self) -> bool:
-        """Whether the user named one of its files, so that failing to read it is an error."""
-        return any(recording.found.named for recording in self.recordings)
-
-    @property
-    def is_copy(self) -> bool:
-        """Whether it is left out as a backup or an export of another."""
-        return self.exclude.startswith(_COPY)
-
-    def value(self, column: str) -> str:
-        """Empty where it has none."""
-        return {**self.columns, SUBJECT: self.subject, SESSION: self.session}.get(column, "")
-
-    def read(self) -> list[Session]:
-        """Its runs, with the study's subject, session, condition and period in their metadata."""
-        return [self.read_run(number) for number in range(len(self.recordings))]
-
-    def read_run(self, number: int, *, with_columns: bool = False) -> Session:
-        recording, options = self.recordings[number], self.options
-        if recording.cell(SUBJECT):
-            options = replace(options or ReadOptions(), subject=self.subject)
-        run = read_found(recording.found, options)
-        known = {key: value for key in (SUBJECT, SESSION, CONDITION, PERIOD) if (value := self.value(key))}
-        return replace(run, metadata={**run.metadata, **known, **({COLUMNS: self.columns} if with_columns else {})})
-
-    def __repr__(self) -> str:
-        facts = [self.subject, self.value(CONDITION), f"{len(self.files)} runs" * (len(self.files) > 1)]
-        facts.append(self.exclude and f"excluded: {self.exclude}")
-        return f"<StudySession {self.name}: {', '.join(filter(None, facts))}>"
+_PAIRS_SHOWN = 3
+_CONDITIONS_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,196 +49,238 @@ class Study:
     """`sessions` are those that count, in the order of `sessions.tsv` and then of their paths."""
 
     folder: Path
-    sessions: tuple[StudySession, ...]
-    excluded: tuple[StudySession, ...] = ()
-    warnings: tuple[str, ...] = ()
-    tables: tuple[Table, ...] = ()
+    sessions: tuple[StudyEntry, ...]
+    excluded: tuple[StudyEntry, ...] = ()
+    file_warnings: tuple[str, ...] = ()
+    """What was noticed while the files were found and read. `warnings` has these and all others."""
+    disputed: tuple[FilePair, ...] = ()
+    """Identical files that are filed as different sessions."""
+    table_search: Tables = field(default_factory=lambda: Tables([]))
 
     @property
     def subjects(self) -> list[str]:
         return self.levels(SUBJECT)
 
     @property
+    def tables(self) -> list[Table]:
+        return self.table_search.used
+
+    @property
     def columns(self) -> list[str]:
         """The names under which some session has a value."""
-        return list(dict.fromkeys(name for session in self.sessions for name in session.columns))
+        cells: dict[str, str] = {}
+        for entry in self.sessions:
+            cells |= entry.columns
+        return list(cells)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.file_warnings, *self._disputed_warnings(), *validate(self.sessions, self.table_search))
 
     @property
     def notes(self) -> list[str]:
-        """All that a command should tell its user: what was left out, and the warnings."""
-        copies = [session for session in self.excluded if session.is_copy]
-        listed = [session for session in self.excluded if session not in copies[1:]]
-        left_out = [f"{session.name} is left out: {session.exclude.rstrip('.')}." for session in listed]
-        return [*left_out, *[f"So are {len(copies) - 1} more copies and exports."] * (len(copies) > 1), *self.warnings]
+        """All that a command should tell its user: what was left out, and the warnings.
+
+        A backup of a whole study would fill the screen, so only the first of the backups and exports is named.
+        """
+        further_copies = [entry for entry in self.excluded if entry.is_copy and not entry.has_same_signal][1:]
+        notes = [
+            f"{entry.name} is left out: {entry.exclude.rstrip('.')}."
+            for entry in self.excluded
+            if entry not in further_copies
+        ]
+        if further_copies:
+            notes.append(f"So are {len(further_copies)} more copies and exports.")
+        return [*notes, *self.warnings]
 
     def column(self, typed: str) -> str:
-        """The name of the column that the user means."""
-        names = [*self.columns, SUBJECT, *[SESSION] * any(session.session for session in self.sessions)]
-        if found := [name for name in names if name.casefold() == typed.strip().casefold()]:
-            return found[0]
+        """Return the name of the column that the user means."""
+        names = [*self.columns, SUBJECT]
+        if any(entry.session for entry in self.sessions):
+            names.append(SESSION)
+        for name in names:
+            if name.casefold() == typed.strip().casefold():
+                return name
         raise InputError(
             f"No session has a value under {typed!r} in sessions.tsv or participants.tsv. {suggest(typed, names)}"
         )
 
     def levels(self, column: str) -> list[str]:
-        """The column's values among the sessions, in the order in which they first appear in the tables."""
-        present = dict.fromkeys(filter(None, (session.value(column) for session in self.sessions)))
-        typed = [row.get(column) for table in self.tables for row in table.rows if column != SUBJECT]
+        """Return the column's values among the sessions, in the order in which they first appear in the tables."""
+        present = [entry.value(column) for entry in self.sessions if entry.value(column)]
+        typed: list[str] = []
+        if column != SUBJECT:
+            for table in self.tables:
+                typed += [row.get(column) for row in table.rows]
         return [level for level in dict.fromkeys([*typed, *present]) if level in present]
 
-    def require_sessions(self) -> tuple[StudySession, ...]:
+    def require_sessions(self) -> tuple[StudyEntry, ...]:
         if not self.sessions:
-            raise InputError(
-                f"There is no recording to use in {self.folder}. {next(iter(self.notes), 'Check the path.')}"
-            )
+            unreadable = [entry.exclude for entry in self.excluded if entry.is_unreadable]
+            reasons = [*unreadable, *self.notes, "Check the path."]
+            raise InputError(f"There is no recording to use in {self.folder}. {reasons[0]}")
         return self.sessions
 
-    def read_each(self, *, with_columns: bool = False) -> tuple[dict[StudySession, list[Session]], list[str]]:
-        """Each session's runs; and the notes, with the files' own warnings. A damaged recording is an error."""
-        runs, notes = {}, self.notes
-        for session in self.require_sessions():
-            try:
-                runs[session] = [session.read_run(n, with_columns=with_columns) for n in range(len(session.files))]
-            except NotARecording as error:
-                if session.named:
-                    raise
-                notes.append(f"Skipped: {error}")
-        if not runs:
-            raise InputError(f"There is no recording in {self.folder}. {notes[-1]}")
-        return runs, notes + [f"{run.path.name}: {w}" for own in runs.values() for run in own for w in run.warnings]
+    @overload
+    def read_each(
+        self, work: None = None, run_tasks: RunTasks | None = None, *, with_columns: bool = False
+    ) -> tuple[Study, dict[StudyEntry, list[Session]]]: ...
 
-    def __iter__(self) -> Iterator[StudySession]:
+    @overload
+    def read_each[T](
+        self, work: Work[T], run_tasks: RunTasks | None = None, *, with_columns: bool = False
+    ) -> tuple[Study, dict[StudyEntry, T]]: ...
+
+    def read_each(
+        self, work: Work[Any] | None = None, run_tasks: RunTasks | None = None, *, with_columns: bool = False
+    ) -> tuple[Study, dict[StudyEntry, Any]]:
+        """Read each session once and call `work(entry, runs)`. Return the final study, and each session's result.
+
+        The final study leaves out what cannot be read, and copies of one signal. It is an error if a file that the user
+        named cannot be read, or if no session is left. Without `work`, a session's result is the list of its runs.
+        """
+        self.require_sessions()
+        compared = self.entries_to_compare()
+        tasks = {}
+        for entry in self.entries_to_read():
+            own_work = _nothing if entry.exclude else work or _runs_themselves
+            tasks[entry] = partial(read_entry, entry, own_work, compare=entry in compared, with_columns=with_columns)
+        readings = (run_tasks or _run_here)(list(tasks.values()))
+        study, results = self.after_reading(dict(zip(tasks, readings, strict=True)))
+        study.require_sessions()
+        return study, results
+
+    def checked(self) -> Study:
+        """Return the final study alone. Each session is read, and none is kept in memory."""
+        return self.read_each(_nothing)[0]
+
+    def entries_to_compare(self) -> set[StudyEntry]:
+        return entries_to_compare(self.sessions, self.excluded)
+
+    def entries_to_read(self) -> list[StudyEntry]:
+        """Return the sessions that count, and the excluded ones that they must be compared with."""
+        compared = self.entries_to_compare()
+        return [*self.sessions, *(entry for entry in self.excluded if entry in compared)]
+
+    def after_reading[T](self, readings: Mapping[StudyEntry, Reading[T]]) -> tuple[Study, dict[StudyEntry, Any]]:
+        """Return the study as these readings show it to be, and each session's result. An unread session stays."""
+        copies = find_signal_copies(readings)
+        counted = []
+        results = []
+        excluded = list(self.excluded)
+        warnings = list(self.file_warnings)
+        for entry in self.sessions:
+            reading = readings.get(entry, Reading())
+            unreadable, skipped = unreadable_runs(entry, reading.failures)
+            excluded += unreadable
+            warnings += skipped
+            readable = without_runs(entry, reading.failures)
+            if entry in copies:
+                excluded.append(replace(readable, exclude=copies[entry], is_copy=True, has_same_signal=True))
+            elif readable.recordings:
+                counted.append(readable)
+                results.append(reading.result)
+        sessions = tuple(with_names(counted))
+        study = replace(self, sessions=sessions, excluded=_named_by_path(excluded), file_warnings=tuple(warnings))
+        return study, dict(zip(sessions, results, strict=True))
+
+    def _disputed_warnings(self) -> list[str]:
+        counted: set[RecordingFile] = set()
+        for entry in self.sessions:
+            counted.update(entry.recordings)
+        pairs = [f"{one.path.name} and {other.path.name}" for one, other in self.disputed if {one, other} <= counted]
+        if not pairs:
+            return []
+        names = "; ".join(pairs[:_PAIRS_SHOWN])
+        if len(pairs) > _PAIRS_SHOWN:
+            names += f" ({len(pairs)} such pairs)"
+        return [
+            f"{names} hold the same, but are filed as different sessions, so both count. If one is a copy, exclude it "
+            f"in {SESSIONS_TABLE}."
+        ]
+
+    def __iter__(self) -> Iterator[StudyEntry]:
         return iter(self.sessions)
 
     def __len__(self) -> int:
         return len(self.sessions)
 
     def __repr__(self) -> str:
-        facts = [f"{len(self)} session(s) of {len(self.subjects)} subject(s)", ", ".join(self.levels(CONDITION)[:6])]
-        facts += [
-            f"{len(items)} {name}"
-            for name, items in (("excluded", self.excluded), ("warning(s)", self.warnings))
-            if items
-        ]
-        return f"<Study {self.folder.name}: {'; '.join(filter(None, facts))}>"
+        facts = [f"{len(self)} session(s) of {len(self.subjects)} subject(s)"]
+        conditions = self.levels(CONDITION)
+        if conditions:
+            facts.append(", ".join(conditions[:_CONDITIONS_SHOWN]))
+        if self.excluded:
+            facts.append(f"{len(self.excluded)} excluded")
+        if self.warnings:
+            facts.append(f"{len(self.warnings)} warning(s)")
+        return f"<Study {self.folder.name}: {'; '.join(facts)}>"
 
 
-def open_study(paths: Sequence[Path], options: ReadOptions | None = None, *, missing_ok: bool = False) -> Study:
-    """The sessions among some files and folders, from the tables and the files' headers. There may be none.
+def open_study(
+    sources: Sequence[Path | Session], options: ReadOptions | None = None, *, missing_ok: bool = False
+) -> Study:
+    """Catalogue the sessions among some files, folders and open sessions. There may be none.
 
-    With `missing_ok`, a row whose file has been moved away is still a session, though it cannot be read.
+    Only the tables and the files' headers are read, so go on with `read_each` or `checked`. With `missing_ok`, a row
+    whose file has been moved away is still a session, though it cannot be read.
     """
+    paths = [source for source in sources if not isinstance(source, Session)]
     tables = Tables(paths)
-    recordings, warnings = list_recordings(paths, options, tables, missing_ok=missing_ok)
-    copies, disputed = find_copies(recordings)
-    known = {name for r in recordings for name in (r.recorded_subject, r.cell(SUBJECT), *tables.participants(r.path))}
-    groups = group_runs(recordings, copies)
-    sessions = []
-    for runs in groups:
-        subject = _subject(runs, known)
-        person = tables.participant_row(runs[0].path, subject)
-        visit = tables.bids_row(runs[0].path)
-        columns = _columns(runs, [person, visit])
-        whole = StudySession(
-            tuple(runs), subject, _session(runs), columns, options=options, participant=_filled(person)
-        )
-        reasons = [
-            _run_exclusion(run, runs) or exclusion(visit) or exclusion(person) or why_not_counted(run, recordings)
-            for run in runs
-        ]
-        if len(groups) == 1 and whole.named and all(reasons):
-            warnings.append(
-                f"{runs[0].path.name} is used because it was named, but is no part of the study: {reasons[0]}."
-            )
-            reasons = [""] * len(runs)
-        for reason in dict.fromkeys(reasons):
-            own = tuple(run for run, its in zip(runs, reasons, strict=True) if its == reason)
-            sessions.append(replace(whole, recordings=own, exclude=reason))
-        if lost := len(earlier_runs(runs[-1])) + 1 > len(runs) and earlier_runs(runs[-1]):
-            absent = ", ".join(name for name in lost if name not in [run.path.name for run in runs])
-            warnings.append(f"An earlier run of {runs[-1].path.name} is left out: {absent} is not beside it.")
-    sessions += [
-        StudySession((copy,), copy.recorded_subject, exclude=f"{_COPY}{shown(original.path)}", options=options)
-        for copy, original in copies.items()
+    files, warnings = list_files(paths, options, tables, missing_ok=missing_ok)
+    files += [RecordingFile.of_open_session(source) for source in sources if isinstance(source, Session)]
+    copies = find_copies(files)
+    entries, entry_warnings = make_entries(files, copies, tables, options)
+    counted, subject_warnings = _with_subjects(with_names([entry for entry in entries if not entry.exclude]))
+    return Study(
+        _common_folder(paths, tables),
+        counted,
+        _named_by_path([entry for entry in entries if entry.exclude]),
+        (*warnings, *entry_warnings, *subject_warnings),
+        tuple(copies.disputed),
+        tables,
+    )
+
+
+def reading_warnings(runs_by_entry: Mapping[StudyEntry, Sequence[Session]]) -> list[str]:
+    """Return the warnings that the readers gave, each after the name of its file."""
+    warnings: list[str] = []
+    for runs in runs_by_entry.values():
+        for run in runs:
+            warnings += [f"{run.path.name}: {text}" for text in run.warnings]
+    return warnings
+
+
+def _with_subjects(entries: Sequence[StudyEntry]) -> tuple[tuple[StudyEntry, ...], list[str]]:
+    """An open `Session` may name no subject, and is then given its own name for one."""
+    warnings = [
+        f"{entry.name} names no subject, and counts as a person of its own." for entry in entries if not entry.subject
     ]
-    counted = _with_names([session for session in sessions if not session.exclude])
-    excluded = [replace(session, name=str(shown(session.files[0]))) for session in sessions if session.exclude]
-    warnings += [*disputed, *(text for table in tables.used for text in table.warnings)]
-    warnings += doubts([(s.recordings, s.subject, s.session, s.columns) for s in counted], tables)
-    return Study(_folder(paths, tables), tuple(counted), tuple(excluded), tuple(warnings), tuple(tables.used))
+    return tuple(replace(entry, subject=entry.subject or entry.name) for entry in entries), warnings
 
 
-def _agreed(runs: Sequence[Recording], column: str, recorded: str) -> str:
-    """A correction in one run's row holds for the others."""
-    rows = {run.cell(column): run.row for run in runs if run.row and run.cell(column) not in ("", recorded)}
-    if len(rows) > 1:
-        (first, one), (second, other), *_ = rows.items()
-        raise InputError(
-            f"{other.place(column)}: {second!r} differs from {first!r} in line {one.line}, but the two files are runs "
-            "of one session. Give them the same."
-        )
-    return next(iter(rows), recorded)
+def _named_by_path(entries: Sequence[StudyEntry]) -> tuple[StudyEntry, ...]:
+    """What is left out is named by its path, so that the user can find it."""
+    return tuple(replace(entry, name=str(shown(entry.files[0]))) for entry in entries)
 
 
-def _subject(runs: Sequence[Recording], known: set[str]) -> str:
-    recorded = runs[0].recorded_subject
-    runs = [run for run in runs if with_zeros(run.cell(SUBJECT), [recorded]) != recorded]
-    typed = _agreed(runs, SUBJECT, recorded)
-    return typed if typed == recorded else with_zeros(typed, known)
-
-
-def _session(runs: Sequence[Recording]) -> str:
-    typed = next(filter(None, (run.cell(SESSION) for run in runs)), "")
-    label = typed.removeprefix("ses-") or bids_entity(runs[0].path, "ses") or str(runs[0].metadata.get(SESSION) or "")
-    return str(int(label)) if label.isdecimal() and len(label) == 2 else label
-
-
-def _columns(runs: Sequence[Recording], wider: Sequence[Row | None]) -> dict[str, str]:
-    """The session's row has the last word, then the participant's, then the recording."""
-    stored = runs[0].metadata
-    columns = {key: str(stored[key]) for key in (CONDITION, GROUP, PERIOD) if stored.get(key) not in (None, "")}
-    recorded, codes = columns.get(CONDITION, ""), recorded_codes(stored)
-    for row in (*wider, *(run.row for run in reversed(runs))):
-        columns |= _filled(row)
-    if any(run.cell(CONDITION) for run in runs):
-        columns[CONDITION] = _agreed(runs, CONDITION, codes.get(recorded, recorded))
-    # The tables of a blinded study hold codes, and the recording knows what they stand for.
-    names = {code.casefold(): name for name, code in codes.items()}
-    return columns | {k: names.get(columns[k].casefold(), columns[k]) for k in (CONDITION, GROUP) if k in columns}
-
-
-def recorded_codes(metadata: Mapping[str, object]) -> dict[str, str]:
-    """Each condition's and group's code, where the session was run blind."""
-    match metadata:
-        case {"design": {"codes": dict(codes)}}:
-            return {str(name): str(code) for name, code in codes.items()}
-    return {}
-
-
-def _filled(row: Row | None) -> dict[str, str]:
-    return {
-        name: cell for name, cell in (row.cells if row else {}).items() if cell and name.casefold() not in _NOT_COLUMNS
-    }
-
-
-def _run_exclusion(run: Recording, runs: Sequence[Recording]) -> str:
-    """A run without a row goes with the first."""
-    return exclusion(run.row or runs[0].row)
-
-
-def _with_names(sessions: Sequence[StudySession]) -> list[StudySession]:
-    """A file's stem, less what BIDS adds after the session; its path where that is not enough."""
-    choices = [(stem(path).partition("_task-")[0], stem(path), str(path)) for path in (s.files[0] for s in sessions)]
-    counts = Counter(name for names in choices for name in set(names))
-    return [
-        replace(session, name=next((name for name in names if counts[name] == 1), names[-1]))
-        for session, names in zip(sessions, choices, strict=True)
-    ]
-
-
-def _folder(paths: Sequence[Path], tables: Tables) -> Path:
-    folders = [table.path.parent for table in tables.used] or [p if p.is_dir() else p.parent for p in paths]
+def _common_folder(paths: Sequence[Path], tables: Tables) -> Path:
+    folders = [table.path.parent for table in tables.used]
+    if not folders:
+        folders = [path if path.is_dir() else path.parent for path in paths]
     try:
         return Path(commonpath([absolute(folder) for folder in folders]))
     except ValueError:  # there are none, or they are on different drives
         return absolute(folders[0] if folders else Path())
+
+
+def _run_here(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [task() for task in tasks]
+
+
+def _runs_themselves(entry: StudyEntry, runs: list[Session]) -> list[Session]:
+    return runs
+
+
+def _nothing(entry: StudyEntry, runs: list[Session]) -> None:
+    return None

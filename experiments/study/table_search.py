@@ -6,8 +6,8 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.readers.naming import bids_entity
+from experiments.protocol.spellings import without_prefix
 from experiments.study.folder import safe_name
-from experiments.study.subjects import without_prefix
 from experiments.study.tables import PARTICIPANT, PARTICIPANTS_TABLE, SESSION_ID, NoKeyColumn, Row, Table, read_table
 
 _LEVELS_UP = 4

@@ -6,7 +6,7 @@ from pathlib import Path
 from acquisition.errors import InputError
 from acquisition.readers import ReadOptions
 from acquisition.session import Session
-from experiments.study.study import open_study
+from experiments.study.study import open_study, reading_warnings
 from experiments.training.targets import Target
 
 
@@ -14,7 +14,8 @@ def runs_to_train_on(
     paths: Sequence[Path], options: ReadOptions | None, target: Target
 ) -> tuple[list[Session], list[str]]:
     """And warnings. A session must have the target, but each of its runs need not, and a column may pick sessions."""
-    sessions, warnings = open_study(paths, options).read_each(with_columns=True)
+    study, sessions = open_study(paths, options).read_each(with_columns=True)
+    warnings = study.notes + reading_warnings(sessions)
     chosen: list[Session] = []
     lacks: list[str] = []
     for runs in sessions.values():

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from experiments.protocol.section import ProtocolSection
-from experiments.study.subjects import near_matches
+from experiments.protocol.spellings import near_matches
 
 EACH = "each"
 """As a block's `condition`: the block is run once in each."""

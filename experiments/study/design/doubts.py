@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from acquisition.errors import some
 from experiments.protocol.design.design import decides_the_schedule
+from experiments.protocol.spellings import loosely
 from experiments.study.design.record import design_record, is_unfinished
 from experiments.study.design.roster import Roster, Subject
 from experiments.study.folder import quoted
-from experiments.study.subjects import loosely
 from experiments.study.tables import EXCLUDE, GROUP, PARTICIPANTS_TABLE, SESSIONS_TABLE
 
 _LOOK_ALIKES = str.maketrans("oOlI", "0011")

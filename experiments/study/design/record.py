@@ -93,7 +93,7 @@ def started(session: StudySession) -> datetime | None:
 def is_unfinished(session: StudySession) -> bool:
     """Whether `--resume` could go on with it."""
     last = session.recordings[-1]
-    return last.ours and not _ran_to_its_end(last.path)
+    return last.recorded_by_wakelane and not _ran_to_its_end(last.path)
 
 
 def _ran_to_its_end(path: Path) -> bool:

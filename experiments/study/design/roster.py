@@ -11,12 +11,12 @@ from pathlib import Path
 
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.design.schedule import Slot, slot
-from experiments.study.checks import is_rehearsal_id
+from experiments.protocol.spellings import without_prefix
 from experiments.study.design.record import ORDER, design_record, is_synthetic, started
 from experiments.study.design.reservations import read_reservations
-from experiments.study.recordings import exclusion
+from experiments.study.exclusions import exclusion
+from experiments.study.rehearsals import is_rehearsal_id
 from experiments.study.study import Study, StudySession
-from experiments.study.subjects import without_prefix
 from experiments.study.table_search import Tables
 from experiments.study.tables import CONDITION, GROUP, PARTICIPANTS_TABLE, PERIOD, Row
 

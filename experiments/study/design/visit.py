@@ -9,15 +9,15 @@ from acquisition.errors import InputError
 from acquisition.readers.naming import bids_entity
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.design.schedule import Slot
-from experiments.study.checks import is_rehearsal_id
+from experiments.protocol.spellings import without_prefix
 from experiments.study.design import doubts
 from experiments.study.design.doubts import Doubt
 from experiments.study.design.record import DESIGN, ORDER, OVERRULED, SYNTHETIC, DesignRecord, in_words, is_synthetic
 from experiments.study.design.reservations import reserve
 from experiments.study.design.roster import Roster, Subject
 from experiments.study.folder import SESSIONS
+from experiments.study.rehearsals import is_rehearsal_id
 from experiments.study.study import Study, open_study
-from experiments.study.subjects import without_prefix
 from experiments.study.tables import (
     CONDITION,
     EXCLUDE,
@@ -79,7 +79,7 @@ def plan_visit(
             raise
         # Nothing that is run depends on the tables, so a mistake in them need not send a subject home.
         return Visit(subject, folder=folder, doubts=(Doubt(str(error)),))
-    among_people = virtual and any(s.recordings[0].ours and not is_synthetic(s) for s in study.sessions)
+    among_people = virtual and any(s.recordings[0].recorded_by_wakelane and not is_synthetic(s) for s in study.sessions)
     if among_people or (is_rehearsal_id(subject) and (virtual or design.declared)):
         return _rehearsal(design, None if among_people else folder, subject, asked)
     known = roster.find(subject)

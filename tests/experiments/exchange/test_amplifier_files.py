@@ -129,7 +129,7 @@ def test_a_joined_session_verifies_and_takes_the_place_of_both_originals_in_its_
     assert ["begins 30.0 s after" in said["warnings"][0], "ends 40.0 s before" in said["warnings"][1]] == [True, True]
     (visit,) = open_study([tmp_path]).sessions
     assert (visit.files, visit.value("condition")) == ((tmp_path / "drive_joined.xdf",), "rested")
-    (joined,) = visit.read()
+    (joined,) = visit.read_runs()
     verdict = verify_session(joined, [], [])[1]
     assert verdict.decisions > 50 and not verdict.differences
     assert [event.onset_s for event in joined.events if "yawn" in event.name] == pytest.approx([80], abs=0.02)

@@ -38,7 +38,7 @@ def test_bids_keeps_the_labs_numbers_runs_and_columns_and_reads_back_as_the_same
         ("S01", "1", 2, {"synthetic": "false", "group": "night", "condition": "visual"}),
         ("S01", "3", 1, {"synthetic": "false", "group": "night", "condition": "tone"}),
     ]
-    assert set(study.sessions[0].read()[1].signals) == {EEG, GYRO, VEHICLE}
+    assert set(study.sessions[0].read_runs()[1].signals) == {EEG, GYRO, VEHICLE}
     assert listing(bids / "sourcedata")[0] == ("S01", "sub-S01_ses-01.xdf", "sub-S01_ses-01_run-2.xdf")
 
 

@@ -93,8 +93,10 @@ def test_the_tables_overrule_the_recording_and_leave_it_as_it_is(tmp_path):
         {"condition": "visual", "period": "1", "group": "night", "room": "B"},
         {"condition": "tone", "period": "2", "group": "night", "room": "A"},
     ]
-    assert (study.levels("condition"), study.levels("room"), study.warnings) == (["visual", "tone"], ["B", "A"], ())
-    assert [run.subject for run in open_study([first]).sessions[0].read()] == ["S01", "S01"]
+    assert (study.levels("condition"), study.levels("room")) == (["visual", "tone"], ["B", "A"])
+    (warning,) = study.warnings
+    assert "a.xdf recorded: its subject counts as S01, not S10; its condition counts as visual, not tone" in warning
+    assert [run.subject for run in open_study([first]).sessions[0].read_runs()] == ["S01", "S01"]
     assert first.read_bytes() == before
 
 
@@ -102,7 +104,7 @@ def test_a_corrected_id_does_not_join_two_sessions_of_one_number(tmp_path):
     record(tmp_path / "a.xdf", "S01", 1), record(tmp_path / "b.xdf", "S1", 2)
     table(tmp_path / "sessions.tsv", "file|subject|session", "a.xdf|S01|1", "b.xdf|S01|1")
     assert listing(tmp_path) == [("S01", "a.xdf"), ("S01", "b.xdf")]
-    assert "S01 has 2 different sessions numbered 1" in open_study([tmp_path]).warnings[0]
+    assert "S01 has 2 different sessions numbered 1" in open_study([tmp_path]).warnings[1]
 
 
 def test_exclusions_give_their_reason_and_an_unlisted_file_is_named(tmp_path):
@@ -133,7 +135,7 @@ def test_many_files_of_one_guessed_subject_are_questioned_until_the_table_settle
     assert "4 files count as one subject, Umind" in open_study([tmp_path]).warnings[0]
     table(tmp_path / "sessions.tsv", "file|subject", *(f"{name}|{name[6:8]}" for name in names))
     study = open_study([tmp_path])
-    assert (study.sessions[3].read()[0].subject, study.warnings) == ("04", ())
+    assert (study.sessions[3].read().subject, study.warnings) == ("04", ())
 
 
 def test_zeros_that_a_spreadsheet_took_are_put_back(tmp_path):
@@ -190,7 +192,8 @@ def test_a_locked_table_costs_no_session(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "lines", "message"),
     [
-        ("sessions", ["file", "a.xdf", "", "aa.xdf"], "line 4, column file: there is no file aa.xdf. Did you mean"),
+        ("sessions", ["file", "", "aa.xdf"], "line 3, column file: there is no file aa.xdf. Did you mean a.xdf"),
+        ("sessions", ["file", "a.xdf", "a_run-2.xdf", "aa.xdf"], "line 4, .* no file aa.xdf. Correct the name"),
         ("sessions", ["file", "a.xdf", "a.xdf"], "line 3, column file: a.xdf is in line 2 already"),
         ("sessions", ["file|subject", "|S01"], "line 2, column file: the cell is empty"),
         ("sessions", ["name|subject", "a.xdf|S01"], "line 1: there is no column named file"),
