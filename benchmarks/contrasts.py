@@ -11,7 +11,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from subprocess import DEVNULL
 
@@ -21,16 +21,19 @@ from scipy.stats import binomtest
 
 from benchmarks.bench import machine, print_table, summed_cost
 from experiments.measures.comparing.contrasts import compare
-from experiments.measures.gather import MeasuredSessions, gather
+from experiments.measures.study_tables import measure_study
+from experiments.measures.tables import Tables
 from experiments.protocol.protocol_file import load_protocol
 from experiments.stats.intervals import ALPHA
+from experiments.study.study import Study, open_study
 from tests.support import WAKELANE, simulated
 
 SIZES = (6, 12, 24)
 NIGHTS = {"first": 0, "again": 0, "deprived": 1}
 """Each subject's three days, and the sleep that they have lost."""
 ALERTS = {"trigger": "drift", "unanswered_s": 1.0, "refractory_s": 20, "withheld_share": 0.5}
-SHORT_MIN, LONG_MIN = 8, 45
+SHORT_MIN = 8
+LONG_MIN = 45
 ORIGINALS = 4
 
 
@@ -42,16 +45,24 @@ def day(path: Path, subject: int, seed: int, minutes: float, deprivation: float)
     return path
 
 
-def drawn_study(pool: MeasuredSessions, size: int, other: str, paired: bool, seed: int) -> MeasuredSessions:
+def drawn_study(pool: Tables, size: int, other: str, paired: bool, seed: int) -> Tables:
     """`size` subjects at each level. The reference is one of their rested days, drawn by lot, and `other` the level."""
-    random, sessions = np.random.default_rng(seed), {}
+    random = np.random.default_rng(seed)
+    factors = {}
     for number, subject in enumerate(random.choice(pool.subjects, size if paired else 2 * size, replace=False)):
         rested = random.permutation(["first", "again"])
         days = {"reference": rested[0], "level": rested[1] if other == "rested" else other}
-        for level in days if paired else [list(days)[number % 2]]:
-            name = f"{subject}_{days[level]}"
-            sessions[name] = replace(pool.sessions[name], columns={"condition": level})
-    return replace(pool, sessions=sessions)
+        levels = list(days) if paired else [list(days)[number % 2]]
+        for level in levels:
+            factors[f"{subject}_{days[level]}"] = {"condition": level}
+    sessions = [row for row in pool.rows["sessions"] if row["session"] in factors]
+    cases = [case for case in pool.alert_cases if case.session in factors]
+    return Tables({"sessions": sessions, "conditions": [], "answers": []}, factors, alert_cases=cases)
+
+
+def drawn_contrasts(study: Study, pool: Tables, size: int, other: str, paired: bool, count: int) -> list[pd.DataFrame]:
+    drawn = [drawn_study(pool, size, other, paired, seed) for seed in range(count)]
+    return [compare(study, tables, "condition", "reference").contrasts for tables in drawn]
 
 
 def share(claims: Sequence[bool]) -> str:
@@ -60,31 +71,33 @@ def share(claims: Sequence[bool]) -> str:
 
 
 def claims(folder: Path, subjects: int, studies: int) -> Iterator[list[object]]:
-    pool = gather(
-        [
-            day(folder / f"V{subject:02}_{name}.xdf", subject, 3 * subject + number, SHORT_MIN, deprivation)
-            for subject in range(1, subjects + 1)
-            for number, (name, deprivation) in enumerate(NIGHTS.items())
-        ]
-    )
-    for paired, size in ((paired, size) for paired in (True, False) for size in SIZES):
-        if size * (1 if paired else 2) <= subjects:
-            null, planted = (
-                [compare(drawn_study(pool, size, other, paired, n), "condition", "reference").contrasts for n in runs]
-                for other, runs in (("rested", range(studies)), ("deprived", range(studies // 10)))
-            )
-            yield [
-                f"Crossover of {size}" if paired else f"Two groups of {size}",
-                f"{np.median([table['p_value'].notna().sum() for table in null]):.0f}",
-                f"{np.mean([table['found'].any() for table in planted]):.1%}",
-                share([bool(table["found"].any()) for table in null]),
-                f"{np.mean([(table['p_value'] <= ALPHA).any() for table in null]):.1%}",
-            ]
+    paths = []
+    for subject in range(1, subjects + 1):
+        for number, (name, deprivation) in enumerate(NIGHTS.items()):
+            path = folder / f"V{subject:02}_{name}.xdf"
+            paths.append(day(path, subject, 3 * subject + number, SHORT_MIN, deprivation))
+    study, pool = measure_study(open_study(paths))
+    for paired, size in product((True, False), SIZES):
+        if (size if paired else 2 * size) <= subjects:
+            null = drawn_contrasts(study, pool, size, "rested", paired, studies)
+            planted = drawn_contrasts(study, pool, size, "deprived", paired, studies // 10)
+            yield [f"Crossover of {size}" if paired else f"Two groups of {size}", *claim_cells(null, planted)]
+
+
+def claim_cells(null: Sequence[pd.DataFrame], planted: Sequence[pd.DataFrame]) -> list[str]:
+    """From the contrasts of studies without an effect, and of studies with one."""
+    return [
+        f"{np.median([table['p_value'].notna().sum() for table in null]):.0f}",
+        f"{np.mean([table['found'].any() for table in planted]):.1%}",
+        share([bool(table["found"].any()) for table in null]),
+        f"{np.mean([(table['p_value'] <= ALPHA).any() for table in null]):.1%}",
+    ]
 
 
 def cost(folder: Path, counts: Sequence[int]) -> Iterator[list[object]]:
     """Most sessions are copies, filed under other subjects. They cost the report as much as any."""
-    paths, rows = [folder / f"{number + 1:02}.xdf" for number in range(max(counts))], []
+    paths = [folder / f"{number + 1:02}.xdf" for number in range(max(counts))]
+    rows = []
     for number, path in enumerate(paths):
         if number < ORIGINALS:
             day(path, number // 2 + 1, number + 1, LONG_MIN, number % 2)

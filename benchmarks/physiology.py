@@ -6,22 +6,23 @@ python -m benchmarks.physiology DATA [blinks] [spindles] [heart] [cost] [--pictu
 import argparse
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 from acquisition.readers import ReadOptions, read_recording
 from acquisition.session import Session
 from acquisition.streams import Floats
 from benchmarks.bench import machine, print_table
-from experiments.events.periods import ALWAYS
+from experiments.events.periods import ALWAYS, Span
 from experiments.measures.definitions.heart import summarise_heart
-from experiments.measures.joined_session import join_runs
-from experiments.measures.physiology.beats import find_beats
+from experiments.measures.measure import Scope
 from experiments.measures.physiology.blinks import find_blinks
+from experiments.measures.physiology.ecg import find_beats
 from experiments.measures.physiology.findings import Findings
 from experiments.measures.physiology.search import find_physiology
 from experiments.measures.physiology.spindles import find_spindles
@@ -49,22 +50,24 @@ def blinks(data: Path, pictures: Path | None) -> None:
             _draw(session, found, labelled_s, pictures / f"sub-{subject}.png")
     rows.append(["All", "", *np.sum([row[2:] for row in rows], axis=0).tolist()])
     print_table(["Muse", "Channel", "Model-labelled", "Found", "Both"], rows)
-    rows = []
-    for name, sessions in (("Occipital, awake", _occipital(data)), ("Central, asleep", _sleepers(data))):
-        shown = [
-            bool(len(find_blinks([replace(trace, label="Fp1")])))
-            for session in sessions
-            for trace in traces_of(session)
-        ]
-        rows.append([name, len(shown), sum(shown)])
+    rows = [_false_blinks("Occipital, awake", _occipital(data)), _false_blinks("Central, asleep", _sleepers(data))]
     print_table(["Far from the eyes, but renamed Fp1", "Channels", "With blinks"], rows)
+
+
+def _false_blinks(name: str, sessions: list[Session]) -> list[object]:
+    traces = []
+    for session in sessions:
+        traces += traces_of(session)
+    with_blinks = sum(len(find_blinks([replace(trace, label="Fp1")])) > 0 for trace in traces)
+    return [name, len(traces), with_blinks]
 
 
 def _draw(session: Session, found: Findings, labelled_s: list[float], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    trace = next(own for own in traces_of(session) if own.label in found.channels)
-    axes = (figure := Figure((14, 2.5), layout="constrained")).subplots()
+    trace = {trace.label: trace for trace in traces_of(session)}[found.channels[0]]
+    figure = Figure((14, 2.5), layout="constrained")
+    axes = figure.subplots()
     axes.plot(trace.times, trace.filtered("lowpass", 20) - np.median(trace.values), lw=0.7)
     axes.plot(labelled_s, [230] * len(labelled_s), "kv")
     for onset_s, duration_s in zip(found.onsets_s, found.values["duration_s"], strict=True):
@@ -92,7 +95,7 @@ def spindles(data: Path) -> None:
     headset = read_recording(data / "formats" / "openbci" / "OpenBCI_GUI-v6-blinks-jawClench-alpha.txt")
     humming = find_spindles(traces_of(headset)[6], keep_artifacts=True)
     groups = {
-        "1/f noise (synthetic)": [(find_spindles(Trace.of("", 256, times, own)), everything) for own in noise],
+        "1/f noise (synthetic)": [(find_spindles(Trace.of("", 256, times, row)), everything) for row in noise],
         "Awake at a task, POz": [(find_physiology(session).spindles, everything) for session in _occipital(data)],
         "OpenBCI's sample, eyes open": [(humming, [(1, 17), (77, 90)])],
         "OpenBCI's sample, eyes shut": [(humming, [(20, 74)])],
@@ -100,15 +103,16 @@ def spindles(data: Path) -> None:
     sleepers = [(session, find_physiology(session).spindles) for session in _sleepers(data)]
     for name, code in (("awake", 5), ("stage 1", 3), ("stage 2", 2), ("stages 3 and 4", 1)):
         groups[f"Sleepers, {name}"] = [(found, _stage(session.path, code)) for session, found in sleepers]
-    rows = []
-    for name, own in groups.items():
-        minutes = sum(found.watched_s(spans) for found, spans in own) / 60
-        values = [np.concatenate([found.within(spans)[key] for found, spans in own]) for key in humming.values]
-        share = f"{values[0].sum() / minutes / 0.6:.1f}"
-        rows.append(
-            [name, f"{minutes:.1f}", f"{len(values[0]) / minutes:.1f}", share, *(f"{v.mean():.2f}" for v in values)]
-        )
+    rows = [[name, *_spindle_cells(recordings)] for name, recordings in groups.items()]
     print_table(["EEG", "Minutes", "A minute", "Of the time (%)", "Duration (s)", "µV", "Hz"], rows)
+
+
+def _spindle_cells(recordings: Sequence[tuple[Findings, Sequence[Span]]]) -> list[str]:
+    minutes = sum(found.watched_s(spans) for found, spans in recordings) / 60
+    spindles = pd.concat(pd.DataFrame(found.within(spans)) for found, spans in recordings)
+    percent = 100 * spindles["duration_s"].sum() / (60 * minutes)
+    means = [f"{mean:.2f}" for mean in spindles.mean()]
+    return [f"{minutes:.1f}", f"{len(spindles) / minutes:.1f}", f"{percent:.1f}", *means]
 
 
 def _stage(excerpt: Path, code: int) -> list[tuple[float, float]]:
@@ -118,10 +122,12 @@ def _stage(excerpt: Path, code: int) -> list[tuple[float, float]]:
 
 def heart(data: Path) -> None:
     session = read_recording(data / "formats" / "wfdb" / "100.hea")
-    expert, rows = expert_beats(session), []
+    expert = expert_beats(session)
+    rows = []
     for name, found in [("The expert's beats", expert), *_spoilt(traces_of(session)[0])]:
-        own, agreed = summarise_heart(found, [ALWAYS]), matched(found.onsets_s, expert.onsets_s, 0.05)
-        figures = (own.heart_rate_per_min, own.rmssd_ms, own.sdnn_ms, own.lf_ms2, own.hf_ms2)
+        agreed = matched(found.onsets_s, expert.onsets_s, 0.05)
+        row = summarise_heart(found, [ALWAYS])
+        figures = (row.heart_rate_per_min, row.rmssd_ms, row.sdnn_ms, row.lf_ms2, row.hf_ms2)
         rows.append([name, agreed, len(found) - agreed, *(f"{value:.1f}" for value in figures)])
     print_table(["Record 100, lead MLII", "Agreed", "False", "Rate", "RMSSD", "SDNN", "LF", "HF"], rows)
 
@@ -138,25 +144,30 @@ def _spoilt(lead: Trace) -> Iterator[tuple[str, Findings]]:
     yield "At 130 Hz", find_beats([replace(lead, rate_hz=130, times=np.arange(len(slow)) / 130, values=slow)])
     for noise_mv in (0.2, 0.4):
         yield f"With {noise_mv} mV of noise", with_values(lead.values + random.normal(0, noise_mv, len(lead)))
-    broken, minute = lead.values.copy(), 60 * 360
-    broken[:minute], broken[9 * minute : 10 * minute] = random.normal(0, 10, minute), 0
+    broken = lead.values.copy()
+    minute = lead.samples_in(60)
+    broken[:minute] = random.normal(0, 10, minute)
+    broken[9 * minute : 10 * minute] = 0
     broken[20 * minute : 21 * minute] = np.nan
     yield "A minute each of noise, flat line and dropout", with_values(broken)
 
 
+def _cpu_s(run: Session) -> float:
+    """For the three measures of a whole session, its one block and its 45 minutes."""
+    scope = Scope([[ALWAYS]] * 2 + [[(60.0 * minute, 60.0 * minute + 60)] for minute in range(45)])
+    session = replace(run)  # a new object, for which nothing has been computed yet
+    began_s = time.process_time()
+    for name in ("blinks", "spindles", "heart"):
+        MEASURES[name].apply(session, scope)
+    return time.process_time() - began_s
+
+
 def cost() -> None:
-    rows, parts = [], [[ALWAYS]] * 2 + [[(60.0 * minute, 60.0 * minute + 60)] for minute in range(45)]
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         whole = read_recording(simulated(Path(folder, "day.xdf"), minutes=45))
         for name, run in (("EEG", replace(whole, streams=(whole.stream("EEG"),))), ("EEG, EOG and ECG", whole)):
-            session, spent_s = join_runs([run]), []
-            for _ in range(5):
-                began_s = time.process_time()
-                find_physiology(run)
-                for measure in ("blinks", "spindles", "heart"):
-                    MEASURES[measure].compute(session, parts)
-                spent_s.append(time.process_time() - began_s)
-            rows.append([name, f"{np.median(spent_s):.3f}"])
+            rows.append([name, f"{np.median([_cpu_s(run) for _ in range(5)]):.3f}"])
     print(machine())
     print_table(["45 minutes, 32 channels at 250 Hz", "CPU (s)"], rows)
 

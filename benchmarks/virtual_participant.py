@@ -19,27 +19,29 @@ from acquisition.readers.selection import true_runs
 from acquisition.streams import GROUND_TRUTH, Event
 from benchmarks.bench import print_table
 from experiments.events import markers
-from experiments.events.lane_trials import PERCENTILES, trial_statistics
+from experiments.events.lane_trials import PERCENTILES, Trial, trial_statistics
 from experiments.measures.alert_effect import AlertCase, alert_effects
-from experiments.measures.gather import MeasuredSessions, gather
-from experiments.measures.signals.alert_triggers import find_triggers
+from experiments.measures.derived.alert_triggers import find_triggers
+from experiments.measures.study_tables import measure_study
+from experiments.measures.tables import Tables
 from experiments.protocol.protocol_file import load_protocol
 from experiments.reports.study.sections import effect_tables
 from experiments.session.setup import Virtual, set_up
 from experiments.session.sham import is_withheld
 from experiments.session.simulation import simulate
+from experiments.study.study import open_study
 
 QUICK_DRAWS = 499
 LONG_SLEEP_S = 3.0
 
 
-def cohort(folder: Path, protocol: str, subjects: int, *, responds: bool = True) -> MeasuredSessions:
+def cohort(folder: Path, protocol: str, subjects: int, *, responds: bool = True) -> Tables:
     paths = [folder / f"V{number:02}.xdf" for number in range(1, subjects + 1)]
     for number, path in enumerate(paths, 1):
         if not path.exists():
             virtual = Virtual(responds_to_alerts=responds)
             simulate(set_up(load_protocol(protocol), path.stem, number, path, virtual=virtual))
-    return gather(paths)
+    return measure_study(open_study(paths))[1]
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -47,10 +49,12 @@ def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) ->
     print_table(header, rows)
 
 
-def show_reactions(virtual: MeasuredSessions, real: MeasuredSessions | None) -> None:
+def show_reactions(virtual: Tables, real: Tables | None) -> None:
     rows, quantiles = [], []
     for name, study in [("virtual", virtual), *([("real", real)] if real else [])]:
-        sessions = [session.trials for session in study.sessions.values()]
+        sessions = []
+        for trials in study.by_session("trials").values():
+            sessions.append([Trial(row["onset_s"], row["side"], row["reaction_s"]) for row in trials])
         found = trial_statistics(sessions)
         quantiles.append(np.array(list(found.reaction_s.values())))
         rows.append(
@@ -67,14 +71,14 @@ def show_reactions(virtual: MeasuredSessions, real: MeasuredSessions | None) -> 
     show("Reaction time in seconds (the virtual cohort is SYNTHETIC)", header, rows)
 
 
-def show_microsleeps(name: str, study: MeasuredSessions) -> None:
+def show_microsleeps(name: str, study: Tables) -> None:
     """The behavioural definition against the participant's hidden state. Two episodes match if they overlap."""
     confirmed, caught, lengths_s = [], [], []
-    for session in study.sessions.values():
-        truth = read_recording(session.path).stream(GROUND_TRUTH)
+    for session in study.rows["sessions"]:
+        truth = read_recording(Path(session["file"])).stream(GROUND_TRUTH)
         runs = np.array(true_runs(truth.column("microsleep") > 0), int).reshape(-1, 2)
         slept = truth.times[0] + runs / truth.info.rate_hz
-        rows = [row for row in session.rows["episodes"] if row["episode"] == "microsleep"]
+        rows = [row for row in study.by_session("episodes")[session["session"]] if row["episode"] == "microsleep"]
         seen = np.array([(row["onset_s"], row["onset_s"] + row["duration_s"]) for row in rows]).reshape(-1, 2)
         overlap = (seen[:, None, 0] < slept[:, 1]) & (slept[:, 0] < seen[:, None, 1])
         confirmed += overlap.any(axis=1).tolist()
@@ -89,13 +93,13 @@ def reassigned(cases: Sequence[AlertCase], seed: int) -> list[AlertCase]:
     """One session as another seed would have withheld its alerts. Whoever ignores them would have driven the same."""
     names = [markers.WITHHELD if is_withheld(number, 0.5, seed) else markers.ALERT for number in range(len(cases))]
     events = [Event(0.0, name, details={"source": "detector"}) for name in names]
-    triggers = find_triggers(events, cases[0].session, seed, 0.5, [])
+    triggers = find_triggers(events, cases[0].session, seed, 0.5)
     return [replace(c, response=replace(c.response, trigger=t)) for c, t in zip(cases, triggers, strict=True)]
 
 
-def show_false_claims(ignoring: MeasuredSessions, repeats: int) -> None:
-    cases = ignoring.cases
-    sessions = [own for name in ignoring.sessions if (own := [case for case in cases if case.session == name])]
+def show_false_claims(ignoring: Tables, repeats: int) -> None:
+    cases = ignoring.alert_cases
+    sessions = [own for name in ignoring.session_names if (own := [case for case in cases if case.session == name])]
     claims: dict[str, list[tuple[bool, bool]]] = {"the study": [], "one session": []}
     for repeat in range(repeats):
         drawn = [reassigned(own, 1000 + repeat * len(sessions) + number) for number, own in enumerate(sessions)]
@@ -123,12 +127,12 @@ def main() -> None:
         parser.error(f"unknown part {stray.pop()}; choose from reactions and alerts")
     if "reactions" in arguments.parts:
         virtual = cohort(arguments.folder / "lane-departure", "lane-departure", arguments.subjects)
-        show_reactions(virtual, gather([arguments.real]) if arguments.real else None)
+        show_reactions(virtual, measure_study(open_study([arguments.real]))[1] if arguments.real else None)
         show_microsleeps("lane-departure", virtual)
     if "alerts" in arguments.parts:
         for name, responds in (("responding", True), ("ignoring", False)):
             study = cohort(arguments.folder / name, "closed-loop", arguments.subjects, responds=responds)
-            for table in effect_tables(alert_effects(study.cases)):
+            for table in effect_tables(alert_effects(study.alert_cases)):
                 show(f"The {name} cohort (SYNTHETIC). {table.title}", table.header, table.rows)
         show_microsleeps("lane keeping, the ignoring cohort", study)
         show_false_claims(study, arguments.repeats)

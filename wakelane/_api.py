@@ -122,15 +122,22 @@ def report(
     **reading: Any,
 ) -> Path:
     """Write a session's or a study's page, with its tables and figures beside it. Returns the page."""
-    from experiments.reports.study.write import write_report
+    from experiments.reports.study.write import check_destination, write_report
+    from experiments.study.study import open_study
 
     given, options, keep_artifacts = _sources(sessions, reading, keep_artifacts)
     if foreign := [item for item in given if isinstance(item, Session) and "format_version" not in item.metadata]:
         raise InputError(f"A report reads {foreign[0].path.name} itself, so give its path and its read options.")
     paths = [item.path if isinstance(item, Session) else item for item in given]
     reference = None if reference is None else str(reference)
+    check_destination(Path(out), refresh=refresh)
     written = write_report(
-        paths, Path(out), options, by=by, reference=reference, refresh=refresh, keep_artifacts=keep_artifacts
+        open_study(paths, options),
+        Path(out),
+        by=by,
+        reference=reference,
+        refresh=refresh,
+        keep_artifacts=keep_artifacts,
     )
     warn(written.warnings)
     return written.page

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from experiments.measures.analysis import Analysis
-    from experiments.measures.gather import MeasuredSessions
+    from experiments.measures.tables import Tables
+    from experiments.study.study import Study as MeasuredStudy
 
 
 class Study:
@@ -65,23 +66,25 @@ class Study:
 
         reference = None if reference is None else str(reference)
         check_comparable(self._study, by, reference)
-        comparison = compare(self._measured, by, reference)
+        comparison = compare(*self._measured, by, reference)
         warn(comparison.warnings)
         return comparison.contrasts
 
     @cached_property
-    def _measured(self) -> MeasuredSessions:
-        from experiments.measures.gather import measure_study
+    def _measured(self) -> tuple[MeasuredStudy, Tables]:
+        from experiments.measures.study_tables import measure_study
 
-        measured = measure_study(self._study, keep_artifacts=self._keep_artifacts)
-        warn(f"{session.name} is left out: {session.exclude}" for session in measured.unread)
-        return measured
+        study, tables = measure_study(self._study, keep_artifacts=self._keep_artifacts)
+        warn(f"{entry.name} is left out: {entry.exclude}" for entry in study.excluded if entry.is_unreadable)
+        return study, tables
 
     @cached_property
     def _analysis(self) -> Analysis:
         from experiments.measures.analysis import analyse
 
-        return analyse(self._measured)
+        analysis = analyse(*self._measured)
+        warn(analysis.withheld)
+        return analysis
 
     def _listed(self, sessions: Sequence[StudySession]) -> "pd.DataFrame":
         import pandas as pd

@@ -21,6 +21,8 @@ about six seconds in all, so this covers the steering at both ends."""
 _IN_LANE_M = DEPARTURE_DEVIATION * METRES_PER_UNIT
 _NEAR_THE_LINE_M = 1.0
 """The offset is at least this on both sides of a jump. Half of a narrow lane is 1.25 m."""
+_WIDEST_JUMP_M = 6.0
+"""No lane is so wide. A wider jump is in another unit than metres, or leads to a code for a lost lane."""
 _LONGEST_JUMP_S = 0.5
 """A logger's filter spreads the jump over a few samples. No car moves 2 m sideways as fast as this."""
 _LONGEST_DROPOUT_S = 3.0
@@ -73,7 +75,8 @@ def _find_crossings(times: Floats, deviation_m: Floats) -> list[_Crossing]:
     before, after = near_a_line[:-1], near_a_line[1:]
     changes_side = np.sign(deviation_m[before]) != np.sign(deviation_m[after])
     longest_s = np.where(after == before + 1, _LONGEST_DROPOUT_S, _LONGEST_JUMP_S)
-    jumps = changes_side & (times[after] - times[before] <= longest_s)
+    in_time = times[after] - times[before] <= longest_s
+    jumps = changes_side & in_time & (np.abs(deviation_m[after] - deviation_m[before]) <= _WIDEST_JUMP_M)
     return [
         _Crossing(first, last, int(np.sign(deviation_m[first])))
         for first, last in zip(before[jumps].tolist(), after[jumps].tolist(), strict=True)

@@ -1,72 +1,129 @@
-"""All the tables of a measured study, and what must be said beside them."""
+"""From the sessions' tables to all that a report says: pooled tables, contrasts, and the warnings beside them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
 
 import pandas as pd
 
 from acquisition.errors import InputError, some
 from experiments.measures.alert_effect import AlertEffect, alert_effects
 from experiments.measures.comparing.cautions import about_pooling
-from experiments.measures.comparing.contrasts import Comparison, compare, described, level_means
-from experiments.measures.comparing.levels import choose_reference, match_column
-from experiments.measures.gather import MeasuredSessions
+from experiments.measures.comparing.contrasts import Comparison, compare, level_means
+from experiments.measures.comparing.levels import (
+    choose_reference,
+    match_column,
+    observe,
+    ordered_levels,
+    subject_values,
+)
+from experiments.measures.comparing.scales import about_scales
+from experiments.measures.measure import Row
 from experiments.measures.pooled_tables import pooled_tables
-from experiments.measures.recorded_facts import ALERT_KIND, PROTOCOL
+from experiments.measures.tables import ALERT_KIND, PROTOCOL, Tables
 from experiments.study.study import Study
 from experiments.study.tables import CONDITION, GROUP, SESSION
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`warnings` bear on the results, and `remarks` on the recordings."""
+    """`tables` are by the name of their CSV file.
+
+    `warnings` bear on the results, and `remarks` on the recordings. `withheld` says where a measure's input could not
+    bear it, and is by the measure's key in `withheld_by_measure`.
+    """
 
     tables: dict[str, pd.DataFrame]
     effects: list[AlertEffect]
     comparison: Comparison | None
     warnings: list[str]
     remarks: list[str]
+    withheld_by_measure: dict[str, list[str]]
+
+    @property
+    def withheld(self) -> list[str]:
+        return list(chain.from_iterable(self.withheld_by_measure.values()))
 
 
 def check_comparable(study: Study, by: str | None, reference: str | None) -> None:
-    """Refuse what the tables show to be wrong, before the long work of measuring."""
-    if by is None and reference is not None:
-        raise InputError("--reference names a level of the column under --by. Add --by condition, or another column.")
-    if by is not None and study.sessions and by.strip().casefold() not in (CONDITION, PROTOCOL, ALERT_KIND):
-        column = match_column(by, [*study.columns, *[SESSION] * bool(study.levels(SESSION))])
-        choose_reference(column, study.levels(column), reference)
+    """Refuse what the study's tables show to be wrong, before the long work of measuring."""
+    if by is None:
+        if reference is not None:
+            raise InputError(
+                "--reference names a level of the column under --by. Add --by condition, or another column."
+            )
+        return
+    if not study.sessions or by.strip().casefold() in (CONDITION, PROTOCOL, ALERT_KIND):
+        return  # only the recordings can tell these
+    names = list(study.columns)
+    if study.levels(SESSION):
+        names.append(SESSION)
+    column = match_column(by, names)
+    choose_reference(column, study.levels(column), reference)
 
 
-def analyse(study: MeasuredSessions, by: str | None = None, reference: str | None = None) -> Analysis:
-    comparison = None if by is None else compare(study, by, reference)
-    effects = alert_effects(study.cases)
-    tables = pooled_tables(study, effects)
+def analyse(study: Study, tables: Tables, by: str | None = None, reference: str | None = None) -> Analysis:
+    """Pool the tables of a study's sessions, and with `by` compare the levels of that column."""
+    comparison = None if by is None else compare(study, tables, by, reference)
+    effects = alert_effects(tables.alert_cases)
+    frames = pooled_tables(study, tables, effects)
     if comparison:
-        tables["contrasts"] = comparison.contrasts
-        column, means = comparison.column, level_means(comparison.values, comparison.levels)
+        frames["contrasts"] = comparison.contrasts
+        levels = pd.DataFrame(level_means(comparison.values, comparison.levels)).assign(by=comparison.column)
+        warnings = list(comparison.warnings)
     else:
-        choices = ((name, described(study, name)) for name in (CONDITION, GROUP, ALERT_KIND))
-        column, means = next((choice for choice in choices if choice[1]), ("", []))
-    if means:
-        tables["levels"] = pd.DataFrame(means).assign(by=column, synthetic=study.synthetic)
-    warnings = [*(comparison.warnings if comparison else about_pooling(study)), *study.study.warnings]
-    return Analysis(tables, effects, comparison, warnings, _remarks(study))
+        levels = _means_by_first_factor(study, tables)
+        warnings = [*about_scales(tables), *about_pooling(tables)]
+    if len(levels):
+        frames["levels"] = levels.assign(synthetic=tables.synthetic)
+    return Analysis(frames, effects, comparison, [*warnings, *study.warnings], _remarks(tables), _withheld(tables))
 
 
-def _remarks(study: MeasuredSessions) -> list[str]:
-    """Each is said once, with the sessions that it is about."""
-    about: dict[str, list[str]] = {}
-    for name, session in study.sessions.items():
-        # A file beside each recording, and named after it, makes one remark and not one a session.
-        named_after = re.compile(rf"(?<!\S){re.escape(session.path.stem)}(?=[_-]\w+\.\w)")
-        for text in session.remarks:
-            about.setdefault(named_after.sub("*", text) if len(study.sessions) > 1 else text, []).append(name)
-    remarks, count = [], len(study.sessions)
-    if 0 < (synthetic := sum(session.synthetic for session in study.sessions.values())) < count:
-        remarks.append(f"{synthetic} of the {count} sessions are synthetic, and are pooled with the real ones.")
-    if study.keep_artifacts:
+def _means_by_first_factor(study: Study, tables: Tables) -> pd.DataFrame:
+    """Without a comparison, the means by level of the first of the usual factors that has two levels."""
+    for column in (CONDITION, GROUP, ALERT_KIND):
+        observations = observe(tables, column)
+        levels = ordered_levels(study, tables, column, observations)
+        means = level_means(subject_values(observations), levels) if len(levels) > 1 else []
+        if means:
+            return pd.DataFrame(means).assign(by=column)
+    return pd.DataFrame()
+
+
+def _remarks(tables: Tables) -> list[str]:
+    remarks = []
+    sessions = tables.rows["sessions"]
+    synthetic = sum(row["synthetic"] for row in sessions)
+    if 0 < synthetic < len(sessions):
+        remarks.append(f"{synthetic} of the {len(sessions)} sessions are synthetic, and are pooled with the real ones.")
+    if tables.keep_artifacts:
         remarks.append("Clipped, large and humming EEG was kept in the spectra (--keep-artifacts).")
-    for text, names in about.items():
+    return remarks + _each_once([row for row in tables.rows["remarks"] if not row["caution"]], tables)
+
+
+def _withheld(tables: Tables) -> dict[str, list[str]]:
+    by_measure: dict[str, list[Row]] = {}
+    for row in tables.rows["remarks"]:
+        if row["caution"]:
+            by_measure.setdefault(row["measure"], []).append(row)
+    return {measure: _each_once(rows, tables) for measure, rows in by_measure.items()}
+
+
+def _each_once(remarks: Sequence[Row], tables: Tables) -> list[str]:
+    """Each remark's text once, after the names of the sessions that it is about."""
+    count = len(tables.session_names)
+    if count == 1:
+        return [remark["text"] for remark in remarks]
+    stems = {row["session"]: Path(row["file"]).stem for row in tables.rows["sessions"]}
+    sessions_by_text: dict[str, list[str]] = {}
+    for remark in remarks:
+        # A file beside each recording, and named after it, makes one remark and not one a session.
+        named_after_it = rf"(?<!\S){re.escape(stems[remark['session']])}(?=[_-]\w+\.\w)"
+        sessions_by_text.setdefault(re.sub(named_after_it, "*", remark["text"]), []).append(remark["session"])
+    lines = []
+    for text, names in sessions_by_text.items():
         whose = f"All {count} sessions" if len(names) == count else some(names, 3)
-        remarks.append(text if count == 1 else f"{whose}: {text}")
-    return remarks
+        lines.append(f"{whose}: {text}")
+    return lines

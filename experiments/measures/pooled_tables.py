@@ -1,132 +1,130 @@
-"""The tables of several sessions together, and their means over subjects."""
+"""The report's CSV tables: the sessions' rows with the study's own columns, and the means over subjects."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from experiments.events.lane_trials import PERCENTILES, trial_statistics
+from experiments.events.lane_trials import PERCENTILES
 from experiments.measures.alert_effect import AlertEffect
-from experiments.measures.gather import MeasuredSessions
+from experiments.measures.comparing.scales import unpooled_columns
 from experiments.measures.measure import Row
-from experiments.measures.recorded_facts import PROTOCOL
 from experiments.measures.registry import all_columns, averaged_columns
-from experiments.measures.session_tables import MeasuredSession
+from experiments.measures.tables import PROTOCOL, Tables
 from experiments.stats.intervals import estimate_mean
-from experiments.study.study import StudySession
+from experiments.study.study import Study
 from experiments.study.tables import CONDITION, PERIOD
 
+_KEY_COLUMNS = 3
+"""Every table of sessions begins with the subject, the session and the condition."""
+_OTHER_COLUMNS = ("session", "file", "runs", "duration_min", "measure", "value", "synthetic")
+_NOT_REPEATED = (CONDITION, PROTOCOL, "synthetic")
+"""The tables have these already. `synthetic` in sessions.tsv only repeats what the recording says."""
 
-def pooled_tables(study: MeasuredSessions, effects: Sequence[AlertEffect]) -> dict[str, pd.DataFrame]:
+
+def pooled_tables(study: Study, tables: Tables, effects: Sequence[AlertEffect]) -> dict[str, pd.DataFrame]:
     """Every table that has rows. In its `synthetic` column, a pooled row is true if any session is."""
-    rows: dict[str, list[Row]] = {}
-    for name, session in study.sessions.items():
-        own = session.rows | {"remarks": [{"text": text} for text in session.remarks]}
-        for table, found in own.items():
-            rows.setdefault(table, []).extend(_labelled(table, row, name, session) for row in found)
-    frames = {table: pd.DataFrame(found) for table, found in rows.items() if found}
-    for table in {"sessions", "conditions"} & set(frames):
-        frames[table] = _with_study_columns(frames[table], study)
-    if len(long := _long(frames, study)):
-        frames["measures"] = long
-    if left_out := excluded_table(study.study.excluded + study.unread):
-        frames["excluded"] = pd.DataFrame(left_out).assign(synthetic=study.synthetic)
+    frames = {name: tables.frame(name) for name, rows in tables.rows.items() if rows}
+    for name in {"sessions", "conditions"} & frames.keys():
+        frames[name] = _with_factors(frames[name], tables)
+    frames["measures"] = _long_form(frames, tables)
     pooled = {
-        "reaction_times": _reaction_times(study),
-        "oddities": _oddities(study),
+        "excluded": _excluded_rows(study),
+        "reaction_times": _reaction_time_rows(tables.frame("trials")),
+        "oddities": _oddity_rows(tables.rows.get("oddities", [])),
         "alert_effect": [asdict(effect) | {"found": effect.found} for effect in effects],
     }
-    if len(study.sessions) > 1:
-        frames["subjects"] = _subjects(frames["sessions"])
-        pooled["study"] = _over_subjects(frames["subjects"])
-    return frames | {
-        table: pd.DataFrame(found).assign(synthetic=study.synthetic) for table, found in pooled.items() if found
-    }
+    if len(tables.session_names) > 1:
+        unpooled = dict.fromkeys(unpooled_columns(tables), np.nan)
+        frames["subjects"] = _subject_means(frames["sessions"].assign(**unpooled))
+        pooled["study"] = _means_over_subjects(frames["subjects"])
+    for name, rows in pooled.items():
+        frames[name] = pd.DataFrame(rows).assign(synthetic=tables.synthetic)
+    return {name: frame for name, frame in frames.items() if len(frame)}
 
 
-def excluded_table(sessions: Sequence[StudySession]) -> list[Row]:
+def _excluded_rows(study: Study) -> list[Row]:
     return [
-        {"subject": s.subject, "session": s.name, CONDITION: s.value(CONDITION) or None}
-        | {"file": s.files[0].name, "reason": s.exclude}
-        for s in sessions
+        {
+            "subject": entry.subject,
+            "session": entry.name,
+            CONDITION: entry.value(CONDITION) or None,
+            "file": entry.files[0].name,
+            "reason": entry.exclude,
+        }
+        for entry in study.excluded
     ]
 
 
-def _labelled(table: str, row: Row, name: str, session: MeasuredSession) -> Row:
-    # A trigger's `condition` has always been whether its alert was real or withheld.
-    column = f"study_{CONDITION}" if table == "triggers" else CONDITION
-    key = {"subject": session.subject, "session": name, column: session.condition_of(row) or None}
-    return key | row | {"synthetic": session.synthetic}
+def _factor_columns(tables: Tables) -> dict[str, str]:
+    """The column in our tables of each factor. One whose name we use too gets a prefix."""
+    taken = {*all_columns(tables.factor_names), *_OTHER_COLUMNS}
+    columns = {}
+    for name in tables.factor_names:
+        if name not in _NOT_REPEATED:
+            columns[name] = f"study_{name}" if name in taken else name
+    return columns
 
 
-def _study_columns(study: MeasuredSessions) -> dict[str, str]:
-    """The name in our tables of each column of the study's. One that we use too gets a prefix."""
-    names = dict.fromkeys(name for session in study.sessions.values() for name in session.columns)
-    ours = {*all_columns(names), "session", "file", "runs", "duration_min", "measure", "value", "synthetic"}
-    # `synthetic` in sessions.tsv only repeats what the recording says.
-    return {n: f"study_{n}" if n in ours else n for n in names if n not in (CONDITION, PROTOCOL, "synthetic")}
+def _with_factors(frame: pd.DataFrame, tables: Tables) -> pd.DataFrame:
+    added = {}
+    for factor, name in _factor_columns(tables).items():
+        if name not in frame:
+            added[name] = [tables.factors[session].get(factor) for session in frame["session"]]
+    pieces = [frame.iloc[:, :_KEY_COLUMNS], pd.DataFrame(added, frame.index), frame.iloc[:, _KEY_COLUMNS:]]
+    return pd.concat(pieces, axis="columns")
 
 
-def _with_study_columns(frame: pd.DataFrame, study: MeasuredSessions) -> pd.DataFrame:
-    added = {
-        ours: [study.sessions[name].columns.get(theirs) for name in frame["session"]]
-        for theirs, ours in _study_columns(study).items()
-        if ours not in frame
-    }
-    return pd.concat([frame.iloc[:, :3], pd.DataFrame(added, frame.index), frame.iloc[:, 3:]], axis="columns")
-
-
-def _long(frames: Mapping[str, pd.DataFrame], study: MeasuredSessions) -> pd.DataFrame:
+def _long_form(frames: Mapping[str, pd.DataFrame], tables: Tables) -> pd.DataFrame:
     """A row for each session, condition and measure that is compared."""
     wide = frames["sessions"]
-    if (by_block := frames.get("conditions")) is not None:
-        wide = pd.concat([wide[~wide["session"].isin(by_block["session"])], by_block], ignore_index=True)
-    keys = [name for name in ("subject", "session", CONDITION, PERIOD, *_study_columns(study).values()) if name in wide]
-    keys = list(dict.fromkeys(keys))
+    if "conditions" in frames:
+        with_one_condition = wide[~wide["session"].isin(frames["conditions"]["session"])]
+        wide = pd.concat([with_one_condition, frames["conditions"]], ignore_index=True)
+    possible_keys = dict.fromkeys(["subject", "session", CONDITION, PERIOD, *_factor_columns(tables).values()])
+    keys = [name for name in possible_keys if name in wide]
     measures = [name for name in averaged_columns(wide.columns) if name in wide]
     long = wide.melt([*keys, "synthetic"], measures, "measure", "value").dropna(subset="value")
     return long[[*keys, "measure", "value", "synthetic"]].reset_index(drop=True)
 
 
-def _subjects(sessions: pd.DataFrame) -> pd.DataFrame:
+def _subject_means(sessions: pd.DataFrame) -> pd.DataFrame:
     groups = sessions.groupby("subject")
     subjects = groups[averaged_columns(sessions.columns)].mean().assign(synthetic=groups["synthetic"].any())
     subjects.insert(0, "sessions", groups.size())
     return subjects.reset_index()
 
 
-def _over_subjects(subjects: pd.DataFrame) -> list[Row]:
+def _means_over_subjects(subjects: pd.DataFrame) -> list[Row]:
     rows = []
     for name in averaged_columns(subjects.columns):
-        if len(values := subjects[name].dropna().to_numpy(float)):
+        values = subjects[name].dropna().to_numpy(float)
+        if len(values):
             mean = estimate_mean(values)
             low, high = map(float, mean.possible_interval(name))
             rows.append({"measure": name, "subjects": len(values), "mean": float(mean.value), "low": low, "high": high})
     return rows
 
 
-def _reaction_times(study: MeasuredSessions) -> list[Row]:
-    sessions = [session.trials for session in study.sessions.values() if session.trials]
-    if not sessions:
+def _reaction_time_rows(trials: pd.DataFrame) -> list[Row]:
+    """The percentiles over the trials of all sessions."""
+    if trials.empty:
         return []
-    found, trials = trial_statistics(sessions), [trial for own in sessions for trial in own]
-    corrected = sum(not np.isnan(trial.correction_s) for trial in trials)
-    return [
-        {"measure": name, "trials": count} | {f"p{share}_s": by_percentile[share] for share in PERCENTILES}
-        for name, count, by_percentile in (
-            ("reaction time", found.trials - found.unanswered, found.reaction_s),
-            ("correction time", corrected, found.correction_s),
-        )
-    ]
+    rows = []
+    for name, column in (("reaction time", "reaction_s"), ("correction time", "correction_s")):
+        times_s = trials[column].dropna().to_numpy(float)
+        row: Row = {"measure": name, "trials": len(times_s)}
+        for share in PERCENTILES:
+            row[f"p{share}_s"] = float(np.percentile(times_s, share)) if len(times_s) else np.nan
+        rows.append(row)
+    return rows
 
 
-def _oddities(study: MeasuredSessions) -> list[Row]:
-    times: Counter[str] = Counter()
-    for session in study.sessions.values():
-        times.update(session.oddities)
-    return [
-        {"oddity": text, "times": count, "sessions": sum(text in s.oddities for s in study.sessions.values())}
-        for text, count in times.items()
-    ]
+def _oddity_rows(by_session: Sequence[Row]) -> list[Row]:
+    totals: dict[str, Row] = {}
+    for row in by_session:
+        total = totals.setdefault(row["oddity"], {"oddity": row["oddity"], "times": 0, "sessions": 0})
+        total["times"] += row["times"]
+        total["sessions"] += 1
+    return list(totals.values())

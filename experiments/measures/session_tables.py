@@ -1,131 +1,227 @@
-"""Every measure of one session, as the rows that are kept once its signals are let go."""
+"""Apply every measure to one session: to all of it, and to each of its blocks, minutes and conditions."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from experiments.events.lane_trials import Trial
-from experiments.events.periods import Span
-from experiments.measures.definitions.alert_responses import AlertResponse, follow, trigger_row
-from experiments.measures.definitions.reactions import trial_oddities
-from experiments.measures.joined_session import JoinedSession
-from experiments.measures.measure import Row
-from experiments.measures.recorded_facts import RecordedFacts
+from acquisition.channels.kinds import eeg_channels
+from acquisition.runs import end_of
+from acquisition.session import Session, Stream
+from acquisition.streams import DECISIONS, EEG, Event
+from experiments.events import markers
+from experiments.events.periods import Period, Span, detail
+from experiments.measures.alert_effect import AlertCase
+from experiments.measures.definitions.alert_responses import responses_of
+from experiments.measures.derived.conditions import BlockConditions, alert_rule_by_condition
+from experiments.measures.derived.driving import stretches_of
+from experiments.measures.derived.spectrogram import spectrogram_of
+from experiments.measures.derived.timeline import clipped, counted_spans, periods_of, spans_that_count, trials_of
+from experiments.measures.measure import InputProblem, Measure, Row, Scope
 from experiments.measures.registry import MEASURES
-from experiments.measures.signals.alert_triggers import is_manual
-from experiments.measures.signals.block_conditions import BlockConditions
+from experiments.measures.tables import ALERT_KIND, PROTOCOL, Tables
 from experiments.study.tables import CONDITION, PERIOD
 
-
-@dataclass(frozen=True, eq=False)
-class MeasuredSession:
-    """`rows` are by the name of their table. `trials` leave out practice. `columns` are the study's, as text."""
-
-    path: Path
-    subject: str
-    synthetic: bool
-    rows: dict[str, list[Row]]
-    trials: tuple[Trial, ...]
-    responses: tuple[AlertResponse, ...]
-    oddities: dict[str, int]
-    remarks: tuple[str, ...]
-    columns: Mapping[str, str]
-    by_block: BlockConditions
-    facts: RecordedFacts
-
-    def condition_of(self, row: Row) -> str:
-        """That of the block in which a row begins, or in which a minute has its middle; else the session's."""
-        if self.by_block.order and ("onset_s" in row or "minute" in row):
-            # An answer ends its block, and so has the time at which the next begins.
-            answer_s = 1e-6 * ("value" in row)
-            return self.by_block.at(row["onset_s"] - answer_s if "onset_s" in row else 60 * row["minute"] + 30)
-        return self.columns.get(CONDITION, "")
+_JUST_BEFORE_S = 1e-6
 
 
 def measure_session(
-    session: JoinedSession, remarks: Sequence[str] = (), columns: Mapping[str, str] | None = None
-) -> MeasuredSession:
-    first, trials = session.runs[0], tuple(session.trials_in(session.counted()))
-    responses = tuple(follow(trigger, session.stretches, session.trials, session.eeg) for trigger in session.triggers)
-    manual_s = [event.onset_s for event in session.events if is_manual(event)]
-    facts, by_block = RecordedFacts.of(session), BlockConditions.find(session.events)
-    columns = {**facts.columns, **(columns or {})}
-    if len(by_block.order) < 2 and CONDITION in columns:
+    session: Session,
+    factors: Mapping[str, str] | None = None,
+    *,
+    subject: str | None = None,
+    keep_artifacts: bool = False,
+) -> Tables:
+    """The session's tables, under the name of its file.
+
+    `factors` are what its study knows of it, such as its condition. `subject` corrects the recording's own.
+    """
+    factors = {**_recorded_factors(session.metadata), **(factors or {})}
+    by_block = BlockConditions.find(session.events)
+    if len(by_block.order) < 2 and CONDITION in factors:
         by_block = BlockConditions()  # so that a correction in sessions.tsv holds
-    rows = _tables(session) | {
-        "triggers": [trigger_row(response, manual_s) for response in responses],
-        "conditions": [
-            {CONDITION: name, PERIOD: place} | _totals(session.during(name))
-            for place, name in enumerate(by_block.order, 1)
-        ],
+    rows = _measured_rows(session, keep_artifacts)
+    rows["conditions"] = [_condition_row(session, by_block, name, keep_artifacts) for name in by_block.order]
+
+    keys = {"subject": subject or session.subject, "session": session.path.stem}
+    labelled = {}
+    for table, unlabelled in rows.items():
+        with_conditions = _with_conditions(table, unlabelled, by_block, factors.get(CONDITION, ""))
+        labelled[table] = [{**keys, **row, "synthetic": session.synthetic} for row in with_conditions]
+    cases = [
+        AlertCase(keys["subject"], keys["session"], response, by_block.at(response.trigger.onset_s))
+        for response in responses_of(session, keep_artifacts)
+    ]
+    return Tables(labelled, {keys["session"]: factors}, [keys | _setup_row(session)], cases, keep_artifacts)
+
+
+def _measured_rows(session: Session, keep_artifacts: bool) -> dict[str, list[Row]]:
+    """The rows of every table but that of the conditions, by the table's name."""
+    whole: Row = {
+        "file": str(session.path),
+        "protocol": session.metadata.get(PROTOCOL, {}).get("name") or None,
+        "runs": len(session.runs),
+        "duration_min": end_of(session) / 60,
     }
-    return MeasuredSession(
-        first.path,
-        first.subject,
-        session.synthetic,
-        rows,
-        trials,
-        responses,
-        trial_oddities(session.events, trials),
-        (*session.remarks, *remarks),
-        columns,
-        by_block,
-        facts,
-    )
+    blocks = [(period, _block_row(period)) for period in periods_of(session)]
+    busy_minutes = _busy_minutes(session, keep_artifacts)
+    minutes: dict[int, Row] = {minute: {} for minute in sorted(busy_minutes | _recorded_minutes(session))}
+    overall: Row = {}
+    remarks = [_remark_row("", InputProblem(text, absent=True)) for text in session.warnings]
+    further_tables: dict[str, list[Row]] = {}
+    for name, measure in MEASURES.items():
+        targets, parts = _rows_and_parts(session, measure, whole, blocks, minutes)
+        outcome = measure.apply(session, Scope(parts, keep_artifacts=keep_artifacts))
+        for row, values in zip(targets, outcome.by_part, strict=bool(outcome.by_part)):
+            row.update(values)
+        overall |= outcome.overall
+        further_tables |= outcome.tables
+        remarks += [_remark_row(name, problem) for problem in outcome.problems]
+    return {
+        "sessions": [whole | overall],
+        "blocks": [row for _, row in blocks],
+        "minutes": _minute_rows(minutes, busy_minutes),
+        "remarks": list({row["text"]: row for row in remarks}.values()),  # runs may each say the same
+        **further_tables,
+    }
 
 
-def _totals(session: JoinedSession) -> Row:
-    """Of the measures that can be compared."""
-    row: Row = {"duration_min": sum(period.stop_s - period.start_s for period in session.periods) / 60}
+def _rows_and_parts(
+    session: Session, measure: Measure, whole: Row, blocks: Sequence[tuple[Period, Row]], minutes: Mapping[int, Row]
+) -> tuple[list[Row], list[list[Span]]]:
+    """The rows that a measure fills, and the spans of each."""
+    counted = counted_spans(session, measure.applies)
+    rows = [whole]
+    parts = [counted]
+    for period, row in blocks:
+        if measure.applies(period):
+            rows.append(row)
+            parts.append([period.span])
+    for minute, row in minutes.items():
+        rows.append(row)
+        parts.append(clipped(counted, (60 * minute, 60 * minute + 60)))
+    return rows, parts
+
+
+def _block_row(period: Period) -> Row:
+    return {
+        "block": period.number,
+        "name": period.name,
+        "kind": period.kind,
+        "onset_s": period.start_s,
+        "duration_min": (period.stop_s - period.start_s) / 60,
+    }
+
+
+def _remark_row(measure: str, problem: InputProblem) -> Row:
+    """`caution` is true where a measure's input is there, but cannot bear it or bears it badly."""
+    return {"text": problem.reason, "measure": measure or None, "caution": not problem.absent}
+
+
+def _minute_rows(minutes: Mapping[int, Row], busy_minutes: set[int]) -> list[Row]:
+    rows = []
+    for minute, row in minutes.items():
+        if minute in busy_minutes or any(pd.notna(value) for value in row.values()):
+            rows.append({"minute": minute, **row})
+    return rows
+
+
+def _recorded_minutes(session: Session) -> set[int]:
+    """The minutes that hold an event or a sample. There may be years between: a table may count time from 1970."""
+    minutes = _minutes_of([event.onset_s for event in session.events])
+    for stream in session.streams:
+        minutes |= _minutes_of(stream.times)
+    return minutes
+
+
+def _busy_minutes(session: Session, keep_artifacts: bool) -> set[int]:
+    """The minutes with EEG, a trial or driving. These have a row even if no measure covers them."""
+    minutes = _minutes_of(spectrogram_of(session, keep_artifacts).times)
+    minutes |= _minutes_of([trial.onset_s for trial in trials_of(session)])
+    for stretch in stretches_of(session):
+        minutes |= _minutes_of(stretch.times)
+    return minutes
+
+
+def _minutes_of(times_s: ArrayLike) -> set[int]:
+    return {int(minute) for minute in np.unique(np.asarray(times_s) // 60) if minute >= 0}
+
+
+def _condition_row(session: Session, by_block: BlockConditions, condition: str, keep_artifacts: bool) -> Row:
+    """The measures that can be compared, as if only the blocks of this condition had been run."""
+    periods = [period for period, name in zip(periods_of(session), by_block.names, strict=True) if name == condition]
+    row: Row = {
+        CONDITION: condition,
+        PERIOD: by_block.order.index(condition) + 1,
+        "duration_min": sum(period.stop_s - period.start_s for period in periods) / 60,
+    }
     for measure in MEASURES.values():
-        if measure.prefix or any(column.averaged for column in measure.columns.values()):
-            measured = measure.compute(session, [session.counted(measure.applies)])
-            row |= {
-                name: value for found in (*measured.by_part, *measured.overall) for name, value in vars(found).items()
-            }
+        if measure.compared:
+            scope = Scope([spans_that_count(periods, measure.applies)], condition, keep_artifacts)
+            outcome = measure.apply(session, scope)
+            row |= outcome.by_part[0] if outcome.by_part else {}
+            row |= outcome.overall
     return row
 
 
-def _tables(session: JoinedSession) -> dict[str, list[Row]]:
-    totals: Row = {
-        "file": str(session.runs[0].path),
-        "protocol": session.runs[0].metadata.get("protocol", {}).get("name") or None,
-        "runs": len(session.runs),
-        "duration_min": session.end_s / 60,
+def _with_conditions(table: str, rows: Sequence[Row], by_block: BlockConditions, of_the_session: str) -> list[Row]:
+    # In triggers.csv, `condition` is whether the alert was real or withheld.
+    column = f"study_{CONDITION}" if table == "triggers" else CONDITION
+    return [{column: _condition_of(row, by_block, of_the_session) or None, **row} for row in rows]
+
+
+def _condition_of(row: Row, by_block: BlockConditions, of_the_session: str) -> str:
+    """That of the block in which a row begins, or in which a minute has its middle; else the session's."""
+    if by_block.order and "onset_s" in row:
+        # An answer or a rating ends its block, and so has the time at which the next begins.
+        return by_block.at(row["onset_s"] - _JUST_BEFORE_S if "value" in row else row["onset_s"])
+    if by_block.order and "minute" in row:
+        return by_block.at(60 * row["minute"] + 30)
+    return of_the_session
+
+
+def _recorded_factors(metadata: Mapping[str, Any]) -> dict[str, str]:
+    """The protocol's name and its kind of alert. A session whose blocks differ in their alerts has no kind."""
+    protocol = metadata.get(PROTOCOL, {})
+    factors = {}
+    if protocol.get("name"):
+        factors[PROTOCOL] = str(protocol["name"])
+    kinds_in_blocks = list(alert_rule_by_condition(metadata, "kinds").values())
+    if not kinds_in_blocks:
+        kinds_in_blocks = [protocol.get("alerts", {}).get("kinds")]
+    descriptions = {" and ".join(sorted(kinds or ())) for kinds in kinds_in_blocks}
+    if len(descriptions) == 1 and "" not in descriptions:
+        factors[ALERT_KIND] = descriptions.pop()
+    return factors
+
+
+def _setup_row(session: Session) -> Row:
+    """How the session was recorded. `rates_hz` are by the type of stream, and `blocks` are kinds with their tasks."""
+    signals: dict[str, Stream] = {}
+    for run in session.runs:
+        signals |= run.signals
+    design = session.metadata.get("design")
+    return {
+        "rates_hz": {kind: stream.info.rate_hz for kind, stream in signals.items()},
+        "eeg_channels": len(eeg_channels(signals[EEG].info)) if EEG in signals else 0,
+        "blocks": _kinds_and_tasks(session.events),
+        "pvt_lapse_limits_s": _lapse_limits_s(session.events),
+        "detectors": [stream.info.name for stream in session.streams if stream.info.type == DECISIONS and len(stream)],
+        "design": design if isinstance(design, Mapping) else {},
     }
-    blocks: list[Row] = [
-        {"block": p.number, "name": p.name, "kind": p.kind, "onset_s": p.start_s}
-        | {"duration_min": (p.stop_s - p.start_s) / 60}
-        for p in session.periods
-    ]
-    recorded = _minutes([[event.onset_s for event in session.events], *(stream.times for stream in session.streams)])
-    busy = _minutes([session.eeg.times, [t.onset_s for t in session.trials], *(s.times for s in session.stretches)])
-    minutes: dict[int, Row] = {minute: {} for minute in sorted(recorded | busy)}
-    overall: Row = {}
-    tables: dict[str, list[Row]] = {}
-    for measure in MEASURES.values():
-        counted = session.counted(measure.applies)
-        parts = [(totals, counted)]
-        parts += [(row, [p.span]) for row, p in zip(blocks, session.periods, strict=True) if measure.applies(p)]
-        parts += [(row, _overlap(counted, (60 * minute, 60 * minute + 60))) for minute, row in minutes.items()]
-        measured = measure.compute(session, [spans for _, spans in parts])
-        for (row, _), found in zip(parts, measured.by_part, strict=bool(measured.by_part)):
-            row.update(vars(found))
-        overall |= {name: value for found in measured.overall for name, value in vars(found).items()}
-        tables |= measured.tables
-    kept = [{"minute": m} | row for m, row in minutes.items() if m in busy or any(map(pd.notna, row.values()))]
-    return {"sessions": [totals | overall], "blocks": blocks, "minutes": kept} | tables
 
 
-def _overlap(spans: Sequence[Span], window: Span) -> list[Span]:
-    clipped = [(max(start_s, window[0]), min(stop_s, window[1])) for start_s, stop_s in spans]
-    return [(start_s, stop_s) for start_s, stop_s in clipped if start_s < stop_s]
+def _kinds_and_tasks(events: Sequence[Event]) -> list[tuple[str, str]]:
+    starts = [event.details for event in events if event.name == markers.BLOCK_START]
+    return [(str(details.get("kind", "")), str(details.get("task", ""))) for details in starts]
 
 
-def _minutes(times: Iterable[ArrayLike]) -> set[int]:
-    """Only those that hold something: a table of events may count its time from 1970."""
-    return {int(minute) for own in times for minute in np.unique(np.asarray(own) // 60) if minute >= 0}
+def _lapse_limits_s(events: Sequence[Event]) -> set[float]:
+    """The reaction times from which the vigilance tests counted a lapse, where their stimuli say so."""
+    limits_s = set()
+    for event in events:
+        if event.name == markers.PVT_STIMULUS and not event.details.get("practice") and detail(event, "lapse_s") > 0:
+            limits_s.add(detail(event, "lapse_s"))
+    return limits_s

@@ -48,7 +48,8 @@ def write_demo_report(
 
 
 def _live_figure(live: Session, threshold: float, alerts_s: list[float]) -> Figure:
-    figure, vehicle = new_figure(4.2, synthetic=True), live.stream(VEHICLE)
+    vehicle = live.stream(VEHICLE)
+    figure = new_figure(4.2, synthetic=True)
     lane, score = figure.subplots(2, sharex=True)
     lane.plot(vehicle.times, vehicle.column("deviation") * METRES_PER_UNIT, color=GREY, linewidth=0.9)
     lane.set_ylabel("Deviation\n(m)")
@@ -65,7 +66,8 @@ def _live_figure(live: Session, threshold: float, alerts_s: list[float]) -> Figu
 
 def _spectrum_figure(found: CorrelationSpectrum, used: Sequence[str]) -> Figure:
     """The channels in `used` are also drawn as curves."""
-    spectrum, channels = found.r, found.channels
+    spectrum = found.r
+    channels = found.channels
     figure = new_figure(max(3.2, 1.2 + 0.12 * len(channels)), synthetic=True)
     by_channel, curves = figure.subplots(1, 2)
     image = by_channel.pcolormesh(FREQUENCIES_HZ, np.arange(len(channels)), spectrum, cmap="RdBu_r", vmin=-1, vmax=1)

@@ -11,27 +11,30 @@ from experiments.evaluation.scoring.summary import by_detector
 from experiments.reports import evaluation_figures as figures
 from experiments.reports import evaluation_tables as display
 from experiments.reports.figure_files import save_figure
+from experiments.reports.figures import Drawn
 from experiments.reports.page import write_page
 from experiments.study.result_files import FIGURES
 
 
 def write_evaluation_report(path: Path, results: EvaluationResults) -> None:
-    synthetic, scored = results.synthetic, by_detector(fold for fold in results.folds if fold.series)
+    synthetic = results.synthetic
+    scored = by_detector(fold for fold in results.folds if fold.series)
     ranked = {row["detector"]: scored[row["detector"]] for row in results.summary if row["folds"]}
 
-    def saved(name: str, drawn: figures.Drawn | None) -> Figure | None:
-        if drawn:
-            save_figure(drawn.figure, path.with_name(FIGURES), name, drawn.table)
-        return drawn.figure if drawn else None
+    def saved(name: str, drawn: Drawn | None) -> Figure | None:
+        if drawn is None:
+            return None
+        save_figure(drawn.figure, path.with_name(FIGURES), name, drawn.table)
+        return drawn.figure
 
     def each_detector() -> Iterator[tuple[str, Figure | None, Figure | None]]:
         """Drawn one at a time, as the page reaches them."""
-        for rank, (label, own) in enumerate(ranked.items(), 1):
+        for rank, (label, folds) in enumerate(ranked.items(), 1):
             name = f"{rank}-{re.sub('[^a-z0-9]+', '-', label.casefold())[:40]}"
             yield (
                 label,
-                saved(f"{name}_estimates", figures.estimates_figure(own, results.target, synthetic=synthetic)),
-                saved(f"{name}_features", figures.features_figure(own, synthetic=synthetic)),
+                saved(f"{name}_estimates", figures.estimates_figure(folds, results.target, synthetic=synthetic)),
+                saved(f"{name}_features", figures.features_figure(folds, synthetic=synthetic)),
             )
 
     write_page(
@@ -53,6 +56,6 @@ def write_evaluation_report(path: Path, results: EvaluationResults) -> None:
         spectra=saved("correlation_spectra", figures.spectra_figure(results.spectra, synthetic=synthetic)),
         scalp=saved("scalp_maps", figures.scalp_figure(results.spectra, synthetic=synthetic)),
         roc=saved("roc_curves", figures.roc_figure(results)),
-        watching_car=[label for label, own in ranked.items() if own[0].row["sees_car"]],
+        watching_car=[label for label, folds in ranked.items() if folds[0].row["sees_car"]],
         detectors=each_detector(),
     )

@@ -1,7 +1,7 @@
 """Results as tables of text, for the terminal and the report alike."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -20,75 +20,87 @@ _COMPARED = {"r": "r", "roc_area": "ROC area"}
 
 def leaderboard(results: EvaluationResults) -> list[TextTable]:
     """Three narrow tables, which fit a terminal of 80 columns."""
-    scores, states, alerts = [], [], []
-    for row in results.summary:
-        name, folds = row["detector"], f"{row['folds']}/{row['folds'] + row['folds_skipped']}"
-        scores.append([name, folds, *_r_cells(row), _rmse(results, row)])
-        if row["folds"]:
-            states.append([name, _beside_chance(row, "roc_area", _fixed), *_class_cells(row)])
-            caught = _beside_chance(row, "caught_share", _percent)
-            rates = [_fixed(row["false_alerts_per_hour"], 1), _fixed(row["warning_s"], 0)]
-            alerts.append([name, str(row["episodes"]), caught, *rates, _percent(row["unknown_share"])])
+    scored = [row for row in results.summary if row["folds"]]
     return [
         TextTable(
             _title(results, f"{results.scheme}, {results.target.spec}: means over subjects"),
             ["detector", "folds", "r", "95% interval", "chance", "p", _rmse_heading(results)],
-            scores,
+            [_score_cells(results, row) for row in results.summary],
         ),
         TextTable(
             _title(results, "Drowsy against awake (chance in brackets)"),
             ["detector", "ROC area", "sens.", "spec.", "sel.", "accuracy"],
-            states,
+            [[row["detector"], _beside_chance(row, "roc_area", _fixed), *_class_cells(row)] for row in scored],
         ),
         TextTable(
             _title(results, "Alerts (chance in brackets)"),
             ["detector", "episodes", "caught", "false/h", "warning s", "unknown"],
-            alerts,
+            [_alert_cells(row) for row in scored],
         ),
     ]
 
 
 def pair_tables(results: EvaluationResults, *, leader_only: bool = False) -> list[TextTable]:
-    """Of the pairs that could be tested."""
+    """The differences between the pairs of detectors that could be tested: a table for r, and one for the ROC area."""
     header = ["detector", "minus", "subjects", "difference", "95% interval", "p", "p adj."]
-    tables, shown = [], slice(1 if leader_only else 0, None)  # the leader is named in the title
+    tables = []
     for measure, name in _COMPARED.items():
         tested = [row for row in results.comparisons if row["measure"] == measure and row["subjects"] > 1]
-        tested = [row for row in tested if not leader_only or row["detector"] == tested[0]["detector"]]
-        if rows := [_pair_cells(row)[shown] for row in tested]:
-            whose = f"{tested[0]['detector']} minus each other" if leader_only else "each pair"
-            tables.append(TextTable(_title(results, f"Differences in {name}: {whose}"), header[shown], rows))
+        if not tested:
+            continue
+        if leader_only:  # the leader is named in the title, and not in a column
+            leader = tested[0]["detector"]
+            rows = [_pair_cells(row)[1:] for row in tested if row["detector"] == leader]
+            title = f"Differences in {name}: {leader} minus each other"
+            tables.append(TextTable(_title(results, title), header[1:], rows))
+        else:
+            rows = [_pair_cells(row) for row in tested]
+            tables.append(TextTable(_title(results, f"Differences in {name}: each pair"), header, rows))
     return tables
 
 
 def further_tables(results: EvaluationResults) -> list[TextTable]:
     """r without the trend, and over a person's sessions, where they say anything new."""
-    summary, tables = [row for row in results.summary if row["folds"]], []
-    if not results.whole_sessions:
-        rows = [
-            [
-                row["detector"],
-                _fixed(row["r_detrended"]),
-                _fixed(row["r_detrended_chance"]),
-                _p(row["r_detrended_p_value"]),
-            ]
-            for row in summary
-        ]
-        title = "With each fold's straight trend taken out"
-        tables.append(TextTable(_title(results, title), ["detector", "r", "chance", "p"], rows))
-    if not results.whole_sessions and any(person.row["sessions"] > 1 for person in results.people):
-        rows = [
-            [row["detector"], *_r_cells(row, "pooled_"), _beside_chance(row, "pooled_roc_area", _fixed)]
-            for row in summary
-        ]
+    if results.whole_sessions:
+        return []
+    scored = [row for row in results.summary if row["folds"]]
+    title = _title(results, "With each fold's straight trend taken out")
+    tables = [TextTable(title, ["detector", "r", "chance", "p"], [_detrended_cells(row) for row in scored])]
+    if any(person.row["sessions"] > 1 for person in results.people):
+        title = _title(results, "Over each person's sessions together")
         header = ["detector", "r", "95% interval", "chance", "p", "ROC area"]
-        tables.append(TextTable(_title(results, "Over each person's sessions together"), header, rows))
+        tables.append(TextTable(title, header, [_pooled_cells(row) for row in scored]))
     return tables
 
 
 def fold_tables(results: EvaluationResults) -> list[TextTable]:
-    """One for each detector, and one of its people where sessions have one label. Empty columns are left out."""
-    columns: dict[str, Callable[[_Row], str]] = {
+    """A table of folds for each detector, and one of its people where each session has a single label."""
+    tables = _tables_by_detector(results, "Folds", results.folds, without=["sessions"])
+    if results.whole_sessions:
+        of_folds_only = ["test", "caught", "false/h", "warning s", "channels"]
+        tables += _tables_by_detector(results, "People", results.people, without=of_folds_only)
+    return tables
+
+
+def _tables_by_detector(
+    results: EvaluationResults, kind: str, folds: Sequence[Fold], *, without: Sequence[str]
+) -> list[TextTable]:
+    cell_makers = {name: make for name, make in _fold_columns(results).items() if name not in without}
+    tables = []
+    for label, scored in by_detector(fold for fold in folds if fold.series).items():
+        columns = {}
+        for name, make_cell in cell_makers.items():
+            cells = [make_cell(fold.row) for fold in scored]
+            if set(cells) - {ABSENT, ""}:  # an empty column is left out
+                columns[name] = cells
+        rows = list(zip(*columns.values(), strict=True))
+        tables.append(TextTable(_title(results, f"{kind} of {label}"), list(columns), rows))
+    return tables
+
+
+def _fold_columns(results: EvaluationResults) -> dict[str, Callable[[_Row], str]]:
+    """Each heading, and what makes its cell from a fold's row."""
+    return {
         "test": lambda row: place(results, row),
         "subject": lambda row: row["subject"],
         "sessions": lambda row: str(row["sessions"]),
@@ -107,24 +119,15 @@ def fold_tables(results: EvaluationResults) -> list[TextTable]:
         "unknown": lambda row: _percent(row["unknown_share"]),
         "channels": lambda row: _channels(row["channels"]),
     }
-    kinds: list[tuple[str, Sequence[Fold], Sequence[str]]] = [("Folds", results.folds, ("sessions",))]
-    if results.whole_sessions:
-        kinds.append(("People", results.people, ("test", "caught", "false/h", "warning s", "channels")))
-    tables = []
-    for kind, folds, lacking in kinds:
-        for label, own in by_detector(fold for fold in folds if fold.series).items():
-            cells = {name: [cell(fold.row) for fold in own] for name, cell in columns.items() if name not in lacking}
-            cells = {name: column for name, column in cells.items() if set(column) - {ABSENT, ""}}
-            rows = list(zip(*cells.values(), strict=True))
-            tables.append(TextTable(_title(results, f"{kind} of {label}"), list(cells), rows))
-    return tables
 
 
 def reading_aids(results: EvaluationResults) -> list[str]:
+    """Lines that explain the leaderboard."""
     lines = ["Chance: the r or ROC area that shifted labels exceed one time in twenty."]
     if any(math.isfinite(row["r_low"]) for row in results.summary):
         lines.append("p asks whether r beats chance in these sessions; the interval, what r would be in other people.")
-    if unsure := [row["detector"] for row in results.summary if row["p_value"] <= LEVEL and row["r_low"] <= 0]:
+    unsure = [row["detector"] for row in results.summary if row["p_value"] <= LEVEL and row["r_low"] <= 0]
+    if unsure:
         count = max(row["subjects"] for row in results.summary)
         lines.append(
             f"{', '.join(unsure)}: r beats chance here, but its interval holds 0, so {count} subjects are too few, or "
@@ -134,50 +137,104 @@ def reading_aids(results: EvaluationResults) -> list[str]:
 
 
 def pairs_aid(results: EvaluationResults) -> list[str]:
+    """A line that explains the tables of pairs, or why there are none."""
+    if not results.comparisons:
+        return []
     if not any(row["subjects"] > 1 for row in results.comparisons):
-        return ["Testing detectors against each other takes two subjects or more."] if results.comparisons else []
+        return ["Testing detectors against each other takes two subjects or more."]
     tested = Counter(row["measure"] for row in results.comparisons if math.isfinite(row["p_value"]))
     pairs = max(tested.values(), default=0)
     return [f"Differences are paired over subjects (t-test); p adj. is Holm's, for all {pairs} pair(s)."]
 
 
 def rule_tables(results: EvaluationResults) -> list[TextTable]:
+    """The scores by the papers' own rules."""
     tables = []
     for rule, title in TITLES.items():
         rows = [row for row in results.rules if row["rule"] == rule and "cause" not in row]
-        features, rows = [row for row in rows if row.get("feature")], [row for row in rows if not row.get("feature")]
-        if rows and rule == "lin":
-            cells = [[row["detector"], _fixed(row["r"]), _fixed(row["r_sd"]), str(row["folds"])] for row in rows]
-            tables.append(TextTable(_title(results, title), ["detector", "r", "SD", "folds"], cells))
-        elif rows:
-            header = ["detector", "epochs", "sens.", "spec.", "sel.", "accuracy (chance)"]
-            tables.append(TextTable(_title(results, title), header, [_rule_cells(row) for row in rows]))
-        if features:
-            cells = [[row["detector"], row["feature"], _fixed(row["roc_area"])] for row in features]
-            title = "Each feature over one-minute epochs; under 0.5, it falls with drowsiness"
-            tables.append(TextTable(_title(results, title), ["detector", "feature", "ROC area"], cells))
+        of_detectors = [row for row in rows if not row.get("feature")]
+        of_features = [row for row in rows if row.get("feature")]
+        if of_detectors:
+            tables.append(_rule_table(rule, _title(results, title), of_detectors))
+        if of_features:
+            tables.append(_feature_table(results, of_features))
     return tables
+
+
+def _rule_table(rule: str, title: str, rows: Sequence[_Row]) -> TextTable:
+    if rule == "lin":
+        cells = [[row["detector"], _fixed(row["r"]), _fixed(row["r_sd"]), str(row["folds"])] for row in rows]
+        return TextTable(title, ["detector", "r", "SD", "folds"], cells)
+    header = ["detector", "epochs", "sens.", "spec.", "sel.", "accuracy (chance)"]
+    return TextTable(title, header, [_rule_cells(row) for row in rows])
+
+
+def _feature_table(results: EvaluationResults, rows: Sequence[_Row]) -> TextTable:
+    title = _title(results, "Each feature over one-minute epochs; under 0.5, it falls with drowsiness")
+    cells = [[row["detector"], row["feature"], _fixed(row["roc_area"])] for row in rows]
+    return TextTable(title, ["detector", "feature", "ROC area"], cells)
 
 
 def causes(results: EvaluationResults) -> list[str]:
     """A line for each thing that kept folds from being scored, or from being scored in full."""
-    places: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for row in (fold.row for fold in results.folds if fold.row["cause"]):
-        # The same lack in many recordings is said once.
-        cause = row["cause"].removeprefix(f"{row['test']}: ")
-        places[row["status"], cause][place(results, row)].append(row["detector"])
-    lines = []
-    for (status, cause), found in places.items():
-        detectors = dict.fromkeys(name for names in found.values() for name in names)
-        who = "every detector" if len(detectors) == len(results.summary) > 1 else ", ".join(detectors)
-        lines.append(f"{'Skipped' if status == 'skipped' else 'Scored in part'}: {who} on {some(found, 3)}. {cause}")
-    return lines + [f"No random split for {row['detector']}. {row['cause']}" for row in results.rules if "cause" in row]
+    rows_by_cause: dict[tuple[str, str], list[_Row]] = {}
+    for fold in results.folds:
+        if fold.row["cause"]:
+            # Without the recording's name, so that the same lack in many recordings is said once.
+            cause = fold.row["cause"].removeprefix(f"{fold.row['test']}: ")
+            rows_by_cause.setdefault((fold.row["status"], cause), []).append(fold.row)
+    lines = [_cause_line(results, status, cause, rows) for (status, cause), rows in rows_by_cause.items()]
+    for row in results.rules:
+        if "cause" in row:
+            lines.append(f"No random split for {row['detector']}. {row['cause']}")
+    return lines
+
+
+def _cause_line(results: EvaluationResults, status: str, cause: str, rows: Sequence[_Row]) -> str:
+    detectors = dict.fromkeys(row["detector"] for row in rows)
+    places = dict.fromkeys(place(results, row) for row in rows)
+    what = "Skipped" if status == "skipped" else "Scored in part"
+    who = "every detector" if len(detectors) == len(results.summary) > 1 else ", ".join(detectors)
+    return f"{what}: {who} on {some(places, 3)}. {cause}"
 
 
 def place(results: EvaluationResults, row: _Row) -> str:
-    block = f" {row['start_s'] / 60:.0f}–{row['stop_s'] / 60:.0f} min" if results.scheme == WITHIN_SESSION else ""
-    runs = f" ({row['runs']} runs)" if row["runs"] > 1 else ""
-    return f"{row['test']}{runs}{block}"
+    """A fold's test session, with its runs and its minutes where those matter."""
+    name: str = row["test"]
+    if row["runs"] > 1:
+        name += f" ({row['runs']} runs)"
+    if results.scheme == WITHIN_SESSION:
+        name += f" {row['start_s'] / 60:.0f}–{row['stop_s'] / 60:.0f} min"
+    return name
+
+
+def _score_cells(results: EvaluationResults, row: _Row) -> list[str]:
+    folds = f"{row['folds']}/{row['folds'] + row['folds_skipped']}"
+    return [row["detector"], folds, *_r_cells(row), _rmse(results, row)]
+
+
+def _alert_cells(row: _Row) -> list[str]:
+    return [
+        row["detector"],
+        str(row["episodes"]),
+        _beside_chance(row, "caught_share", _percent),
+        _fixed(row["false_alerts_per_hour"], 1),
+        _fixed(row["warning_s"], 0),
+        _percent(row["unknown_share"]),
+    ]
+
+
+def _detrended_cells(row: _Row) -> list[str]:
+    return [
+        row["detector"],
+        _fixed(row["r_detrended"]),
+        _fixed(row["r_detrended_chance"]),
+        _p(row["r_detrended_p_value"]),
+    ]
+
+
+def _pooled_cells(row: _Row) -> list[str]:
+    return [row["detector"], *_r_cells(row, "pooled_"), _beside_chance(row, "pooled_roc_area", _fixed)]
 
 
 def _rule_cells(row: _Row) -> list[str]:

@@ -17,7 +17,9 @@ from experiments.reports.drawn_values import drawn_values
 from experiments.reports.figures import ONE_COLUMN_IN, SYNTHETIC, TWO_COLUMNS_IN
 from experiments.spreadsheets import write_table
 
-_SMALLEST_PT, _LARGEST_PT = 6.0, 8.0
+_SMALLEST_PT = 6.0
+_LARGEST_PT = 8.0
+"""The sizes of type that journals ask for."""
 _FORMATS: dict[Literal["svg", "pdf"], dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """Without a date, the same data give the same file."""
 
@@ -27,7 +29,8 @@ def save_figure(figure: Figure, folder: Path, name: str, table: pd.DataFrame | N
 
     Without a `table`, the values are read from what was drawn.
     """
-    table = drawn_values(figure) if table is None else table
+    if table is None:
+        table = drawn_values(figure)
     if "synthetic" not in table:
         table = table.assign(synthetic=figure.get_suptitle() == SYNTHETIC)
     write_table(table, folder / f"{name}.csv")
@@ -54,14 +57,12 @@ def _fit_to_journal(figure: Figure) -> None:
     wanted_in = ONE_COLUMN_IN if width_in < (ONE_COLUMN_IN + TWO_COLUMNS_IN) / 2 else TWO_COLUMNS_IN
     scale = wanted_in / width_in
     figure.set_size_inches(wanted_in, height_in * scale)
-
-    def fitted(text: Text) -> float:
-        return min(_LARGEST_PT, max(_SMALLEST_PT, scale * text.get_fontproperties().get_size_in_points()))
-
     for text in figure.findobj(Text):
-        text.set_fontsize(fitted(text))
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        # For the ticks that are only made when the figure is drawn.
-        axis.set_tick_params(labelsize=axis.majorTicks[0].label1.get_fontsize())
+        size_pt = scale * text.get_fontproperties().get_size_in_points()
+        text.set_fontsize(min(_LARGEST_PT, max(_SMALLEST_PT, size_pt)))
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            # For the ticks that are only made when the figure is drawn.
+            axis.set_tick_params(labelsize=axis.majorTicks[0].label1.get_fontsize())
     for mesh in figure.findobj(QuadMesh):
         mesh.set_rasterized(True)  # as shapes, a spectrogram takes megabytes

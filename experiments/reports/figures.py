@@ -1,16 +1,29 @@
 """What all figures share. None of them needs a display."""
 
 import textwrap
+from typing import NamedTuple
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-BLUE, ORANGE, GREY = "#1f6fb2", "#d9661f", "#555b63"
+BLUE = "#1f6fb2"
+ORANGE = "#d9661f"
+GREY = "#555b63"
 _LEVEL_COLOURS = (BLUE, ORANGE, "#1a8a6a", "#a0459b", "#b8900a", "#56b4e9", "#7a4a21", "black")
-ONE_COLUMN_IN, TWO_COLUMNS_IN = 89 / 25.4, 180 / 25.4
+ONE_COLUMN_IN = 89 / 25.4
+TWO_COLUMNS_IN = 180 / 25.4
+"""The usual widths of a journal's figures."""
 SYNTHETIC = "SYNTHETIC DATA"
 PLAIN_NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
+
+
+class Drawn(NamedTuple):
+    """A figure and the table behind it. Without a `table`, the values are read from what was drawn."""
+
+    figure: Figure
+    table: pd.DataFrame | None = None
 
 
 def new_figure(height_in: float, *, synthetic: bool, width_in: float = 9.0) -> Figure:
@@ -27,12 +40,13 @@ def plain(text: str) -> str:
 
 
 def short(text: str, length: int = 24) -> str:
+    """Users' text on one line, cut to a length."""
     text = " ".join(text.split())
     return plain(text if len(text) <= length else f"{text[: length - 1]}…")
 
 
 def wrapped(text: str) -> str:
-    """To the height of a small panel."""
+    """An axis label, broken into lines that fit the height of a small panel."""
     return plain(textwrap.fill(text, 26))
 
 
@@ -41,5 +55,6 @@ def level_colour(number: int) -> str:
 
 
 def tidy(axes: Axes) -> Axes:
+    """Remove the frame above and to the right."""
     axes.spines[["top", "right"]].set_visible(False)
     return axes

@@ -8,10 +8,11 @@ from numbers import Real
 import pandas as pd
 
 from experiments.events.lane_trials import PERCENTILES
-from experiments.measures.comparing.alert_measures import ALERT_MEASURES
+from experiments.measures.comparing.alert_measures import ALERT_MEASURES, AlertMeasure
 from experiments.measures.registry import all_columns
 
-HEADINGS = {
+ABSENT = "–"
+_HEADINGS = {
     "onset_s": "Time",
     "duration_min": "Length (min)",
     "reaction_from_trigger_s": "Reaction from the trigger (s)",
@@ -23,10 +24,12 @@ HEADINGS = {
     "high": "to",
     "p_value": "p alone",
     "p_adjusted": "p adjusted",
+    **{f"p{share}_s": f"{share}%" for share in PERCENTILES},
+    "p50_s": "Median",
 }
-HEADINGS |= {f"p{share}_s": "Median" if share == 50 else f"{share}%" for share in PERCENTILES}
+_WITH_THREE_DECIMALS = ("rate_hz", "true_rate_hz", "pvt_median_s", "pvt_mean_s", "pvt_fastest_tenth_s")
+"""A clock's error shows in a rate's third decimal, and lost sleep moves the PVT's times by hundredths."""
 _UNITS = {"_db": " (dB)", "_percent": " (%)"}
-ABSENT = "–"
 
 
 @dataclass(frozen=True)
@@ -41,39 +44,41 @@ class TextTable:
 
 
 def heading(column: str) -> str:
-    if declared := all_columns([column]).get(column):
-        return declared.heading
-    if measure := ALERT_MEASURES.get(column):
-        drift, words = "drift " * (measure.kind == "drift"), heading(measure.outcome.name)
-        words = words[0].lower() + words[1:]
-        if measure.controlled:
-            return f"{drift}alert effect on ".capitalize() + words.replace("(s)", "(log ratio)")
-        return f"After a {drift}trigger: {words}"
+    """A column's name in words, with its unit."""
+    declared = all_columns([column])
+    if column in declared:
+        return declared[column].heading
+    if column in ALERT_MEASURES:
+        return _alert_heading(ALERT_MEASURES[column])
+    if column in _HEADINGS:
+        return _HEADINGS[column]
     words = column.capitalize()
     for suffix, unit in _UNITS.items():
         words = words.replace(suffix, unit)
-    return HEADINGS.get(column, words.replace("_", " "))
+    return words.replace("_", " ")
 
 
 def cell(column: str, value: object) -> str:
+    """A value as text, in the form that suits its column."""
+    if value is None:
+        return ABSENT
     if not isinstance(value, Real):
-        text = ABSENT if value is None else str(value)
-        return heading(text) if column in ("measure", "outcome") else text
+        return heading(str(value)) if column in ("measure", "outcome") else str(value)
     number = float(value)
     if math.isnan(number):
         return ABSENT
     if column == "onset_s":
-        return "{}{}:{:02}".format("−" * (number < 0), *divmod(int(abs(number)), 60))
+        return _minutes_and_seconds(number)
     if column.startswith("p_"):
-        return "< 0.0001" if number < 1e-4 else f"{number:.4f}" if number < 0.01 else f"{number:.3f}"
-    if column.endswith("rate_hz"):
-        return f"{number:,.3f}"
-    if column.startswith("pvt_") and column.endswith("_s") and not column.endswith("_per_s"):
-        return f"{number:.3f}".replace("-", "−")  # sleep loss moves these by hundredths
-    whole = isinstance(value, int) or number == 0 or (number.is_integer() and _is_count(column))
-    size = abs(number)
-    decimals = 0 if whole or size >= 100 else 1 if size >= 10 else 2 if size >= 0.5 or column.endswith("_s") else 3
-    return (f"{number:.2g}" if size >= 1e9 else f"{number:,.{decimals}f}").replace("-", "−")
+        return _p_value(number)
+    if abs(number) >= 1e9:
+        return f"{number:.2g}".replace("-", "−")
+    return fixed(number, _decimals(column, number, is_integer=isinstance(value, int)))
+
+
+def fixed(value: float, decimals: int) -> str:
+    """With thousands set apart, and a true minus sign."""
+    return ABSENT if pd.isna(value) else f"{value:,.{decimals}f}".replace("-", "−")
 
 
 def table(title: str, frame: pd.DataFrame | None, keys: Sequence[str], columns: Sequence[str]) -> TextTable | None:
@@ -83,21 +88,59 @@ def table(title: str, frame: pd.DataFrame | None, keys: Sequence[str], columns: 
     filled = [column for column in columns if column in frame and frame[column].notna().any()]
     if not filled:
         return None
-    shown = frame.dropna(subset=filled, how="all")[[*keys, *filled]]
+    names = [*keys, *filled]
+    shown = frame.dropna(subset=filled, how="all")[names]
     return TextTable(
         title,
-        tuple(map(heading, shown.columns)),
-        tuple(tuple(map(cell, shown.columns, row, strict=False)) for row in shown.itertuples(index=False)),
-        tuple(pd.api.types.is_numeric_dtype(shown[column]) for column in shown.columns),
+        header=[heading(name) for name in names],
+        rows=[list(map(cell, names, row, strict=True)) for row in shown.itertuples(index=False)],
+        numeric=[pd.api.types.is_numeric_dtype(shown[name]) for name in names],
     )
 
 
 def listing(title: str, row: Mapping[str, object], columns: Sequence[str]) -> TextTable | None:
     """One row, turned on its side."""
-    cells = [(heading(column), cell(column, row[column])) for column in columns]
-    known = tuple(pair for pair in cells if pair[1] != ABSENT)
-    return TextTable(title, (), known, (False, True)) if known else None
+    lines = []
+    for column in columns:
+        text = cell(column, row[column])
+        if text != ABSENT:
+            lines.append((heading(column), text))
+    return TextTable(title, (), lines, (False, True)) if lines else None
+
+
+def _alert_heading(measure: AlertMeasure) -> str:
+    outcome = heading(measure.outcome.name)
+    outcome = outcome[0].lower() + outcome[1:]
+    if measure.controlled:
+        effect = "Drift alert effect" if measure.kind == "drift" else "Alert effect"
+        return f"{effect} on {outcome.replace('(s)', '(log ratio)')}"
+    trigger = "drift trigger" if measure.kind == "drift" else "trigger"
+    return f"After a {trigger}: {outcome}"
+
+
+def _minutes_and_seconds(seconds: float) -> str:
+    sign = "−" if seconds < 0 else ""
+    minutes, rest = divmod(int(abs(seconds)), 60)
+    return f"{sign}{minutes}:{rest:02}"
+
+
+def _p_value(p_value: float) -> str:
+    if p_value < 1e-4:
+        return "< 0.0001"
+    return f"{p_value:.4f}" if p_value < 0.01 else f"{p_value:.3f}"
+
+
+def _decimals(column: str, number: float, *, is_integer: bool) -> int:
+    """As many as give about three digits."""
+    if column in _WITH_THREE_DECIMALS:
+        return 3
+    if is_integer or number == 0 or abs(number) >= 100 or (number.is_integer() and _is_count(column)):
+        return 0
+    if abs(number) >= 10:
+        return 1
+    return 2 if abs(number) >= 0.5 or column.endswith("_s") else 3
 
 
 def _is_count(column: str) -> bool:
-    return column == "value" or any(own.count for name, own in all_columns().items() if name == column)
+    declared = all_columns().get(column)
+    return declared.count if declared else column == "value"

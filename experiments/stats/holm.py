@@ -1,4 +1,4 @@
-"""Holm's correction for the number of tests."""
+"""Holm's correction for the number of tests. SciPy has corrections only for the false discovery rate."""
 
 import numpy as np
 
@@ -6,8 +6,10 @@ from acquisition.streams import Floats
 
 
 def holm(p_values: Floats) -> Floats:
-    """A NaN is no test, and does not count."""
-    order = np.argsort(p_values)[: int(np.isfinite(p_values).sum())]
+    """The adjusted p-values, in the order given. A NaN is no test, and does not count."""
+    tests = int(np.isfinite(p_values).sum())
+    ascending = np.argsort(p_values)[:tests]  # NaN sorts last
+    scaled = p_values[ascending] * np.arange(tests, 0, -1)
     adjusted = np.full(len(p_values), np.nan)
-    adjusted[order] = np.minimum(1, np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)))
+    adjusted[ascending] = np.minimum(1, np.maximum.accumulate(scaled))
     return adjusted

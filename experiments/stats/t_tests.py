@@ -1,15 +1,18 @@
-"""Student's paired test, Welch's test and Holm's correction. Each value given is one subject's."""
+"""SciPy's t-tests, with effect sizes, and with no test where the data allow none. Each value is one subject's."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from acquisition.streams import Floats
-from experiments.stats.intervals import Estimate
+from experiments.stats.intervals import ALPHA
 
 _ROUNDING = 1e-10
+"""Values that differ by less than this share of their size differ only by rounding, and do not vary."""
 
 
 @dataclass(frozen=True)
@@ -27,46 +30,51 @@ class Difference:
 
 
 def paired(level: Floats, reference: Floats) -> Difference:
-    """The effect size is Cohen's d_z: the mean of the differences over their standard deviation."""
-    changes = level - reference
-    found = Difference(len(changes), float(changes.mean()) if len(changes) else math.nan)
-    if len(changes) < 2 or not _varies(changes, np.append(level, reference)):
-        return found
-    return _tested(
-        found,
-        float(changes.std(ddof=1)) / math.sqrt(len(changes)),
-        len(changes) - 1,
-        found.difference / float(changes.std(ddof=1)),
-    )
+    """Student's paired test, two-sided."""
+    return one_sample(level - reference, size=float(np.abs(np.append(level, reference)).max(initial=0)))
+
+
+def one_sample(differences: Floats, size: float = 1.0) -> Difference:
+    """Student's test of the mean against 0, two-sided. `size` is that of the values which were subtracted.
+
+    The effect size is Cohen's d_z: the mean of the differences over their standard deviation.
+    """
+    if not len(differences):
+        return Difference(0)
+    untested = Difference(len(differences), float(differences.mean()))
+    if np.ptp(differences) <= _ROUNDING * size:
+        return untested
+    effect_size = untested.difference / float(differences.std(ddof=1))
+    return _with_test(untested, stats.ttest_1samp(differences, 0), effect_size)
 
 
 def welch(level: Floats, reference: Floats) -> Difference:
-    """The effect size is Hedges' g: the difference over the pooled standard deviation, less its bias."""
-    groups, fewest = (level, reference), min(len(level), len(reference))
-    found = Difference(len(level) + len(reference), float(level.mean() - reference.mean()) if fewest else math.nan)
-    if fewest < 2 or not any(_varies(group, np.concatenate(groups)) for group in groups):
-        return found
-    freedom = found.subjects - 2
-    pooled_sd = math.sqrt(sum(len(group) * float(group.var()) for group in groups) / freedom)
-    unbiased = float(special.poch((freedom - 1) / 2, 0.5)) / math.sqrt(freedom / 2)
-    variances = [float(group.var(ddof=1)) / len(group) for group in groups]
-    satterthwaite = sum(variances) ** 2 / sum(v**2 / (len(g) - 1) for v, g in zip(variances, groups, strict=True))
-    return _tested(found, math.sqrt(sum(variances)), satterthwaite, unbiased * found.difference / pooled_sd)
+    """Welch's test, two-sided. The effect size is Hedges' g: the difference over the pooled SD, less its bias."""
+    subjects = len(level) + len(reference)
+    if not len(level) or not len(reference):
+        return Difference(subjects)
+    untested = Difference(subjects, float(level.mean() - reference.mean()))
+    size = np.abs(np.append(level, reference)).max()
+    if min(len(level), len(reference)) < 2 or max(np.ptp(level), np.ptp(reference)) <= _ROUNDING * size:
+        return untested
+    freedom = subjects - 2
+    pooled_sd = math.sqrt((len(level) * level.var() + len(reference) * reference.var()) / freedom)
+    bias_correction = float(special.poch((freedom - 1) / 2, 0.5)) / math.sqrt(freedom / 2)
+    with warnings.catch_warnings():
+        # SciPy warns of a group whose values are all the same. The other group's spread is enough for a test.
+        warnings.filterwarnings("ignore", "Precision loss occurred", RuntimeWarning)
+        result = stats.ttest_ind(level, reference, equal_var=False)
+    return _with_test(untested, result, bias_correction * untested.difference / pooled_sd)
 
 
-def _varies(values: Floats, scale: Floats) -> bool:
-    return bool(np.ptp(values) > _ROUNDING * np.abs(scale).max())
-
-
-def _tested(found: Difference, standard_error: float, freedom: float, effect_size: float) -> Difference:
-    estimate = Estimate(np.array(found.difference), np.array(standard_error), np.array(freedom, float))
-    low, high = map(float, estimate.interval())
+def _with_test(untested: Difference, result: Any, effect_size: float) -> Difference:
+    low, high = result.confidence_interval(1 - ALPHA)
     return replace(
-        found,
-        low=low,
-        high=high,
-        p_value=float(estimate.p_value),
-        t=found.difference / standard_error,
-        degrees_of_freedom=float(freedom),
+        untested,
+        low=float(low),
+        high=float(high),
+        p_value=float(result.pvalue),
+        t=float(result.statistic),
+        degrees_of_freedom=float(result.df),
         effect_size=effect_size,
     )

@@ -34,13 +34,14 @@ def command(
     how: How,
 ) -> None:
     """Write a session's or a study's report: one web page, with its tables and figures as files."""
-    from experiments.reports.study.write import write_report
+    from experiments.reports.study.write import check_destination, write_report
+    from experiments.study.study import open_study
 
+    check_destination(out, refresh=refresh)
     with terminal.progress() as progress:
         written = write_report(
-            paths,
+            open_study(paths, how),
             out,
-            how,
             by=by,
             reference=reference,
             refresh=refresh,

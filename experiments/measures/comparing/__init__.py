@@ -1,1 +1,1 @@
-"""Conditions or groups compared over subjects. docs/contrasts.md states the rules."""
+"""Compare conditions or groups over subjects, from the tables of their sessions."""

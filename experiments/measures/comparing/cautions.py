@@ -1,103 +1,145 @@
 """What a reader must know before believing a contrast, or a mean over sessions that are not alike."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from acquisition.errors import some
-from experiments.measures.comparing.levels import Observation, observe
-from experiments.measures.comparing.pairing import Pairing
-from experiments.measures.gather import MeasuredSessions
-from experiments.measures.recorded_facts import ALERT_KIND
+from acquisition.streams import Floats
+from experiments.measures.comparing.levels import Observation, Pairing, observe
+from experiments.measures.tables import ALERT_KIND, Tables
 from experiments.study.tables import CONDITION, GROUP, PERIOD, SESSION, SESSIONS_TABLE
 
 FEW_SUBJECTS = 5
+"""With fewer, only an effect of nearly two standard deviations is likely to be found."""
 _LOPSIDED = 0.75
 """The share of subjects in one order from which an effect of order leaks half its size into the contrast."""
 _KINDS_OF_SESSION = {CONDITION: "conditions", GROUP: "groups", ALERT_KIND: "kinds of alert"}
+_SO_MAYBE_ORDER = "so the difference may be one of practice, habituation or time on task."
 
 
-def about_order(column: str, pairing: Pairing, observations: Sequence[Observation]) -> Iterator[str]:
+def about_order(column: str, pairing: Pairing, observations: Sequence[Observation]) -> list[str]:
+    """A warning if the level went with the order of the sessions, or may have."""
     if column in (PERIOD, SESSION):
-        return
-    names = (pairing.level, pairing.reference)
-    at_level, at_reference = (
-        [_mean_period(observations, subject, name) for subject in subjects]
-        for name, subjects in zip(names, pairing.used, strict=True)
-    )
-    so = "so the difference may be one of practice, habituation or time on task."
+        return []
+    at_level = _mean_periods(observations, pairing.level_subjects, pairing.level)
+    at_reference = _mean_periods(observations, pairing.reference_subjects, pairing.reference)
+    both_names = f"{pairing.level} and {pairing.reference}"
     if not pairing.paired:
-        first, second = sorted([at_level, at_reference], key=min)
-        if not math.isnan(sum(first + second)) and max(first) < min(second):
-            yield f"Order (period) and {column} are confounded: {' and '.join(names)} have no period in common, {so}"
-        return
-    lags = [lag for a, b in zip(at_level, at_reference, strict=True) if not math.isnan(lag := a - b)]
-    later = sum(lag > 0 for lag in lags)
-    count, (last, before) = max((later, names), (sum(lag < 0 for lag in lags), names[::-1]))
-    if len(pairing.both) > 1 and not any(lags) and not _balanced_within(observations, pairing):
-        yield (
-            f"The order of {' and '.join(names)} is not known, so it may be confounded with {column}. "
+        if at_level.max() < at_reference.min() or at_reference.max() < at_level.min():
+            return [
+                f"Order (period) and {column} are confounded: {both_names} have no period in common, {_SO_MAYBE_ORDER}"
+            ]
+        return []
+    lags = at_level - at_reference
+    lags = lags[~np.isnan(lags)]
+    if len(pairing.both) > 1 and not lags.any() and not _is_balanced_within(observations, pairing):
+        return [
+            f"The order of {both_names} is not known, so it may be confounded with {column}. "
             f"Number each subject's sessions under {PERIOD} in {SESSIONS_TABLE}."
-        )
-    elif count == len(lags) > 1:
-        yield f"Order (period) and {column} are confounded: {last} came after {before} in all {count} subjects, {so}"
-    elif count >= _LOPSIDED * len(lags) > 1:
-        yield (
-            f"Order (period) and {column} are partly confounded: {last} came after {before} in {count} of "
-            f"{len(lags)} subjects, {so}"
-        )
+        ]
+    return _about_a_usual_order(column, pairing, lags)
 
 
-def about_subjects(pairing: Pairing, contrasts: pd.DataFrame) -> Iterator[str]:
+def _about_a_usual_order(column: str, pairing: Pairing, lags: Floats) -> list[str]:
+    """`lags` are positive for the subjects who had the level after the reference."""
+    level_later = int((lags > 0).sum())
+    reference_later = int((lags < 0).sum())
+    count = max(level_later, reference_later)
+    if len(lags) < 2 or count < _LOPSIDED * len(lags):
+        return []
+    if level_later > reference_later:
+        order = f"{pairing.level} came after {pairing.reference}"
+    else:
+        order = f"{pairing.reference} came after {pairing.level}"
+    if count == len(lags):
+        return [f"Order (period) and {column} are confounded: {order} in all {count} subjects, {_SO_MAYBE_ORDER}"]
+    return [
+        f"Order (period) and {column} are partly confounded: {order} in {count} of {len(lags)} subjects, "
+        f"{_SO_MAYBE_ORDER}"
+    ]
+
+
+def about_subjects(pairing: Pairing, contrasts: pd.DataFrame) -> list[str]:
+    """Who was left out of a contrast, and whether too few are left."""
     title = f"{pairing.level} − {pairing.reference}"
+    warnings = []
     if pairing.left_out:
-        how, why = ("within", "only one of the two") if pairing.paired else ("between", "both")
-        yield f"{title} is compared {how} subjects, without those who have {why}: {some(pairing.left_out)}."
-    own = contrasts[contrasts["level"] == pairing.level]
-    counts = own[["level_subjects", "reference_subjects"]].min(axis="columns")
-    fewest, where = min(map(len, pairing.used)), "with both" if pairing.paired else "in the smaller group"
+        how = "within" if pairing.paired else "between"
+        had = "only one of the two" if pairing.paired else "both"
+        warnings.append(f"{title} is compared {how} subjects, without those who have {had}: {some(pairing.left_out)}.")
+    where = "with both" if pairing.paired else "in the smaller group"
+    fewest = min(len(pairing.level_subjects), len(pairing.reference_subjects))
+    rows = contrasts[contrasts["level"] == pairing.level]
+    too_few = rows[["level_subjects", "reference_subjects"]].min(axis="columns") < FEW_SUBJECTS
     if fewest < FEW_SUBJECTS:
         so = "Nothing can be tested." if fewest < 2 else "Only a very large effect could be found."
-        yield f"{title} has too few subjects: {fewest} {where}. {so}"
-    elif (counts < FEW_SUBJECTS).any():
-        measures = some(own["measure"][counts < FEW_SUBJECTS], 4)
-        yield f"{title} has too few subjects, under {FEW_SUBJECTS} {where}, for {measures}."
+        warnings.append(f"{title} has too few subjects: {fewest} {where}. {so}")
+    elif too_few.any():
+        measures = some(rows["measure"][too_few], 4)
+        warnings.append(f"{title} has too few subjects, under {FEW_SUBJECTS} {where}, for {measures}.")
+    return warnings
 
 
-def about_missing_levels(column: str, observations: Sequence[Observation]) -> Iterator[str]:
-    if names := [observation.session for observation in observations if not observation.level]:
-        yield f"Not compared, as they have no {column}: {some(names)}."
+def about_missing_levels(column: str, observations: Sequence[Observation]) -> list[str]:
+    names = [one.session for one in observations if not one.level]
+    return [f"Not compared, as they have no {column}: {some(names)}."] if names else []
 
 
-def about_pooling(study: MeasuredSessions, by: str | None = None) -> Iterator[str]:
-    """Of the kinds of session that are averaged together: overall, or within a level of `by`."""
-    said = []
-    for column, words in _KINDS_OF_SESSION.items():
-        observations = [observation for observation in observe(study, column) if observation.level]
-        within: dict[str, dict[str, None]] = {}
-        for observation in observations:
-            level = study.sessions[observation.session].columns.get(by or "", "")
-            within.setdefault(level, {})[observation.level] = None
+def about_pooling(tables: Tables, by: str | None = None) -> list[str]:
+    """Which different kinds of session are averaged together: overall, or within a level of `by`."""
+    warnings = []
+    earlier_groupings = []
+    for column, plural in _KINDS_OF_SESSION.items():
+        observations = [one for one in observe(tables, column) if one.level]
+        grouping = _sessions_by_level(observations)
         # A column that only repeats an earlier one, as where conditions differ in their alerts, adds nothing.
-        sessions = {frozenset(o.session for o in observations if o.level == own.level) for own in observations}
-        if column != by and sessions not in said and any(len(levels) > 1 for levels in within.values()):
-            names = some(dict.fromkeys(observation.level for observation in observations))
-            if by is None:
-                yield f"Different {words} ({names}) are averaged together. Compare them with --by {column}."
-            else:
-                yield f"Within a level of {by}, different {words} ({names}) are averaged together."
-        elif column != by and by and column == CONDITION and len(sessions) > 1:
-            yield f"Each level of {by} has a single {CONDITION}, so the two are confounded."
-        said.append(sessions)
+        is_new = grouping not in earlier_groupings
+        earlier_groupings.append(grouping)
+        if column == by:
+            continue
+        if is_new and _levels_are_mixed(tables, observations, by):
+            warnings.append(_pooling_warning(column, plural, observations, by))
+        elif by and column == CONDITION and len(grouping) > 1:
+            warnings.append(f"Each level of {by} has a single {CONDITION}, so the two are confounded.")
+    return warnings
 
 
-def _mean_period(observations: Sequence[Observation], subject: str, level: str) -> float:
-    periods = [o.period for o in observations if (o.subject, o.level) == (subject, level)]
-    return sum(periods) / len(periods)
+def _pooling_warning(column: str, plural: str, observations: Sequence[Observation], by: str | None) -> str:
+    names = some(dict.fromkeys(one.level for one in observations))
+    if by is None:
+        return f"Different {plural} ({names}) are averaged together. Compare them with --by {column}."
+    return f"Within a level of {by}, different {plural} ({names}) are averaged together."
 
 
-def _balanced_within(observations: Sequence[Observation], pairing: Pairing) -> bool:
+def _sessions_by_level(observations: Sequence[Observation]) -> set[frozenset[str]]:
+    """How the levels divide the sessions, whatever they are called."""
+    sessions: dict[str, set[str]] = {}
+    for one in observations:
+        sessions.setdefault(one.level, set()).add(one.session)
+    return {frozenset(names) for names in sessions.values()}
+
+
+def _levels_are_mixed(tables: Tables, observations: Sequence[Observation], by: str | None) -> bool:
+    """Whether the observations have several levels within one level of `by`, or at all without it."""
+    levels: dict[str, set[str]] = {}
+    for one in observations:
+        level_of_by = tables.factors[one.session].get(by or "", "")
+        levels.setdefault(level_of_by, set()).add(one.level)
+    return any(len(within) > 1 for within in levels.values())
+
+
+def _mean_periods(observations: Sequence[Observation], subjects: Sequence[str], level: str) -> Floats:
+    """For each subject, the mean period of their observations at the level."""
+    means = []
+    for subject in subjects:
+        means.append(np.mean([one.period for one in observations if one.subject == subject and one.level == level]))
+    return np.array(means, float)
+
+
+def _is_balanced_within(observations: Sequence[Observation], pairing: Pairing) -> bool:
     """As in the order ABBA, where the periods are known and neither level is later."""
-    periods = {o.period for o in observations if o.level == pairing.level and not math.isnan(o.period)}
+    periods = {one.period for one in observations if one.level == pairing.level and not math.isnan(one.period)}
     return len(periods) > 1

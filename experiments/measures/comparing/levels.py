@@ -1,4 +1,4 @@
-"""The levels of a column, and each subject's value of each measure at each of them."""
+"""The levels of a column, who was recorded at each, and each subject's value of each measure there."""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +10,11 @@ import pandas as pd
 from acquisition.errors import InputError, suggest
 from experiments.measures.alert_effect import AlertCase
 from experiments.measures.comparing.alert_measures import alert_values
-from experiments.measures.gather import MeasuredSessions
+from experiments.measures.comparing.scales import unpooled_columns
 from experiments.measures.measure import Row
 from experiments.measures.registry import averaged_columns
+from experiments.measures.tables import Tables
+from experiments.study.study import Study
 from experiments.study.tables import (
     CONDITION,
     GROUP,
@@ -25,68 +27,132 @@ from experiments.study.tables import (
 )
 
 MOST_LEVELS = 24
+"""A column with more values, such as an age, is a covariate and no factor."""
+_DESIGN_KEYS = {CONDITION: "conditions", GROUP: "groups"}
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """A session, or its blocks of one condition. `period` orders those of a subject, and is NaN if unknown."""
+    """A row of the table of sessions or of conditions, with its level of the column that is compared.
+
+    `level` is empty if it has none. `period` orders the observations of a subject, and is NaN if unknown.
+    """
 
     subject: str
     session: str
     level: str
     period: float
     values: Row
-    cases: tuple[AlertCase, ...]
+    cases: Sequence[AlertCase]
 
 
-def find_column(study: MeasuredSessions, typed: str) -> str:
-    names = list(dict.fromkeys(name for session in study.sessions.values() for name in session.columns))
-    names += [CONDITION] * (CONDITION not in names and any(s.by_block.order for s in study.sessions.values()))
+@dataclass(frozen=True)
+class Pairing:
+    """Whether a level is compared with the reference within subjects or between them, and over whom.
+
+    That is settled once for all measures, from where the subjects were recorded and never from their values.
+    """
+
+    level: str
+    reference: str
+    both: tuple[str, ...]
+    level_only: tuple[str, ...]
+    reference_only: tuple[str, ...]
+
+    @classmethod
+    def of(cls, observations: Sequence[Observation], level: str, reference: str) -> Pairing:
+        at_level = {one.subject for one in observations if one.level == level}
+        at_reference = {one.subject for one in observations if one.level == reference}
+        return cls(
+            level,
+            reference,
+            both=tuple(sorted(at_level & at_reference)),
+            level_only=tuple(sorted(at_level - at_reference)),
+            reference_only=tuple(sorted(at_reference - at_level)),
+        )
+
+    @property
+    def paired(self) -> bool:
+        """True unless two separate groups would each be larger than the number of pairs."""
+        return len(self.both) >= min(len(self.level_only), len(self.reference_only))
+
+    @property
+    def level_subjects(self) -> tuple[str, ...]:
+        return self.both if self.paired else self.level_only
+
+    @property
+    def reference_subjects(self) -> tuple[str, ...]:
+        return self.both if self.paired else self.reference_only
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        return tuple(sorted(self.level_only + self.reference_only)) if self.paired else self.both
+
+
+def find_column(tables: Tables, typed: str) -> str:
+    """The factor that the user means."""
+    names = tables.factor_names
+    if CONDITION not in names and tables.rows["conditions"]:
+        names.append(CONDITION)
     return match_column(typed, names)
 
 
 def match_column(typed: str, names: Sequence[str]) -> str:
-    if typed.strip().casefold() in (SUBJECT, PARTICIPANT):
+    wanted = typed.strip().casefold()
+    if wanted in (SUBJECT, PARTICIPANT):
         raise InputError(
             "--by: subjects are the units of every test, so name a column that groups them or their sessions."
         )
-    if found := [name for name in names if name.casefold() == typed.strip().casefold()]:
-        return found[0]
+    for name in names:
+        if name.casefold() == wanted:
+            return name
     raise InputError(
         f"--by: no session has a value under {typed!r}. Add such a column to {SESSIONS_TABLE} or {PARTICIPANTS_TABLE}. "
         + (suggest(typed, names) if names else "")
     )
 
 
-def observe(study: MeasuredSessions, column: str) -> list[Observation]:
-    """Those without a value in the column have an empty level."""
-    found = []
-    for name, session in study.sessions.items():
-        cases = tuple(AlertCase(session.subject, name, response) for response in session.responses)
-        if column == CONDITION and session.by_block.order:
-            for row in session.rows["conditions"]:
-                own = tuple(c for c in cases if session.by_block.at(c.response.trigger.onset_s) == row[CONDITION])
-                found.append(Observation(session.subject, name, row[CONDITION], row[PERIOD], row, own))
+def observe(tables: Tables, column: str) -> list[Observation]:
+    """An observation for each session; or, by condition, for each condition of a session that has several."""
+    condition_rows = tables.by_session("conditions")
+    unpooled = dict.fromkeys(unpooled_columns(tables), math.nan)
+    cases: dict[str, list[AlertCase]] = {name: [] for name in tables.session_names}
+    for case in tables.alert_cases:
+        cases[case.session].append(case)
+    observations = []
+    for session_row in tables.rows["sessions"]:
+        subject, name = session_row["subject"], session_row["session"]
+        if column == CONDITION and condition_rows[name]:
+            for row in condition_rows[name]:
+                in_condition = [case for case in cases[name] if case.block_condition == row[CONDITION]]
+                observations.append(
+                    Observation(subject, name, row[CONDITION], row[PERIOD], row | unpooled, in_condition)
+                )
         else:
-            period = _number(session.columns.get(PERIOD) or session.columns.get(SESSION, ""))
-            level, (values,) = session.columns.get(column, ""), session.rows["sessions"]
-            found.append(Observation(session.subject, name, level, period, values, cases))
-    return found
+            factors = tables.factors[name]
+            level = factors.get(column, "")
+            observations.append(
+                Observation(subject, name, level, _period(factors), session_row | unpooled, cases[name])
+            )
+    return observations
 
 
-def ordered_levels(study: MeasuredSessions, column: str, observations: Sequence[Observation]) -> list[str]:
-    """In the order of the table; failing that, of the protocol; failing that, of the sessions."""
-    present = dict.fromkeys(observation.level for observation in observations if observation.level)
-    typed = study.study.levels(column) if any(row.get(column) for t in study.study.tables for row in t.rows) else []
-    key = {CONDITION: "conditions", GROUP: "groups"}.get(column, "")
-    declared = [name for session in study.sessions.values() for name in session.facts.design.get(key, ())]
-    return [level for level in dict.fromkeys([*typed, *declared, *present]) if level in present]
+def ordered_levels(study: Study, tables: Tables, column: str, observations: Sequence[Observation]) -> list[str]:
+    """In the order of the study's table; failing that, of the protocol; failing that, of the sessions."""
+    present = [one.level for one in observations if one.level]
+    order = study.levels(column) if _is_in_a_table(study, column) else []
+    if column in _DESIGN_KEYS:
+        for setup in tables.setups:
+            order += setup["design"].get(_DESIGN_KEYS[column], ())
+    return [level for level in dict.fromkeys(order + present) if level in present]
 
 
 def choose_reference(column: str, levels: Sequence[str], typed: str | None) -> str:
+    """The level that the user named, or else the first."""
     if len(levels) < 2:
+        only = levels[0] if levels else "empty"
         raise InputError(
-            f"--by: there is nothing to compare, as every session's {column} is {next(iter(levels), 'empty')}. "
+            f"--by: there is nothing to compare, as every session's {column} is {only}. "
             f"Give the whole study, or fill in {SESSIONS_TABLE}."
         )
     if len(levels) > MOST_LEVELS:
@@ -96,25 +162,40 @@ def choose_reference(column: str, levels: Sequence[str], typed: str | None) -> s
         )
     if typed is None:
         return levels[0]
-    if found := [x for x in levels if x == typed] or [x for x in levels if x.casefold() == typed.strip().casefold()]:
-        return found[0]
+    if typed in levels:
+        return typed
+    for level in levels:
+        if level.casefold() == typed.strip().casefold():
+            return level
     raise InputError(f"--reference: no session's {column} is {typed!r}. {suggest(typed, levels)}")
 
 
 def subject_values(observations: Sequence[Observation]) -> pd.DataFrame:
     """A row for each level and subject, and a column for each measure that someone has. Repeats are averaged."""
-    known = [observation for observation in observations if observation.level]
-    index = pd.MultiIndex.from_tuples([(o.level, o.subject) for o in known], names=["level", SUBJECT])
-    frame = pd.DataFrame([o.values for o in known], index)
+    with_level = [one for one in observations if one.level]
+    index = pd.MultiIndex.from_tuples([(one.level, one.subject) for one in with_level], names=["level", SUBJECT])
+    frame = pd.DataFrame([one.values for one in with_level], index)
     frame = frame.reindex(columns=averaged_columns(frame.columns)).astype(float)
-    means = frame.where(np.isfinite(frame)).groupby(["level", SUBJECT], sort=False).mean()
-    cases = {level: [case for o in known if o.level == level for case in o.cases] for level in index.unique("level")}
-    added = {name: [own.get(key, math.nan) for key in means.index] for name, own in alert_values(cases)}
-    return means.assign(**added).dropna(axis="columns", how="all")
+    means = frame.replace([np.inf, -np.inf], np.nan).groupby(["level", SUBJECT], sort=False).mean()
+    cases_by_level: dict[str, list[AlertCase]] = {}
+    for one in with_level:
+        cases_by_level.setdefault(one.level, []).extend(one.cases)
+    of_alerts = {}
+    for name, values in alert_values(cases_by_level).items():
+        of_alerts[name] = [values.get(level_and_subject, math.nan) for level_and_subject in means.index]
+    return means.assign(**of_alerts).dropna(axis="columns", how="all")
 
 
-def _number(text: str) -> float:
+def _is_in_a_table(study: Study, column: str) -> bool:
+    for table in study.tables:
+        if any(row.get(column) for row in table.rows):
+            return True
+    return False
+
+
+def _period(factors: dict[str, str]) -> float:
+    """A session's place in its subject's order: its period, or else its number."""
     try:
-        return float(text)
+        return float(factors.get(PERIOD) or factors.get(SESSION, ""))
     except ValueError:
         return math.nan

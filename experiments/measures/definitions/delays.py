@@ -3,21 +3,34 @@
 import math
 from dataclasses import dataclass
 
-from experiments.events.delays import Delays
-from experiments.measures.joined_session import JoinedSession
-from experiments.measures.measure import Measure, Measured, Parts, column
+from acquisition.session import Session
+from experiments.events.delays import Delay, Delays
+from experiments.measures.measure import OURS, Measure, Measured, Scope, column, nothing_to_check
 
 
 @dataclass(frozen=True)
 class AllowedDelays:
-    screen_delay_ms: float = column("Screen’s delay", "ms")
-    speaker_delay_ms: float = column("Speaker’s delay", "ms")
+    screen_delay_ms: float = column(
+        "Screen’s delay",
+        "ms",
+        "The measured mean time from a frame's marker to its light. Stimuli and visual alerts count from the light.",
+        OURS,
+    )
+    speaker_delay_ms: float = column(
+        "Speaker’s delay",
+        "ms",
+        "The measured mean time from a tone's marker to its sound. Alerts by tone count from the sound.",
+        OURS,
+    )
 
 
-def measure(session: JoinedSession, parts: Parts) -> Measured:
+def measure(session: Session, scope: Scope) -> Measured:
     delays = Delays.of(session.events)
-    means_ms = [delay.mean_ms if delay else math.nan for delay in (delays.screen, delays.speaker)]
-    return Measured(overall=[AllowedDelays(*means_ms)])
+    return Measured(overall=[AllowedDelays(_mean_ms(delays.screen), _mean_ms(delays.speaker))])
 
 
-MEASURE = Measure("Delays allowed for", measure, [AllowedDelays])
+def _mean_ms(delay: Delay | None) -> float:
+    return delay.mean_ms if delay else math.nan
+
+
+MEASURE = Measure("Delays allowed for", measure, [AllowedDelays], nothing_to_check)

@@ -1,1 +1,1 @@
-"""Blinks, alpha spindles and heartbeats, found after the fact in whichever channels show them."""
+"""Find blinks, alpha spindles and heartbeats, after the fact, in whichever channels show them."""

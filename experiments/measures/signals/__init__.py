@@ -1,1 +1,1 @@
-"""What is found in a session once, for several measures and figures to use."""
+"""Old spellings of `experiments.measures.derived`."""  # TRANSITIONAL: use experiments.measures.derived

@@ -1,80 +1,92 @@
-"""A comparison's tables, as the page shows them."""
+"""A comparison's tables and findings, as the page shows them."""
 
 import math
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import pandas as pd
 
 from experiments.measures.comparing.contrasts import Comparison
-from experiments.reports.text_tables import ABSENT, TextTable, cell, heading
+from experiments.measures.comparing.levels import Pairing
+from experiments.reports.text_tables import ABSENT, TextTable, cell, fixed, heading
+
+_MOST_DECIMALS = 4
 
 
 def contrast_tables(comparison: Comparison) -> list[TextTable]:
-    tables = []
-    for pairing in comparison.pairings:
-        own = comparison.contrasts[comparison.contrasts["level"] == pairing.level]
-        how, size = ("paired t-tests", "dz") if pairing.paired else ("Welch’s t-tests", "g")
-        header = ("Measure", "Subjects", pairing.level, pairing.reference, "Difference", "95% interval", size)
-        rows = [
-            (
-                heading(row["measure"]),
-                str(row["subjects"]) if pairing.paired else f"{row['level_subjects']} + {row['reference_subjects']}",
-                *_alike(row["level_mean"], row["reference_mean"]),
-                *_difference(row["difference"], row["low"], row["high"]),
-                _fixed(row["effect_size"], 2),
-                *(cell(name, row[name]) for name in ("p_value", "p_adjusted")),
-            )
-            for row in own.to_dict("records")
-        ]
-        tables.append(
-            TextTable(
-                f"{pairing.level} − {pairing.reference}: {how}",
-                (*header, heading("p_value"), heading("p_adjusted")),
-                rows,
-                (False, *[True] * 8),
-                own["found"].tolist(),
-            )
-        )
-    return tables
+    """A table for each level other than the reference."""
+    return [_contrast_table(pairing, _rows_of(comparison, pairing)) for pairing in comparison.pairings]
 
 
 def findings(comparison: Comparison) -> list[str]:
-    """A sentence for each level."""
-    sentences = []
-    for pairing in comparison.pairings:
-        own = comparison.contrasts[comparison.contrasts["level"] == pairing.level]
-        found = own[own["found"]]
-        directions = {
-            "higher": found["measure"][found["difference"] > 0],
-            "lower": found["measure"][found["difference"] < 0],
-        }
-        parts = [f"{word} in {', '.join(map(heading, names))}" for word, names in directions.items() if len(names)]
-        nothing = "no difference was found" if own["p_value"].notna().any() else "nothing could be tested"
-        sentences.append(f"{pairing.level} against {pairing.reference}: {'; '.join(parts) or nothing}.")
-    return sentences
+    """A sentence for each level other than the reference."""
+    return [
+        f"{pairing.level} against {pairing.reference}: {_finding(_rows_of(comparison, pairing))}."
+        for pairing in comparison.pairings
+    ]
 
 
 def levels_table(means: pd.DataFrame) -> TextTable:
-    cells = {
-        (row["measure"], row["level"]): f"{' ± '.join(_alike(row['mean'], row['sd']))} ({row['subjects']})"
-        for row in means.to_dict("records")
-    }
-    measures, levels = (list(dict.fromkeys(means[name])) for name in ("measure", "level"))
-    rows = [(heading(name), *(cells.get((name, level), ABSENT) for level in levels)) for name in measures]
-    title = f"By {means['by'].iloc[0]}: mean ± SD (subjects)"
-    return TextTable(title, ("Measure", *levels), rows, (False, *[True] * len(levels)))
+    """A row a measure, and a column a level."""
+    levels = list(dict.fromkeys(means["level"]))
+    cells: dict[str, dict[str, str]] = {}
+    for row in means.to_dict("records"):
+        mean, sd = _with_equal_decimals(row["mean"], row["sd"])
+        of_this_measure = cells.setdefault(row["measure"], dict.fromkeys(levels, ABSENT))
+        of_this_measure[row["level"]] = f"{mean} ± {sd} ({row['subjects']})"
+    return TextTable(
+        title=f"By {means['by'].iloc[0]}: mean ± SD (subjects)",
+        header=["Measure", *levels],
+        rows=[[heading(measure), *by_level.values()] for measure, by_level in cells.items()],
+        numeric=[False] + [True] * len(levels),
+    )
 
 
-def _difference(value: float, low: float, high: float) -> tuple[str, str]:
-    difference, *bounds = _alike(value, low, high)
-    return difference, " to ".join(bounds) if low <= high else ABSENT
+def _rows_of(comparison: Comparison, pairing: Pairing) -> pd.DataFrame:
+    return comparison.contrasts[comparison.contrasts["level"] == pairing.level]
 
 
-def _alike(*values: float) -> list[str]:
-    """With the same decimals: those that give the largest three digits."""
+def _contrast_table(pairing: Pairing, contrasts: pd.DataFrame) -> TextTable:
+    tests = "paired t-tests" if pairing.paired else "Welch’s t-tests"
+    effect_size = "dz" if pairing.paired else "g"
+    header = ["Measure", "Subjects", pairing.level, pairing.reference, "Difference", "95% interval", effect_size]
+    header += [heading("p_value"), heading("p_adjusted")]
+    return TextTable(
+        title=f"{pairing.level} − {pairing.reference}: {tests}",
+        header=header,
+        rows=[_contrast_row(pairing, row) for row in contrasts.to_dict("records")],
+        numeric=[False] + [True] * (len(header) - 1),
+        strong=contrasts["found"].tolist(),
+    )
+
+
+def _contrast_row(pairing: Pairing, row: Mapping[Hashable, Any]) -> list[str]:
+    difference, low, high = _with_equal_decimals(row["difference"], row["low"], row["high"])
+    return [
+        heading(row["measure"]),
+        str(row["subjects"]) if pairing.paired else f"{row['level_subjects']} + {row['reference_subjects']}",
+        *_with_equal_decimals(row["level_mean"], row["reference_mean"]),
+        difference,
+        f"{low} to {high}" if row["low"] <= row["high"] else ABSENT,
+        fixed(row["effect_size"], 2),
+        cell("p_value", row["p_value"]),
+        cell("p_adjusted", row["p_adjusted"]),
+    ]
+
+
+def _finding(contrasts: pd.DataFrame) -> str:
+    found = contrasts[contrasts["found"]]
+    directions = []
+    for word, rows in (("higher", found[found["difference"] > 0]), ("lower", found[found["difference"] < 0])):
+        if len(rows):
+            directions.append(f"{word} in {', '.join(map(heading, rows['measure']))}")
+    if directions:
+        return "; ".join(directions)
+    return "no difference was found" if contrasts["p_value"].notna().any() else "nothing could be tested"
+
+
+def _with_equal_decimals(*values: float) -> list[str]:
+    """With the decimals that give the largest of them three digits."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
-    decimals = min(4, max(0, 2 - math.floor(math.log10(largest)))) if largest else 0
-    return [_fixed(value, decimals) for value in values]
-
-
-def _fixed(value: float, decimals: int) -> str:
-    return ABSENT if pd.isna(value) else f"{value:,.{decimals}f}".replace("-", "−")
+    decimals = min(_MOST_DECIMALS, max(0, 2 - math.floor(math.log10(largest)))) if largest else 0
+    return [fixed(value, decimals) for value in values]

@@ -1,72 +1,72 @@
 """Which figures a report has, by the names of their files."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.measures.alert_effect import AlertEffect
+from acquisition.session import Session
+from experiments.measures.analysis import Analysis
 from experiments.measures.comparing.alert_measures import ALERT_MEASURES
 from experiments.measures.comparing.contrasts import Comparison
-from experiments.measures.gather import MeasuredSessions
 from experiments.measures.registry import MEASURES
+from experiments.measures.tables import Tables
 from experiments.reports.figure_files import save_figure
+from experiments.reports.figures import Drawn
 from experiments.reports.study import contrast_figures, session_figures, study_figures
+from experiments.study.tables import CONDITION
 
-Drawn = tuple[Figure, pd.DataFrame | None] | None
+type Gallery = dict[str, Drawn | None]
+"""None stands for a figure for which there was nothing to draw."""
 
 
-def save_figures(
-    folder: Path,
-    study: MeasuredSessions,
-    frames: Mapping[str, pd.DataFrame],
-    effects: Sequence[AlertEffect],
-    comparison: Comparison | None,
-) -> dict[str, Figure]:
+def save_figures(folder: Path, tables: Tables, analysis: Analysis, only_session: Session | None) -> dict[str, Figure]:
+    """Draw and save every figure for which there is something to draw."""
+    gallery: Gallery = {}
+    if analysis.comparison:
+        gallery |= _of_a_comparison(analysis.comparison, tables.synthetic)
+    if only_session:
+        gallery["timeline"] = session_figures.timeline_figure(only_session)
+        gallery["spectrogram"] = session_figures.spectrogram_figure(only_session, tables.keep_artifacts)
+    elif "minutes" in analysis.tables:
+        gallery |= _of_the_minutes(analysis.tables["minutes"], tables, analysis.comparison)
+    gallery["reaction_times"] = study_figures.reactions_figure(tables)
+    for kind in dict.fromkeys(effect.trigger for effect in analysis.effects):
+        cases = [case for case in tables.alert_cases if case.trigger.kind == kind]
+        gallery[f"alerts_{kind}"] = study_figures.alert_figure(cases, synthetic=tables.synthetic)
+
     figures = {}
-    for name, drawn in (*_compared(study, comparison), *_general(study, frames, effects, comparison)):
+    for name, drawn in gallery.items():
         if drawn:
-            figures[name], table = drawn
-            save_figure(figures[name], folder, name, table)
+            save_figure(drawn.figure, folder, name, drawn.table)
+            figures[name] = drawn.figure
     return figures
 
 
-def _compared(study: MeasuredSessions, comparison: Comparison | None) -> Iterator[tuple[str, Drawn]]:
-    if comparison is None:
-        return
-    yield "contrasts", contrast_figures.forest_figure(comparison, synthetic=study.synthetic)
-    families = {name: list(own.columns_with(comparison.values.columns)) for name, own in MEASURES.items()}
+def _of_a_comparison(comparison: Comparison, synthetic: bool) -> Gallery:
+    """The forest plot, and for each measure a figure of its columns that two levels have."""
+    gallery: Gallery = {"contrasts": contrast_figures.forest_figure(comparison, synthetic=synthetic)}
+    families = {name: list(measure.columns_with(comparison.values.columns)) for name, measure in MEASURES.items()}
     families["alerts"] = list(ALERT_MEASURES)
-    levels_with = comparison.values.notna().groupby("level").any().sum()
+    levels_with_values = comparison.values.notna().groupby("level").any().sum()
     for family, columns in families.items():
-        if measures := [name for name in columns if levels_with.get(name, 0) > 1]:
-            yield f"levels_{family}", contrast_figures.subjects_figure(comparison, measures, synthetic=study.synthetic)
+        drawn = [name for name in columns if levels_with_values.get(name, 0) > 1]
+        if drawn:
+            gallery[f"levels_{family}"] = contrast_figures.subjects_figure(comparison, drawn, synthetic=synthetic)
+    return gallery
 
 
-def _general(
-    study: MeasuredSessions,
-    frames: Mapping[str, pd.DataFrame],
-    effects: Sequence[AlertEffect],
-    comparison: Comparison | None,
-) -> Iterator[tuple[str, Drawn]]:
-    synthetic, minutes = study.synthetic, frames.get("minutes")
-    if study.single:
-        yield "timeline", _as_drawn(session_figures.timeline_figure(study.single))
-        yield "spectrogram", _as_drawn(session_figures.spectrogram_figure(study.single))
-    elif minutes is not None:
-        yield "timeline", study_figures.sessions_figure(minutes, synthetic=synthetic)
-        if comparison:
-            own = {name: session.columns.get(comparison.column) for name, session in study.sessions.items()}
-            level = minutes["condition"] if comparison.column == "condition" else minutes["session"].map(own)
-            minutes = minutes.assign(level=level)
-        levels = comparison.levels if comparison else ()
-        yield "time_course", study_figures.course_figure(minutes, levels, synthetic=synthetic)
-    yield "reaction_times", _as_drawn(study_figures.reactions_figure(study))
-    for kind in dict.fromkeys(effect.trigger for effect in effects):
-        cases = [case for case in study.cases if case.response.trigger.kind == kind]
-        yield f"alerts_{kind}", _as_drawn(study_figures.alert_figure(cases, synthetic=synthetic))
+def _of_the_minutes(minutes: pd.DataFrame, tables: Tables, comparison: Comparison | None) -> Gallery:
+    gallery: Gallery = {"timeline": study_figures.sessions_figure(minutes, synthetic=tables.synthetic)}
+    levels: tuple[str, ...] = ()
+    if comparison:
+        levels = comparison.levels
+        minutes = minutes.assign(level=_level_of_each_minute(minutes, tables, comparison.column))
+    gallery["time_course"] = study_figures.course_figure(minutes, levels, synthetic=tables.synthetic)
+    return gallery
 
 
-def _as_drawn(figure: Figure | None) -> Drawn:
-    return (figure, None) if figure else None
+def _level_of_each_minute(minutes: pd.DataFrame, tables: Tables, column: str) -> pd.Series[str]:
+    if column == CONDITION:  # which may change within a session
+        return minutes[CONDITION]
+    return minutes["session"].map({name: factors.get(column) for name, factors in tables.factors.items()})

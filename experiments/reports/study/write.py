@@ -1,31 +1,33 @@
-"""From recordings to a page, a folder of tables and a folder of figures."""
+"""From a study to a page, a folder of tables and a folder of figures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from acquisition.progress import Progress, silent
-from acquisition.readers import ReadOptions
+from acquisition.runs import join_runs
+from acquisition.session import Session
 from experiments.measures.alert_effect import DRAWS
 from experiments.measures.analysis import Analysis, analyse, check_comparable
-from experiments.measures.gather import MeasuredSessions, measure_study
+from experiments.measures.derived.timeline import pauses_of
 from experiments.measures.registry import MEASURES
+from experiments.measures.study_tables import measure_entry, measure_study
+from experiments.measures.tables import Tables
 from experiments.reports.page import write_page
 from experiments.reports.study import contrast_tables, sections
 from experiments.reports.study.destination import Destination
 from experiments.reports.study.gallery import save_figures
 from experiments.reports.study.methods import methods_paragraph
-from experiments.reports.text_tables import cell, heading, table
+from experiments.reports.text_tables import cell, heading
 from experiments.spreadsheets import write_table
-from experiments.study.study import open_study
+from experiments.study.study import Study
 
 
 @dataclass(frozen=True, repr=False)
 class WrittenReport:
-    """`findings` are sentences on what a comparison found."""
+    """`findings` are sentences on what a comparison found, and `methods` is the draft of a paper's methods."""
 
     page: Path
     tables: Path
@@ -37,13 +39,18 @@ class WrittenReport:
     methods: str
 
     def __repr__(self) -> str:
-        return f"<Report {self.page}: {self.sessions} session(s){', SYNTHETIC' * self.synthetic}>"
+        mark = ", SYNTHETIC" if self.synthetic else ""
+        return f"<Report {self.page}: {self.sessions} session(s){mark}>"
+
+
+def check_destination(out: Path, *, refresh: bool = False) -> None:
+    """Refuse a page, or folders beside it, that exist, unless they are an earlier report's and `refresh` is set."""
+    Destination(out).check(refresh=refresh)
 
 
 def write_report(
-    paths: Sequence[Path],
+    catalogue: Study,
     out: Path,
-    options: ReadOptions | None = None,
     *,
     by: str | None = None,
     reference: str | None = None,
@@ -52,85 +59,117 @@ def write_report(
     jobs: int | None = 1,
     progress: Progress = silent,
 ) -> WrittenReport:
-    """`out` and the folders beside it must be new, unless they are an earlier report's and `refresh` is set."""
-    Destination(out).check(refresh=refresh)
-    study = open_study(paths, options)
-    check_comparable(study, by, reference)
-    measured = measure_study(study, keep_artifacts=keep_artifacts, jobs=jobs, progress=progress)
+    """Measure a study's sessions, and write the page `out`. A study of one session gets that session's own page."""
+    check_destination(out, refresh=refresh)
+    check_comparable(catalogue, by, reference)
+    study, tables, only_session = _measure(catalogue, keep_artifacts, jobs, progress)
     progress("Drawing the report", 1.0)
-    return write_measured(measured, out, by=by, reference=reference, refresh=refresh)
-
-
-def write_measured(
-    study: MeasuredSessions, out: Path, *, by: str | None, reference: str | None, refresh: bool
-) -> WrittenReport:
-    analysis, destination = analyse(study, by, reference), Destination(out)
-    frames, effects, comparison = analysis.tables, analysis.effects, analysis.comparison
-    methods = methods_paragraph(study, frames, effects, comparison)
+    analysis = analyse(study, tables, by, reference)
+    methods = methods_paragraph(study, tables, analysis)
+    destination = Destination(out)
     with destination.draft(refresh=refresh) as draft:
-        for name, frame in frames.items():
+        for name, frame in analysis.tables.items():
             write_table(frame, draft.tables / f"{name}.csv")
-        figures = save_figures(draft.figures, study, frames, effects, comparison)
-        _write_page(draft, study, analysis, figures, methods)
-    left_out = [f"{s.name} was left out: {s.exclude.rstrip('.')}." for s in (*study.study.excluded, *study.unread)]
+        figures = save_figures(draft.figures, tables, analysis, only_session)
+        _write_page(draft, study, tables, analysis, only_session, figures, methods)
+    left_out = [note for note in study.notes if note not in study.warnings]
     return WrittenReport(
-        out,
-        destination.tables,
-        destination.figures,
-        len(study.sessions),
-        study.synthetic,
-        (*analysis.warnings, *left_out, *analysis.remarks),
-        tuple(contrast_tables.findings(comparison)) if comparison else (),
-        methods,
+        page=out,
+        tables=destination.tables,
+        figures=destination.figures,
+        sessions=len(study),
+        synthetic=tables.synthetic,
+        warnings=(*analysis.warnings, *left_out, *analysis.withheld, *analysis.remarks),
+        findings=tuple(contrast_tables.findings(analysis.comparison)) if analysis.comparison else (),
+        methods=methods,
     )
+
+
+def _measure(
+    catalogue: Study, keep_artifacts: bool, jobs: int | None, progress: Progress
+) -> tuple[Study, Tables, Session | None]:
+    """The study, its tables, and its session if it has only one, whose signals are then drawn."""
+    if len(catalogue) == 1:
+        study, runs_by_entry = catalogue.read_each()
+        (entry,) = study.sessions
+        session = join_runs(runs_by_entry[entry])
+        return study, measure_entry(entry, session, keep_artifacts=keep_artifacts), session
+    study, tables = measure_study(catalogue, keep_artifacts=keep_artifacts, jobs=jobs, progress=progress)
+    return study, tables, study.sessions[0].read() if len(study) == 1 else None
 
 
 def _write_page(
-    draft: Destination, study: MeasuredSessions, analysis: Analysis, figures: Mapping[str, Figure], methods: str
+    draft: Destination,
+    study: Study,
+    tables: Tables,
+    analysis: Analysis,
+    only_session: Session | None,
+    figures: Mapping[str, Figure],
+    methods: str,
 ) -> None:
-    frames, effects, comparison, single = analysis.tables, analysis.effects, analysis.comparison, study.single
-    title = f"Session {next(iter(study.sessions))}" if single else f"Study of {len(study.sessions)} sessions"
-    tables = sections.session_tables(frames) if single else sections.study_tables(frames)
-    tables["excluded"] = [table("Left out", frames.get("excluded"), ["session", "subject"], ["reason"])]
-    if "levels" in frames:
-        tables["levels"] = [contrast_tables.levels_table(frames["levels"])]
-    kinds = dict.fromkeys(effect.trigger for effect in effects)
-    sessions = frames["sessions"]
+    sessions = analysis.tables["sessions"]
     write_page(
         "report.html",
         draft.page,
-        title=title + (f", by {comparison.column}" if comparison else ""),
-        synthetic=study.synthetic,
+        title=_title(tables, analysis),
+        synthetic=tables.synthetic,
         manifest=draft.manifest(),
-        single=single is not None,
-        metadata=single.runs[0].metadata if single else {},
-        subjects=study.subjects,
+        subjects=tables.subjects,
         protocols=sessions["protocol"].dropna().unique().tolist(),
         minutes=cell("duration_min", sessions["duration_min"].sum()),
-        warnings=analysis.warnings,
+        warnings=[*analysis.warnings, *analysis.withheld],
+        withheld=analysis.withheld_by_measure,
         remarks=analysis.remarks,
-        unread=[session.name for session in study.unread],
-        comparison=comparison,
-        contrasts=contrast_tables.contrast_tables(comparison) if comparison else [],
-        findings=contrast_tables.findings(comparison) if comparison else [],
-        tables={name: [table for table in found if table] for name, found in tables.items()},
+        unread=[entry.name for entry in study.excluded if entry.is_unreadable],
+        tables=sections.page_tables(analysis.tables),
         titles={name: measure.title for name, measure in MEASURES.items()},
         figures=figures,
-        interrupted=bool(single and (single.pauses or len(single.runs) > 1)),
-        baseline=cell("baseline_s", _typical(sessions["baseline_s"], "median")),
-        autocorrelation=cell("autocorrelation", _typical(sessions["autocorrelation"], "mean")),
-        alerts={kind: int(sessions[f"{kind}_alerts"].sum()) for kind in ("real", "withheld", "manual")},
-        disturbed=int((frames["triggers"]["manual_alerts"] > 0).sum()) if "triggers" in frames else 0,
-        effects=list(zip(sections.effect_tables(effects), kinds, strict=True)),
-        found=list(dict.fromkeys(heading(effect.outcome) for effect in effects if effect.found)),
-        outcomes=len(effects),
-        draws=DRAWS,
+        baseline=cell("baseline_s", sessions["baseline_s"].dropna().median()),
+        autocorrelation=cell("autocorrelation", sessions["autocorrelation"].dropna().mean()),
         methods=methods,
         folder=draft.tables.name,
         figure_folder=draft.figures.name,
-        files=sorted(frames),
+        files=sorted(analysis.tables),
+        **_about_the_only_session(only_session),
+        **_about_the_comparison(analysis),
+        **_about_alerts(analysis),
     )
 
 
-def _typical(values: pd.Series[float], how: str) -> object:
-    return values.dropna().agg(how) if values.notna().any() else None
+def _title(tables: Tables, analysis: Analysis) -> str:
+    names = tables.session_names
+    title = f"Session {names[0]}" if len(names) == 1 else f"Study of {len(names)} sessions"
+    return f"{title}, by {analysis.comparison.column}" if analysis.comparison else title
+
+
+def _about_the_only_session(session: Session | None) -> dict[str, object]:
+    if session is None:
+        return {"single": False, "metadata": {}, "interrupted": False}
+    interrupted = bool(pauses_of(session)) or len(session.runs) > 1
+    return {"single": True, "metadata": session.metadata, "interrupted": interrupted}
+
+
+def _about_the_comparison(analysis: Analysis) -> dict[str, object]:
+    comparison = analysis.comparison
+    if comparison is None:
+        return {"comparison": None}
+    return {
+        "comparison": comparison,
+        "contrasts": contrast_tables.contrast_tables(comparison),
+        "findings": contrast_tables.findings(comparison),
+    }
+
+
+def _about_alerts(analysis: Analysis) -> dict[str, object]:
+    sessions = analysis.tables["sessions"]
+    triggers = analysis.tables.get("triggers")
+    effects = analysis.effects
+    kinds = dict.fromkeys(effect.trigger for effect in effects)
+    return {
+        "alerts": {kind: int(sessions[f"{kind}_alerts"].sum()) for kind in ("real", "withheld", "manual")},
+        "disturbed": 0 if triggers is None else int((triggers["manual_alerts"] > 0).sum()),
+        "effects": list(zip(sections.effect_tables(effects), kinds, strict=True)),
+        "found": list(dict.fromkeys(heading(effect.outcome) for effect in effects if effect.found)),
+        "outcomes": len(effects),
+        "draws": DRAWS,
+    }

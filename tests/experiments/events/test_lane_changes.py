@@ -39,4 +39,5 @@ def test_swerving_and_being_put_back_in_the_centre_are_no_lane_changes():
     times = np.arange(0, 60, 1 / 50)
     assert not find_lane_changes(times, 3 * np.sin(2 * np.pi * 0.2 * times))
     assert not find_lane_changes(times, times % 10 / 2)
+    assert not find_lane_changes(times, np.where(times % 20 < 10, 1.2, -999))
     assert not find_lane_changes(times[:0], times[:0])

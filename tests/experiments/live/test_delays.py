@@ -16,6 +16,7 @@ from experiments.live.station.known_delays import delays_path, load_delays, save
 from experiments.protocol.protocol_file import load_protocol
 from experiments.reports.study.write import write_report
 from experiments.session.protocol_runner import ProtocolRunner
+from experiments.study.study import open_study
 from tests.experiments.live.test_screens import DRIVE, seat  # noqa: F401
 from tests.simulator.display.conftest import isolated  # noqa: F401
 
@@ -104,7 +105,7 @@ def stored(*events, kinds=("tone", "visual")):
 def test_a_report_takes_the_screens_delay_off_reaction_times_and_says_so(tmp_path):
     names = ("pvt_stimulus", "pvt_response", "deviation_onset_left", "response_onset", "session_end")
     write_session(stored(*map(Event, (1, 1.3, 5, 5.7, 9), names, strict=False)), tmp_path / "a.xdf")
-    written = write_report([tmp_path / "a.xdf"], tmp_path / "report.html")
+    written = write_report(open_study([tmp_path / "a.xdf"]), tmp_path / "report.html")
     row = pd.read_csv(written.tables / "sessions.csv").iloc[0]
     assert (row.pvt_median_s, row.reaction_median_s, row.screen_delay_ms) == pytest.approx((0.26, 0.66, 40))
     assert "screen’s measured delay of 40" in written.page.read_text(encoding="utf-8")

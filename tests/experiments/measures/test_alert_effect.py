@@ -11,11 +11,10 @@ from experiments.events.lane_trials import Trial
 from experiments.measures.alert_effect import AlertCase, LotContrast, alert_effects, given_alerts, redraw
 from experiments.measures.comparing.alert_measures import alert_values
 from experiments.measures.definitions.alert_responses import OUTCOMES, AlertResponse, follow
-from experiments.measures.joined_session import join_runs
-from experiments.measures.recorded_facts import RecordedFacts
-from experiments.measures.signals.alert_triggers import find_triggers
-from experiments.measures.signals.spectrogram import Spectrogram
-from experiments.measures.signals.stretches import DrivingStretch
+from experiments.measures.derived.alert_triggers import find_triggers, triggers_of
+from experiments.measures.derived.driving import DrivingStretch
+from experiments.measures.derived.spectrogram import Spectrogram
+from experiments.measures.session_tables import measure_session
 from experiments.session.sham import is_withheld
 
 
@@ -27,7 +26,7 @@ def markers(count, seed, share=0.5, first=0, source="alpha-shift"):
 def session(subject, seed, values, effect=0.0):
     """`values` is (triggers, up to 3), for the first outcomes."""
     cases = []
-    for trigger, row in zip(find_triggers(markers(len(values), seed), subject, seed, 0.5, []), values, strict=True):
+    for trigger, row in zip(find_triggers(markers(len(values), seed), subject, seed, 0.5), values, strict=True):
         outcomes = np.full(len(OUTCOMES), np.nan)
         outcomes[: len(row)] = row + effect * (not trigger.withheld)
         cases.append(
@@ -42,10 +41,9 @@ def column(cases):
 
 @pytest.mark.parametrize("share", [0.5, 0.25, 1 / 3, 0.4])
 def test_lots_are_the_protocols_own_and_each_holds_exactly_the_share(share):
-    remarks = []
     events = [Event(0, "block_start", details={"triggers": 7}), *markers(20, 3, share, first=7)]
-    triggers = find_triggers(events, "file", 3, share, remarks)
-    assert not remarks
+    triggers = find_triggers(events, "file", 3, share)
+    assert all(trigger.lot.seeded for trigger in triggers)
     assert [trigger.withheld for trigger in triggers] == [event.name == "withheld" for event in events[1:]]
     assert all(np.mean(trigger.lot.withheld) == pytest.approx(share) for trigger in triggers)
 
@@ -53,14 +51,14 @@ def test_lots_are_the_protocols_own_and_each_holds_exactly_the_share(share):
 def test_manual_alerts_and_other_labs_labels_are_no_triggers():
     events = markers(4, 1)
     events.insert(2, Event(130, "alert", details={"source": "operator"}))
-    assert [t.onset_s for t in find_triggers(events, "file", 1, 0.5, [])] == [60, 120, 180, 240]
-    assert not find_triggers([Event(0, "alert", 30.0), Event(30, "drowsy", 30.0)], "file", None, None, [])
+    assert [t.onset_s for t in find_triggers(events, "file", 1, 0.5)] == [60, 120, 180, 240]
+    assert not find_triggers([Event(0, "alert", 30.0), Event(30, "drowsy", 30.0)], "file", None, None)
 
 
 def test_assignments_that_no_seed_explains_are_one_lot_and_that_is_said():
-    remarks = []
-    assert {trigger.lot.name for trigger in find_triggers(markers(8, 1), "file", None, None, remarks)} == {"file"}
-    assert "shuffled at random" in remarks[0]
+    rows = measure_session(Session(Path("file"), (), tuple(markers(8, 1)))).rows
+    assert {row["lot"] for row in rows["triggers"]} == {"file"}
+    assert sum("shuffled at random" in row["text"] for row in rows["remarks"]) == 1
 
 
 def test_one_subjects_effect_is_least_squares_with_a_level_for_each_lot():
@@ -121,11 +119,11 @@ def test_a_true_effect_is_found_and_lies_in_its_interval():
 
 def test_a_drifts_reaction_runs_from_the_trigger_to_the_marker_or_else_to_the_wheel():
     times = np.arange(10_000) / 100
-    (trigger,) = find_triggers(markers(1, 1, source="drift"), "file", 1, 0.5, [])
+    (trigger,) = find_triggers(markers(1, 1, source="drift"), "file", 1, 0.5)
 
     def reaction_s(turn_deg, trials=()):
         stretch = DrivingStretch.measure(100, times, 1 + 0 * times, turn_deg * (times >= 61.5))
-        outcomes = follow(trigger, [stretch], trials, Spectrogram.join([])).outcomes
+        outcomes = follow(trigger, [stretch], trials, Spectrogram.empty()).outcomes
         return outcomes[[outcome.name for outcome in OUTCOMES].index("reaction_from_trigger_s")]
 
     assert reaction_s(-10, [Trial(58, "right", 2.7)]) == pytest.approx(0.7)
@@ -135,7 +133,7 @@ def test_a_drifts_reaction_runs_from_the_trigger_to_the_marker_or_else_to_the_wh
 
 def test_levels_are_compared_on_the_effect_if_each_withholds_some_alerts():
     levels = {name: session("A", 1, np.ones((8, 1)), effect) for name, effect in (("tone", -0.5), ("visual", -0.2))}
-    found = dict(alert_values(levels))
+    found = alert_values(levels)
     assert found["alert_effect_driving_error_m"] == pytest.approx({("tone", "A"): -0.5, ("visual", "A"): -0.2})
     assert all(name.startswith("alert_effect_") for name in found)
 
@@ -143,8 +141,8 @@ def test_levels_are_compared_on_the_effect_if_each_withholds_some_alerts():
 def test_levels_that_give_every_alert_or_none_are_compared_on_what_follows_a_trigger():
     cases = session("A", 1, np.ones((8, 1)), -0.5)
     real, withheld = ([case for case in cases if case.response.trigger.withheld is own] for own in (False, True))
-    assert all(name.startswith("after_trigger_") for name, _ in alert_values({"all": real, "none": withheld}))
-    found = dict(alert_values({"all": real, "half": cases, "none": withheld}))["after_trigger_driving_error_m"]
+    assert all(name.startswith("after_trigger_") for name in alert_values({"all": real, "none": withheld}))
+    found = alert_values({"all": real, "half": cases, "none": withheld})["after_trigger_driving_error_m"]
     assert found == {("all", "A"): 0.5, ("half", "A"): 0.5, ("none", "A"): 1}
 
 
@@ -156,6 +154,6 @@ def test_alerts_that_a_blocks_condition_withholds_were_not_shuffled_with_the_oth
     }
     events = [Event(0, "block_start", details={"condition": "tone"}), *markers(3, 1, 0)]
     events += [Event(200, "block_start", details={"condition": "none"}), *markers(6, 1, 1)[3:]]
-    joined = join_runs([Session(Path("a.xdf"), (), tuple(events), {"seed": 1, "protocol": protocol})])
-    assert [trigger.lot.withheld for trigger in joined.triggers] == [(False,)] * 3 + [(True,)] * 3
-    assert "alert_kind" not in RecordedFacts.of(joined).columns
+    recorded = Session(Path("a.xdf"), (), tuple(events), {"seed": 1, "protocol": protocol})
+    assert [trigger.lot.withheld for trigger in triggers_of(recorded)] == [(False,)] * 3 + [(True,)] * 3
+    assert "alert_kind" not in measure_session(recorded).factors["a"]

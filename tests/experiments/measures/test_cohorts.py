@@ -1,6 +1,7 @@
 """Small versions of benchmarks/virtual_participant.py. They join the day late, where drowsiness has set in."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,13 @@ import pytest
 
 from acquisition.readers import read_recording
 from acquisition.streams import GROUND_TRUTH
-from experiments.events.lane_trials import trial_statistics
+from experiments.events.lane_trials import Trial, trial_statistics
 from experiments.measures.alert_effect import alert_effects
-from experiments.measures.gather import gather
+from experiments.measures.study_tables import measure_study
 from experiments.protocol.protocol_file import load_protocol
 from experiments.reports.study.write import write_report
 from experiments.session.setup import Virtual
+from experiments.study.study import open_study
 from tests.support import simulated
 
 pytestmark = pytest.mark.slow
@@ -30,11 +32,14 @@ def drive(path, number, minutes, responds, **alerts):
 @pytest.fixture(scope="module")
 def ignoring(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ignoring")
-    return gather([drive(folder / f"{number}.xdf", number, 10, False) for number in range(1, 7)])
+    paths = [drive(folder / f"{number}.xdf", number, 10, False) for number in range(1, 7)]
+    return measure_study(open_study(paths))[1]
 
 
 def test_virtual_reaction_times_have_the_real_quartiles_a_long_tail_and_memory(ignoring):
-    sessions = [session.trials for session in ignoring.sessions.values()]
+    sessions = []
+    for rows in ignoring.by_session("trials").values():
+        sessions.append([Trial(row["onset_s"], row["side"], row["reaction_s"]) for row in rows])
     found = trial_statistics(sessions).reaction_s
     assert [found[25], found[50], found[75]] == pytest.approx([0.72, 0.96, 1.44], rel=0.2)
     assert found[95] > 3 * found[50]
@@ -42,13 +47,13 @@ def test_virtual_reaction_times_have_the_real_quartiles_a_long_tail_and_memory(i
 
 
 def test_no_effect_is_found_in_drivers_who_ignore_alerts(ignoring):
-    effects = alert_effects(ignoring.cases)
+    effects = alert_effects(ignoring.alert_cases)
     assert len(effects) == 8 and not any(effect.found for effect in effects)
 
 
 def test_the_report_finds_the_effect_in_drivers_who_respond(tmp_path):
     paths = [drive(tmp_path / f"{number}.xdf", number, 8, True) for number in range(1, 7)]
-    page = write_report(paths, tmp_path / "report.html").page.read_text()
+    page = write_report(open_study(paths), tmp_path / "report.html").page.read_text()
     assert "An effect was found on: " in page
     found = pd.read_csv(tmp_path / "report_tables" / "alert_effect.csv").query("found")
     assert len(found) and (found.high < np.where(found.ratio, 1, 0)).all()
@@ -62,10 +67,10 @@ def test_a_driver_who_ignores_alerts_drives_the_same_whichever_are_withheld(tmp_
 
 def test_a_behavioural_microsleep_holds_true_sleep_far_more_often_than_another_departure(ignoring):
     episodes, slept = Counter(), Counter()
-    for session in ignoring.sessions.values():
-        truth = read_recording(session.path).stream(GROUND_TRUTH)
+    for session in ignoring.rows["sessions"]:
+        truth = read_recording(Path(session["file"])).stream(GROUND_TRUTH)
         asleep_s = truth.times[truth.column("microsleep") > 0]
-        for row in session.rows["episodes"]:
+        for row in ignoring.by_session("episodes")[session["session"]]:
             episodes[row["episode"]] += 1
             slept[row["episode"]] += any((asleep_s >= row["onset_s"]) & (asleep_s < row["onset_s"] + row["duration_s"]))
     others = (slept["lane departure"] - slept["microsleep"]) / (episodes["lane departure"] - episodes["microsleep"])

@@ -12,14 +12,15 @@ from acquisition.streams import Event
 from experiments.events.markers import ANSWER
 from experiments.measures.analysis import analyse
 from experiments.measures.comparing.contrasts import compare
-from experiments.measures.gather import MeasuredSessions, gather
-from experiments.measures.joined_session import join_runs
+from experiments.measures.comparing.scales import keep_scales_apart
 from experiments.measures.session_tables import measure_session
+from experiments.measures.study_tables import measure_study
+from experiments.measures.tables import Tables
 from experiments.measures.time_course import time_course
 from experiments.stats.holm import holm
 from experiments.stats.intervals import estimate_mean
 from experiments.stats.t_tests import paired, welch
-from experiments.study.study import Study
+from experiments.study.study import Study, open_study
 
 # Hours of sleep gained under two drugs (Student 1908), which R ships as `sleep`.
 FIRST = np.array([0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0])
@@ -32,7 +33,7 @@ def trial(onset_s, speed):
 
 def measured(subject, events, **columns):
     session = Session(Path(f"{subject}.xdf"), (), tuple(events), {"subject": subject})
-    return measure_session(join_runs([session]), columns={name: str(value) for name, value in columns.items()})
+    return measure_session(session, {name: str(value) for name, value in columns.items()})
 
 
 def visit(subject, condition, speed, **columns):
@@ -40,8 +41,8 @@ def visit(subject, condition, speed, **columns):
 
 
 def study_of(*sessions):
-    named = {f"session-{number}": session for number, session in enumerate(sessions)}
-    return MeasuredSessions(named, None, (), Study(Path(), ()), False)
+    named = [tables.named(f"session-{number}") for number, tables in enumerate(sessions)]
+    return Study(Path(), ()), keep_scales_apart(Tables.join(named))
 
 
 def speed_row(comparison):
@@ -72,28 +73,28 @@ def test_too_few_subjects_or_no_variation_gives_no_test(test, count):
 def test_a_crossover_is_paired_counts_a_subject_once_and_names_who_lacks_a_pair():
     sessions = [visit(f"S{n}", "a", 2 + n) for n in range(4)] + [visit("S0", "b", 2.0)]
     sessions += [visit(f"S{n}", "b", speed) for n, speed in enumerate((2.2, 3.2, 4.3))]
-    comparison = compare(study_of(*sessions), "Condition")
+    comparison = compare(*study_of(*sessions), "Condition")
     row = speed_row(comparison)
     assert (row.level, row.reference, row.test, row.subjects) == ("b", "a", "paired", 3)
     assert (row.difference, row.effect_size) == pytest.approx((0.2, 2), abs=1e-4)
     assert any(text.endswith("only one of the two: S3.") for text in comparison.warnings)
-    assert speed_row(compare(study_of(*sessions), "condition", "B")).difference == pytest.approx(-0.2, abs=1e-4)
+    assert speed_row(compare(*study_of(*sessions), "condition", "B")).difference == pytest.approx(-0.2, abs=1e-4)
 
 
 def test_groups_are_compared_between_subjects_and_mixed_conditions_are_named():
     sessions = [visit(f"S{n}", name, 2 + n / 2, age="old" if n > 2 else "young") for n in range(6) for name in "ab"]
-    comparison = compare(study_of(*sessions), "age")
+    comparison = compare(*study_of(*sessions), "age")
     row = speed_row(comparison)
     assert (row.level, row.test, row.subjects, row.difference) == ("old", "welch", 6, pytest.approx(1.5, abs=1e-4))
     assert any("different conditions (a, b) are averaged" in text for text in comparison.warnings)
-    assert "Compare them with --by condition" in analyse(study_of(*sessions)).warnings[0]
+    assert "Compare them with --by condition" in analyse(*study_of(*sessions)).warnings[0]
 
 
 @pytest.mark.parametrize(("b_first", "said"), [(0, "are confounded"), (2, "partly confounded"), (4, "")])
 def test_an_order_that_goes_with_the_condition_is_warned_of(b_first, said):
     orders = ["ba" if n < b_first else "ab" for n in range(8)]
     sessions = [visit(f"S{n}", name, 2 + n, period=own.index(name)) for n, own in enumerate(orders) for name in "ab"]
-    about_order = [text for text in compare(study_of(*sessions), "condition").warnings if "confounded" in text]
+    about_order = [text for text in compare(*study_of(*sessions), "condition").warnings if "confounded" in text]
     assert [said in text for text in about_order] == [True] * bool(said)
 
 
@@ -110,7 +111,7 @@ def test_conditions_by_block_get_their_own_trials_and_the_rating_that_follows():
             ]
         return measured(subject, events)
 
-    analysis = analyse(study_of(session("S1", "ab", 0.4), session("S2", "ba", 0.6)), "condition")
+    analysis = analyse(*study_of(session("S1", "ab", 0.4), session("S2", "ba", 0.6)), "condition")
     differences = analysis.tables["contrasts"].set_index("measure").difference
     assert (differences.pvt_speed_per_s, differences.sleepiness) == pytest.approx((0.5, 4))
     assert ["".join(analysis.tables[name].condition) for name in ("pvt_trials", "ratings")] == ["abba"] * 2
@@ -130,9 +131,45 @@ def test_a_labs_own_items_are_compared_like_any_measure():
             events.append(Event(10 * number + 10, ANSWER, details={"item": "annoyance", "value": value}))
         return measured(subject, events)
 
-    tables = analyse(study_of(session("S1", (1, 4)), session("S2", (2, 6))), "condition").tables
+    tables = analyse(*study_of(session("S1", (1, 4)), session("S2", (2, 6))), "condition").tables
     assert tables["contrasts"][["measure", "difference"]].to_numpy().tolist() == [["answer_annoyance", 3.5]]
     assert tables["measures"].value.tolist() == [1, 4, 2, 6] and tables["answers"].condition.tolist() == [*"abab"]
+
+
+def answer(onset_s, value, lowest, highest):
+    details = {"item": "q1", "value": value, "lowest": lowest, "highest": highest}
+    return [
+        Event(onset_s, "block_start", details={"kind": "questionnaire"}),
+        Event(onset_s + 5, ANSWER, details=details),
+    ]
+
+
+def test_two_questionnaires_that_share_an_items_name_are_kept_apart():
+    analysis = analyse(*study_of(measured("S1", answer(0, 3, 1, 5) + answer(10, 45, 0, 100))))
+    answers = analysis.tables["sessions"].filter(like="answer_").iloc[0]
+    assert answers.to_dict() == {"answer_q1_1_to_5": 3, "answer_q1_0_to_100": 45}
+    assert "different scales, from 1 to 5 and from 0 to 100" in analysis.withheld[0]
+
+
+def test_an_item_whose_scale_changed_in_mid_study_is_never_pooled():
+    sessions = [measured(f"S{n}", answer(0, 4, 1, 5), condition="a") for n in range(2)]
+    sessions += [measured(f"S{n}", answer(0, 80, 0, 100), condition="b") for n in range(2)]
+    analysis = analyse(*study_of(*sessions), "condition")
+    assert "different scales" in analysis.warnings[0] and analysis.tables["contrasts"].difference.isna().all()
+    means = analysis.tables["study"].set_index("measure")["mean"]
+    assert means.to_dict() == {"answer_q1_1_to_5": 4, "answer_q1_0_to_100": 80}
+
+
+def test_lapses_of_the_short_and_the_long_vigilance_test_are_never_pooled():
+    def tested(subject, condition, lapse_s):
+        events = [Event(5, "pvt_stimulus", details={"lapse_s": lapse_s}), Event(5.4, "pvt_response")]
+        return measured(subject, events, condition=condition)
+
+    analysis = analyse(*study_of(tested("S1", "a", 0.355), tested("S1", "b", 0.5)), "condition")
+    assert "lapses from 355 ms and 500 ms" in analysis.warnings[0]
+    assert analysis.tables["sessions"].pvt_lapses_percent.tolist() == [100, 0]
+    for table in ("study", "contrasts", "levels"):
+        assert "pvt_lapses_percent" not in set(analysis.tables[table].measure)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +183,7 @@ def test_a_labs_own_items_are_compared_like_any_measure():
 )
 def test_a_comparison_that_cannot_be_made_is_refused(by, reference, said):
     with pytest.raises(InputError, match=said):
-        compare(study_of(visit("S1", "a", 2, site="x"), visit("S1", "b", 3, site="x")), by, reference)
+        compare(*study_of(visit("S1", "a", 2, site="x"), visit("S1", "b", 3, site="x")), by, reference)
 
 
 def test_the_interval_of_a_mean_ends_where_its_measure_does():
@@ -165,7 +202,7 @@ def test_the_time_course_is_in_driven_minutes_and_drops_a_stub():
 
 def test_real_sleep_deprivation_gives_the_differences_found_independently(real_data):
     """Massoz, Verly and Van Droogenbroeck (2018). The values come from a separate script."""
-    analysis = analyse(gather([real_data / "sleep-deprivation"]), "condition")
+    analysis = analyse(*measure_study(open_study([real_data / "sleep-deprivation"])), "condition")
     found = analysis.tables["contrasts"].set_index(["measure", "level"])[["subjects", "difference", "low", "high"]]
     np.testing.assert_allclose(
         found.loc["pvt_speed_per_s"], [[19, -0.271, -0.400, -0.142], [18, -0.293, -0.407, -0.180]], atol=0.0005

@@ -6,8 +6,8 @@ from scipy.signal import welch
 
 from acquisition.streams import Event
 from experiments.events.periods import ALWAYS
-from experiments.measures.definitions.data_quality import session_timing, stream_timing
-from experiments.measures.signals.spectrogram import spectrogram
+from experiments.measures.definitions.data_quality import live_timing, stream_timing
+from experiments.measures.derived.spectrogram import spectrogram
 from tests.support import noise_session
 
 
@@ -24,7 +24,7 @@ def test_a_sine_puts_half_its_squared_amplitude_in_its_band_at_any_rate(rate_hz)
     def add_alpha(values):
         values[:] = values / 100 + 20 * np.sin(2 * np.pi * 10 * np.arange(len(values)) / rate_hz)[:, None]
 
-    _, (theta, alpha, beta) = spectrogram(noise_session(20, rate_hz, change=add_alpha).stream()).mean([ALWAYS])
+    theta, alpha, beta = spectrogram(noise_session(20, rate_hz, change=add_alpha).stream()).mean_bands_db([ALWAYS])
     assert alpha == pytest.approx(10 * np.log10(200), abs=0.05)
     assert theta < alpha - 30
     assert np.isnan(beta) == (rate_hz == 50)
@@ -56,7 +56,7 @@ def test_frames_add_up_and_latency_is_that_of_alerts_that_were_shown():
         Event(5, "process_restarted"),
         Event(6, "stream_lost"),
     ]
-    found = session_timing(events, [])
+    found = live_timing(events, [])
     assert (found.late_frames_percent, found.worst_frame_p99_ms, found.restarts, found.incidents) == (1, 9, 1, 2)
     assert (found.alert_latency_median_ms, found.alert_latency_max_ms) == pytest.approx((20, 60))
-    assert np.isnan(session_timing([], []).late_frames)
+    assert np.isnan(live_timing([], []).late_frames)

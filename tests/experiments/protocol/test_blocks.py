@@ -8,7 +8,6 @@ from acquisition.errors import explain
 from acquisition.readers import read_recording
 from acquisition.xdf.session_writer import write_session
 from experiments.events.pvt_trials import find_pvt_trials
-from experiments.measures.joined_session import join_runs
 from experiments.measures.session_tables import measure_session
 from experiments.protocol.blocks.registry import BLOCK_KINDS
 from experiments.protocol.protocol import Protocol
@@ -19,6 +18,7 @@ from experiments.session.resume import resume
 from experiments.session.setup import Setup, Virtual
 from experiments.session.simulated_drive import SimulatedDrive
 from experiments.session.simulation import simulate
+from experiments.study.study import open_study
 
 PVT = {"kind": "pvt", "wait_s": (2, 2), "minutes": 1}
 ITEMS = [
@@ -188,7 +188,7 @@ def days(tmp_path_factory):
 
 
 def test_the_virtual_participant_shows_sleep_loss_and_closed_eyes(days):
-    rested, deprived = (measure_session(join_runs([day])).rows["sessions"][0] for day in days)
+    rested, deprived = (measure_session(day).rows["sessions"][0] for day in days)
     assert 3 < rested["pvt_speed_per_s"] < 4.5 and deprived["pvt_speed_per_s"] < rested["pvt_speed_per_s"] - 0.2
     assert rested["rest_alpha_attenuation_db"] > 3
     assert deprived["answer_fresh"] < rested["answer_fresh"] - 10
@@ -197,7 +197,7 @@ def test_the_virtual_participant_shows_sleep_loss_and_closed_eyes(days):
 
 
 def test_answers_reach_the_report_and_no_drive_is_missed(days, tmp_path):
-    written = write_report([days[0].path], tmp_path / "report.html")
+    written = write_report(open_study([days[0].path]), tmp_path / "report.html")
     section = written.page.read_text(encoding="utf-8").partition('<h2 id="answers">')[2].partition("<h2")[0]
     assert "effort" in section and "fresh" in section
     assert not written.warnings

@@ -11,9 +11,11 @@ from acquisition.readers import read_recording
 from acquisition.session import Session
 from acquisition.streams import Event
 from acquisition.xdf.session_writer import write_session
-from experiments.measures.gather import gather
+from experiments.measures.derived.spectrogram import spectrogram_of
+from experiments.measures.study_tables import measure_study
 from experiments.reports.study import session_figures, study_figures
-from experiments.reports.study.write import write_report
+from experiments.reports.study.write import check_destination, write_report
+from experiments.study.study import open_study
 from tests.support import needs_workers, noise_session, refusal, simulated, wakelane
 
 pytestmark = pytest.mark.slow
@@ -44,7 +46,7 @@ def short(tmp_path_factory):
 
 
 def report(folder, *paths):
-    written = write_report(paths, folder / "report.html")
+    written = write_report(open_study(paths), folder / "report.html")
     return written.page.read_text(), {path.stem: pd.read_csv(path) for path in written.tables.iterdir()}
 
 
@@ -69,27 +71,26 @@ def test_a_sessions_page_stands_alone_marks_synthetic_data_and_keeps_text_plain(
 
 
 def test_every_figure_of_synthetic_data_says_so(short):
-    study = gather([short])
+    session = read_recording(short)
     figures = [
-        session_figures.timeline_figure(study.single),
-        session_figures.spectrogram_figure(study.single),
-        study_figures.reactions_figure(study),
+        session_figures.timeline_figure(session),
+        session_figures.spectrogram_figure(session),
+        study_figures.reactions_figure(measure_study(open_study([session]))[1]),
     ]
-    assert {figure.get_suptitle() for figure in figures} == {"SYNTHETIC DATA"}
+    assert {drawn.figure.get_suptitle() for drawn in figures} == {"SYNTHETIC DATA"}
 
 
 @pytest.mark.parametrize("taken", ["report.html", "report_tables"])
 def test_outputs_are_checked_before_any_input_is_read(tmp_path, taken):
     (tmp_path / taken).write_text("mine")
-    with pytest.raises(InputError, match=f"{taken} already exists"):
-        write_report([tmp_path / "absent.xdf"], tmp_path / "report.html")
+    assert f"{taken} already exists" in refusal("report", tmp_path / "absent.xdf", "--out", tmp_path / "report.html")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_bad_input_is_refused_and_leaves_nothing(tmp_path):
-    assert "no readable recording" in refusal("report", tmp_path, "--out", tmp_path / "report.html")
+    assert "no recording to use" in refusal("report", tmp_path, "--out", tmp_path / "report.html")
     with pytest.raises(InputError, match=r"must end in \.html"):
-        write_report([tmp_path], tmp_path / "report.pdf")
+        check_destination(tmp_path / "report.pdf")
     assert not list(tmp_path.iterdir())
 
 
@@ -132,10 +133,10 @@ def test_a_study_goes_on_past_an_unreadable_file_and_keeps_no_signals(short, tmp
     page, tables = report(tmp_path, tmp_path)
     assert "broken.xdf was left out" in page and "2 of the 6 sessions are synthetic" in page
     assert tables["sessions"].synthetic.sum() == 2 and tables["study"].synthetic.all()
-    again = gather([tmp_path])
-    assert (len(again.sessions), len(again.unread), again.single) == (6, 1, None)
+    again, _ = measure_study(open_study([tmp_path]))
+    assert (len(again), [entry.is_unreadable for entry in again.excluded]) == (6, [True])
     with pytest.raises(InputError, match=r"broken\.xdf"):
-        gather([tmp_path / "broken.xdf"])
+        measure_study(open_study([tmp_path / "broken.xdf"]))
 
 
 @needs_workers
@@ -144,15 +145,16 @@ def test_several_processes_write_the_tables_that_one_does(short, tmp_path):
     for case in LACKS:
         lacking(case, short, folder / f"{case}.xdf")
     (folder / "broken.xdf").write_bytes(b"XDF:")
-    written = [write_report([folder], tmp_path / f"{jobs}.html", jobs=jobs) for jobs in (1, 2)]
+    written = [write_report(open_study([folder]), tmp_path / f"{jobs}.html", jobs=jobs) for jobs in (1, 2)]
     one, two = ({table.name: table.read_bytes() for table in own.tables.glob("*.csv")} for own in written)
     assert one == two and "sessions.csv" in one and written[0].warnings == written[1].warnings
 
 
-def test_the_only_readable_session_of_a_folder_keeps_its_signals(short, tmp_path):
+def test_the_only_readable_session_of_a_folder_gets_its_own_page(short, tmp_path):
     write_session(read_recording(short), tmp_path / "a.xdf")
     (tmp_path / "broken.xdf").write_bytes(b"XDF:")
-    assert np.array_equal(gather([tmp_path]).single.eeg.times, gather([short]).single.eeg.times)
+    page, _ = report(tmp_path, tmp_path)
+    assert "<h1>Session a</h1>" in page and "spectrogram.svg" in page
 
 
 @pytest.mark.parametrize("order", [("a_run-2", "a"), ("a",), ("a_run-2",)])
@@ -161,10 +163,10 @@ def test_the_runs_of_a_resumed_session_are_one_session(order, short, tmp_path):
     write_session(session, tmp_path / "a.xdf")
     later = {**session.metadata, "id": "another", "earlier_runs": ["a.xdf"]}
     write_session(replace(session, metadata=later), tmp_path / "a_run-2.xdf")
-    study = gather([tmp_path / f"{name}.xdf" for name in order])
-    (totals,) = study.sessions["a"].rows["sessions"]
-    assert (len(study.sessions), totals["runs"], totals["driven_min"]) == pytest.approx((1, 2, 2), abs=0.001)
-    assert (np.diff(study.single.eeg.times) > 0).all()
+    study, tables = measure_study(open_study([tmp_path / f"{name}.xdf" for name in order]))
+    (totals,) = tables.by_session("sessions")["a"]
+    assert (len(study), totals["runs"], totals["driven_min"]) == pytest.approx((1, 2, 2), abs=0.001)
+    assert (np.diff(spectrogram_of(study.sessions[0].read(), False).times) > 0).all()
 
 
 def test_the_published_sessions_give_their_known_table_and_oddities(real_data, tmp_path):

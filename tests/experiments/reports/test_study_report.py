@@ -13,6 +13,7 @@ from acquisition.streams import Event
 from acquisition.xdf.session_writer import write_session
 from experiments.reports.study.destination import Destination
 from experiments.reports.study.write import write_report
+from experiments.study.study import open_study
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +31,7 @@ def written(tmp_path_factory):
             write_session(Session(path, (), events, {"subject": f"P{person}" if person + visit else "PO"}), path)
             rows.append(f"{path.name}\tP{person}\t{condition}\t{'had coffee' * (person == 6)}")
     (folder / "sessions.tsv").write_text("\n".join(rows), encoding="utf-8")
-    return write_report([folder], folder / "report.html", by="condition")
+    return write_report(open_study([folder]), folder / "report.html", by="condition")
 
 
 def test_the_contrast_follows_the_studys_corrections_and_exclusions(written):
@@ -66,7 +67,7 @@ def test_every_figure_on_the_page_has_its_three_files(written):
 def test_what_the_tables_show_to_be_wrong_is_refused_and_nothing_is_written(written, tmp_path):
     for options, said in (({"by": "age"}, "no session has a value"), ({"reference": "rested"}, "Add --by")):
         with pytest.raises(InputError, match=said):
-            write_report([written.page.parent], tmp_path / "report.html", **options)
+            write_report(open_study([written.page.parent]), tmp_path / "report.html", **options)
     assert not list(tmp_path.iterdir())
 
 
@@ -109,7 +110,7 @@ def test_a_refresh_replaces_the_reports_own_files_and_no_others(tmp_path):
 
 def test_a_refresh_in_the_studys_folder_takes_no_result_for_a_session(written):
     folder = written.page.parent
-    again = write_report([folder], written.page, refresh=True)
+    again = write_report(open_study([folder]), written.page, refresh=True)
     assert again.sessions == 12 and "Compare them with --by condition" in again.warnings[0]
     assert not (again.tables / "contrasts.csv").exists()
     assert pd.read_csv(again.tables / "excluded.csv").reason.tolist() == ["had coffee"] * 2

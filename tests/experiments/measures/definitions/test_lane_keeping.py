@@ -1,26 +1,33 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from acquisition.session import Stream
+from acquisition.session import Session, Stream
 from acquisition.streams import VEHICLE, Event, StreamInfo
-from experiments.events.periods import ALWAYS, find_pauses, find_periods
-from experiments.measures.definitions.lane_keeping import summarise
-from experiments.measures.signals import lane_and_wheel
-from experiments.measures.signals.stretches import find_stretches
+from experiments.events.periods import ALWAYS
+from experiments.measures.definitions.lane_keeping import MEASURE, summarise
+from experiments.measures.derived import lane_and_wheel
+from experiments.measures.derived.driving import stretches_of
+from experiments.measures.measure import Scope
 
 RATE = 100.0
 TIMES = np.arange(12_000) / RATE
 UNITS_PER_M = 16
 
 
-def vehicle(deviation_m, steering=0.0, unit="full lock", times=TIMES, **more):
+def vehicle(deviation_m, steering=0.0, unit="full lock", times=TIMES, rate=RATE, lane_unit="road units", **more):
     columns = {"deviation": deviation_m * UNITS_PER_M, "steering": steering + 0 * times, **more}
-    info = StreamInfo("car", VEHICLE, RATE, tuple(columns), ("road units", unit, *["flag"] * len(more)))
+    info = StreamInfo("car", VEHICLE, rate, tuple(columns), (lane_unit, unit, *["flag"] * len(more)))
     return Stream.from_array(info, times, np.column_stack(list(columns.values())))
 
 
+def session(stream, events=()):
+    return Session(Path("drive.csv"), (stream,), tuple(events))
+
+
 def measured(stream, events=(), spans=(ALWAYS,)):
-    return summarise(find_stretches(stream, find_periods(events, 120), find_pauses(events, 120), []), spans)
+    return summarise(stretches_of(session(stream, events)), spans)
 
 
 def sine(hz):
@@ -64,7 +71,7 @@ def test_a_sine_reverses_twice_a_cycle_if_its_filtered_swing_passes_the_gap(
 
 def test_a_microsleep_needs_a_second_of_still_wheel_with_the_car_out_and_not_returning():
     excursion_m = np.interp(TIMES, [10, 14, 16], [0, 1.75, 0])
-    (stretch,) = find_stretches(vehicle(excursion_m), [], [], [])
+    (stretch,) = stretches_of(session(vehicle(excursion_m)))
     ((onset_s, end_s),) = stretch.microsleeps
     assert onset_s == pytest.approx(12, abs=0.02)
     assert 14 <= end_s < 14.5
@@ -89,7 +96,7 @@ def test_only_driving_counts_by_the_flag_or_else_by_blocks_and_pauses():
 
 def test_no_stretch_spans_a_gap_and_parts_add_up_to_the_whole():
     stream = vehicle(1.75 * sine(0.1), 0.1 * sine(0.2), times=TIMES + 50 * (TIMES >= 60))
-    assert [len(stretch.times) for stretch in find_stretches(stream, [], [], [])] == [6000, 6000]
+    assert [len(stretch.times) for stretch in stretches_of(session(stream))] == [6000, 6000]
     assert sum(measured(stream, spans=[span]).departures for span in [(0, 32), (32, 200)]) == 24
 
 
@@ -97,3 +104,115 @@ def test_without_steering_its_measures_are_unknown_rather_than_zero():
     found = measured(vehicle(1.75 * sine(0.1), np.nan))
     assert found.departures == 24
     assert np.isnan([found.microsleeps, found.large_reversals_per_min]).all()
+
+
+WEAVING_M = 0.3 * sine(0.1)
+SDLP_M = 0.3 / np.sqrt(2)
+STEERING = 0.05 * sine(0.2)
+MICROSLEEPS = {"microsleeps", "microsleeps_per_h"}
+REVERSALS = {"large_reversals_per_min", "small_reversals_per_min"}
+
+
+def checked(stream):
+    """The whole session's row, its empty columns, the reasons, and the episodes."""
+    outcome = MEASURE.apply(session(stream), Scope())
+    (row,) = outcome.by_part
+    empty = {name for name, value in row.items() if np.isnan(value)}
+    return row, empty, " ".join(problem.reason for problem in outcome.problems), outcome.tables.get("episodes")
+
+
+@pytest.mark.parametrize("bias_m", [0, 0.2, 0.5, -0.5])
+def test_a_sound_offset_gives_every_measure_and_no_warning_even_if_it_keeps_to_one_side(bias_m):
+    row, empty, reasons, _ = checked(vehicle(WEAVING_M + bias_m, STEERING))
+    assert (row["lane_sd_m"], row["lane_changes"], empty, reasons) == (pytest.approx(SDLP_M), 0, set(), "")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_unsigned_offset_gives_the_driving_error_but_no_sdlp(sign):
+    row, empty, reasons, _ = checked(vehicle(sign * np.abs(WEAVING_M), STEERING))
+    assert empty == {"lane_sd_m", "line_crossing_s", "lane_changes"} and "never changes its sign" in reasons
+    assert row["driving_error_m"] == pytest.approx(0.6 / np.pi, rel=1e-3)
+
+
+def test_lane_changes_are_counted_and_are_no_weaving_departures_or_microsleeps():
+    position_m = WEAVING_M + np.interp(TIMES, [23, 27, 83, 87], [0, 3.5, 3.5, 0])
+    row, empty, reasons, episodes = checked(vehicle((position_m + 1.75) % 3.5 - 1.75, STEERING / 10))
+    assert (row["lane_changes"], row["departures"], row["microsleeps"], empty) == (2, 0, 0, set())
+    assert row["lane_sd_m"] == pytest.approx(SDLP_M, rel=0.03)
+    assert [episode["episode"] for episode in episodes] == ["lane change"] * 2
+    assert row["driven_min"] * 60 == pytest.approx(120 - sum(episode["duration_s"] for episode in episodes), abs=0.05)
+    assert reasons == "2 lane change(s) are left out of the lane measures."
+
+
+def test_a_long_stay_in_the_next_lane_of_a_fixed_offset_is_warned_of():
+    position_m = WEAVING_M + np.interp(TIMES, [23, 27, 53, 57], [0, 3.5, 3.5, 0])
+    assert "a lane's width off centre" in checked(vehicle(position_m, STEERING))[2]
+
+
+@pytest.mark.parametrize(
+    ("offset", "unit", "said"),
+    [
+        (WEAVING_M, "counts", "in counts"),
+        (100 * WEAVING_M, "road units", "21.2 m from its lane's centre"),
+        (WEAVING_M + 5.25, "road units", "5.25 m from its lane's centre"),
+        (WEAVING_M / 16, "road units", "an SD of 0.013 m"),
+        (0 * TIMES, "road units", "never varies"),
+        (np.sign(WEAVING_M + 1e-3), "road units", "only 2 different values"),
+    ],
+    ids=["counts", "centimetres", "from the road's edge", "metres as road units", "zeros", "a flag"],
+)
+def test_what_cannot_be_metres_gives_no_measure(offset, unit, said):
+    row, empty, reasons, episodes = checked(vehicle(offset, STEERING, lane_unit=unit))
+    assert empty == set(row) and said in reasons and not episodes
+
+
+def test_an_offset_from_the_lanes_edge_gives_sdlp_but_no_departures():
+    row, empty, reasons, episodes = checked(vehicle(WEAVING_M + 1.75, STEERING))
+    assert set(row) - empty == {"driven_min", "lane_sd_m", "lane_changes", *REVERSALS} and not episodes
+    assert row["lane_sd_m"] == pytest.approx(SDLP_M) and "does not count from the lane's centre" in reasons
+
+
+@pytest.mark.parametrize(("amplitude_m", "reasons"), [(0.95, ""), (1.75, "The car is out of lane 67% of the time.")])
+def test_a_car_that_is_often_out_of_lane_is_warned_of(amplitude_m, reasons):
+    _, empty, said, _ = checked(vehicle(amplitude_m * sine(0.05), STEERING))
+    assert not empty and said.removesuffix(" Check the offset's --unit.") == reasons
+
+
+def test_a_code_for_a_lost_lane_is_left_out():
+    row, _, reasons, _ = checked(vehicle(np.where((TIMES >= 20) & (TIMES < 30), 999, WEAVING_M), STEERING))
+    assert (row["lane_sd_m"], row["departures"], row["driven_min"]) == pytest.approx((SDLP_M, 0, 110 / 60))
+    assert reasons.startswith("For 10 s")
+
+
+def test_a_lane_that_is_mostly_unknown_is_warned_of():
+    assert "on the 25% of the drive" in checked(vehicle(np.where(TIMES < 30, WEAVING_M, np.nan), STEERING))[2]
+
+
+@pytest.mark.parametrize(
+    ("steering", "unit", "said"),
+    [(STEERING, "counts", "in counts"), (4000 * sine(0.2), "", "4,000°"), (0.0, "deg", "never varies")],
+    ids=["counts", "too large", "zeros"],
+)
+def test_what_cannot_be_a_wheels_angle_gives_no_microsleeps_or_reversals(steering, unit, said):
+    _, empty, reasons, episodes = checked(vehicle(1.75 * sine(0.05), steering, unit))
+    assert empty == MICROSLEEPS | REVERSALS and said in reasons
+    assert {episode["episode"] for episode in episodes} == {"lane departure"}
+
+
+@pytest.mark.parametrize(("steering", "unit"), [(STEERING, "full lock"), (90 * STEERING, "degrees")])
+def test_steering_without_a_unit_is_judged_by_its_range_and_that_is_said(steering, unit):
+    row, _, reasons, _ = checked(vehicle(WEAVING_M, steering, ""))
+    assert reasons.endswith(f"taken to be {unit}.") and row["large_reversals_per_min"] == pytest.approx(24, abs=1)
+
+
+def test_a_slow_log_gives_sdlp_alone_and_an_impossibly_fast_one_nothing():
+    row, empty, reasons, _ = checked(vehicle(WEAVING_M[::50], STEERING[::50], times=TIMES[::50], rate=2.0))
+    assert empty == MICROSLEEPS | REVERSALS | {"line_crossing_s"} and "logged at 2 Hz" in reasons
+    assert row["lane_sd_m"] == pytest.approx(SDLP_M)
+    row, empty, reasons, _ = checked(vehicle(WEAVING_M, STEERING, times=TIMES / 100, rate=10_000.0))
+    assert empty == set(row) and "10,000 Hz" in reasons
+
+
+def test_wakelanes_own_car_is_believed_though_it_lies_off_the_road_with_a_still_wheel():
+    row, _, reasons, _ = checked(vehicle(np.minimum(TIMES, 4.5), driving=1 + 0 * TIMES))
+    assert (row["departures"], row["microsleeps"], reasons) == (1, 1, "")

@@ -5,10 +5,9 @@ import pytest
 
 from acquisition.session import Session
 from acquisition.streams import Event
-from experiments.events.periods import ALWAYS
 from experiments.events.pvt_trials import find_pvt_trials
 from experiments.measures.definitions import vigilance
-from experiments.measures.joined_session import join_runs
+from experiments.measures.measure import Scope
 from experiments.training.targets import Target
 
 
@@ -32,7 +31,7 @@ def test_the_outcomes_leave_out_false_starts_and_count_a_time_out_as_a_lapse():
         trial(15, 0.25),
         [Event(20, "pvt_stimulus"), Event(50.01, "pvt_timeout")],
     )
-    measured = vigilance.measure(join_runs([session]), [[ALWAYS]])
+    measured = vigilance.measure(session, Scope())
     expected = (4, (5 + 2 + 4 + 1 / 30) / 4, 2, 50, 0.375, 30.95 / 4, 0.2, 1 / 30, 2, 1)
     assert tuple(vars(measured.by_part[0]).values()) == pytest.approx(expected)
     assert len(measured.tables["pvt_trials"]) == 6
@@ -57,3 +56,24 @@ def test_the_target_is_minus_the_speed_of_the_last_minute_given_three_trials():
     session = session_of(trial(5, 0.2), trial(10, 0.25), trial(12, 0.05), trial(20, 0.5), trial(62, 1.0))
     values = Target("pvt").at(session, np.array([15.0, 30.0, 66.0, 75.0]))
     np.testing.assert_allclose(values, [np.nan, -11 / 3, -7 / 3, np.nan])
+
+
+def test_the_tenths_are_rounded_up_to_whole_trials():
+    session = session_of(*(trial(5 * number, 0.2 + number / 100) for number in range(11)))
+    (row,) = vigilance.MEASURE.apply(session, Scope()).by_part
+    assert row["pvt_fastest_tenth_s"] == pytest.approx(0.205)
+    assert row["pvt_slowest_tenth_per_s"] == pytest.approx((1 / 0.29 + 1 / 0.3) / 2)
+
+
+@pytest.mark.parametrize(
+    ("trials", "said"),
+    [
+        ([trial(5 * n, 0.0003 + n / 1e5) for n in range(12)], "under 100 ms"),
+        ([trial(5 * n, 2.5 + n / 10) for n in range(12)], "is 3.05 s"),
+        ([trial(5 * n, 1.0) for n in range(12)], "exactly 1 s"),
+        ([trial(5 * n, 0.3)[:1] for n in range(12)], "no response"),
+    ],
+)
+def test_times_that_are_no_reactions_give_no_measures(trials, said):
+    outcome = vigilance.MEASURE.apply(session_of(*trials), Scope())
+    assert np.isnan(list(outcome.by_part[0].values())).all() and said in outcome.problems[0].reason

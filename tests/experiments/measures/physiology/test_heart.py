@@ -4,7 +4,7 @@ import pytest
 from acquisition.readers import read_recording
 from experiments.events.periods import ALWAYS
 from experiments.measures.definitions.heart import summarise_heart
-from experiments.measures.physiology.beats import find_beats
+from experiments.measures.physiology.ecg import find_beats
 from experiments.measures.physiology.search import find_physiology
 from tests.experiments.measures.physiology.references import beating, expert_beats, matched, pink_noise, trace
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from acquisition.channels.classify import classify
+from acquisition.runs import join_runs
 from acquisition.session import Session, Stream
 from acquisition.streams import Event, StreamInfo
-from experiments.measures.joined_session import join_runs
 from experiments.measures.physiology.search import find_physiology
 from experiments.measures.session_tables import measure_session
 from tests.experiments.measures.physiology.references import beating, blinking, pink_noise
@@ -65,8 +65,9 @@ def test_spindles_come_from_the_next_channel_if_the_nearest_is_dead():
 def test_a_channel_that_shows_nothing_gives_no_figure_and_a_reason():
     measured = measure_session(join_runs([session(stream("EEG", Fp1=NOISE), stream("ECG", step=5, lead=BEATS))]))
     assert np.isnan([measured.rows["sessions"][0][name] for name in ("blinks_per_min", "heart_rate_per_min")]).all()
-    assert "Fp1: no blinks stand out from the noise, so none are reported." in measured.remarks
-    assert "lead: heartbeats need a rate of 64 Hz or more, so none are reported." in measured.remarks
+    remarks = [row["text"] for row in measured.rows["remarks"] if row["caution"]]
+    assert "Fp1: no blinks stand out from the noise, so none are reported." in remarks
+    assert "lead: heartbeats need a rate of 64 Hz or more, so none are reported." in remarks
 
 
 def test_an_amplitude_in_unknown_units_is_not_called_microvolts():
