@@ -1,75 +1,121 @@
-"""The keys of a protocol, as docs/protocols.md lists them."""
+"""The keys of a protocol. The manual's reference is generated from their descriptions."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from acquisition.channels.overrides import Overrides
-from acquisition.errors import InputError, explain
+from acquisition.errors import InputError, explain, suggest
 from acquisition.live.udp.settings import UdpSettings
+from detectors import registry
 from experiments.protocol.blocks.drive import Driving
 from experiments.protocol.blocks.registry import Blocks
 from experiments.protocol.section import ProtocolSection
 from experiments.protocol.texts import Texts
 from experiments.protocol.trigger_box import TriggerBoxSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VOTE = "vote"
+_SMALLEST_SIDE = 120
+_LARGEST_SIDE = 16384
 
 
 class Display(ProtocolSection):
-    night: bool = False
-    full_screen: bool = False
-    size: tuple[int, int] = (1280, 720)
-    frame_rate_hz: float = Field(60.0, ge=10, le=360)
-    vsync: bool = True
-    most_rows: int | None = Field(None, ge=240)
-    controls: Literal["auto", "keyboard", "mouse", "wheel"] = "auto"
-    photodiode: Literal["", "left", "right", "top-left", "top-right", "bottom-left", "bottom-right"] = ""
+    """The subject's window and controls."""
+
+    night: bool = Field(False, description="Whether the road is driven at night.")
+    full_screen: bool = Field(False, description="Whether the window fills the screen.")
+    size: tuple[int, int] = Field((1280, 720), description="The window's width and height, in pixels.")
+    frame_rate_hz: float = Field(60.0, ge=10, le=360, description="The frame rate, in Hz. Set it to the screen's.")
+    vsync: bool = Field(True, description="Whether frames wait for the screen's refresh, where that works.")
+    most_rows: int | None = Field(
+        None,
+        ge=240,
+        description="The most rows of pixels that are drawn; the picture is then scaled to the window. "
+        "Left out, it depends on the screen.",
+    )
+    controls: Literal["auto", "keyboard", "mouse", "wheel"] = Field("auto", description="What the subject steers with.")
+    photodiode: Literal["", "left", "right", "top-left", "top-right", "bottom-left", "bottom-right"] = Field(
+        "", description="Where on the screen a patch for a photodiode is drawn. Empty draws none."
+    )
 
     @model_validator(mode="after")
     def _fits_a_screen(self) -> Self:
-        if not all(120 <= side <= 16384 for side in self.size):
-            raise ValueError("size must be [width, height], each from 120 to 16384 pixels")
+        if not all(_SMALLEST_SIDE <= side <= _LARGEST_SIDE for side in self.size):
+            raise ValueError(f"size must be [width, height], each from {_SMALLEST_SIDE} to {_LARGEST_SIDE} pixels")
         return self
 
 
 class Sound(ProtocolSection):
-    """Peaks, as shares of the sound card's full scale."""
+    """The car's own sounds. With `alerts.tone_level`, the levels must add up to 1 or less, or the sound would clip."""
 
-    engine: float = Field(0.0, ge=0, le=1)
-    road: float = Field(0.0, ge=0, le=1)
-    rumble_strip: float = Field(0.0, ge=0, le=1)
+    engine: float = Field(
+        0.0, ge=0, le=1, description="The engine's peak level, as a share of the sound card's full scale. 0 is off."
+    )
+    road: float = Field(0.0, ge=0, le=1, description="The road noise's peak level, as a share of full scale. 0 is off.")
+    rumble_strip: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="The peak level of the rumble strip, which sounds while the car is over a line, as a share of "
+        "full scale. 0 is off.",
+    )
 
 
 class Streams(ProtocolSection):
-    eeg: str = ""
-    gyro: str = ""
-    vehicle: str = ""
-    record: tuple[str, ...] = ()
-    rename: dict[str, str] = Field(default_factory=dict)
-    kind: dict[str, str] = Field(default_factory=dict)
-    unit: str | dict[str, str] | None = None
-    scale: float | dict[str, float] | None = None
-    eeg_delay_ms: float | None = Field(None, ge=-1000, le=1000)
-    gyro_delay_ms: float | None = Field(None, ge=-1000, le=1000)
-    publish: str = ""
+    """Which streams are recorded, and what their channels are. The options of `run` overrule these keys."""
+
+    eeg: str = Field(
+        "",
+        description="The EEG source, as for `--eeg`: a name from `wakelane streams`, an address, or `none`. "
+        "Empty takes the only EEG stream on air.",
+    )
+    gyro: str = Field("", description="The source of head motion, as for `--gyro`.")
+    vehicle: str = Field(
+        "", description="The source of your own simulator's car, as for `--vehicle`. Empty uses Wakelane's simulator."
+    )
+    record: tuple[str, ...] = Field((), description="Further streams to record, as for `--record`.")
+    rename: dict[str, str] = Field(
+        default_factory=dict, description='New labels for channels, by their old ones, such as `{ EX1 = "VEOG" }`.'
+    )
+    kind: dict[str, str] = Field(
+        default_factory=dict, description='What channels measure, by their labels, such as `{ EX1 = "eog" }`.'
+    )
+    unit: str | dict[str, str] | None = Field(
+        None, description="The unit in which samples arrive, as for `--unit`: one unit, or a table by label."
+    )
+    scale: float | dict[str, float] | None = Field(
+        None, description="A factor on the samples, as for `--scale`: one number, or a table by label."
+    )
+    eeg_delay_ms: float | None = Field(
+        None, ge=-1000, le=1000, description="The amplifier's delay, in ms, which is subtracted from its timestamps."
+    )
+    gyro_delay_ms: float | None = Field(
+        None, ge=-1000, le=1000, description="The gyroscope's delay, in ms, which is subtracted from its timestamps."
+    )
+    publish: str = Field("", description="A ZeroMQ address at which the session is published for other programs.")
 
     @property
     def overrides(self) -> Overrides:
         return Overrides.of(self.rename, self.kind, self.unit, self.scale)
 
     @model_validator(mode="after")
-    def _says_something_valid(self) -> Self:
+    def _has_valid_overrides(self) -> Self:
         Overrides.of(self.rename, self.kind, None, self.scale)
         return self
 
 
 class DetectorEntry(ProtocolSection):
-    name: str = ""
-    model: str = ""
-    settings: dict[str, Any] = Field(default_factory=dict)
+    """A detector that watches the subject. Its label is its name; a second of that name is `NAME#2`."""
+
+    name: str = Field(
+        "", description="A detector that needs no training, or a plug-in as `FILE.py:Class`, beside the protocol."
+    )
+    model: str = Field("", description="A model's file, beside the protocol. For a plug-in's model, also give `name`.")
+    settings: dict[str, Any] = Field(
+        default_factory=dict, description="The detector's settings. A model keeps those that it was trained with."
+    )
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
@@ -80,49 +126,122 @@ class DetectorEntry(ProtocolSection):
         return self
 
 
+class Training(ProtocolSection):
+    """What is trained on this protocol's sessions."""
+
+    detector: str = Field(
+        "",
+        description="The built-in detector that `wakelane train` and a `train` block fit, unless they name their own. "
+        "Empty means `spectral-regression`.",
+    )
+
+    @field_validator("detector")
+    @classmethod
+    def _is_built_in(cls, name: str) -> str:
+        """The name is read back from sessions, and a stranger's session must not be able to run a plug-in."""
+        if name and name not in registry.BUILT_IN:
+            raise ValueError(f"Name a built-in detector. {suggest(name, registry.BUILT_IN)}")
+        return name
+
+
 class Alerts(ProtocolSection):
-    kinds: tuple[Literal["tone", "visual", "rumble"], ...] = Field(("tone", "visual"), min_length=1)
-    trigger: Literal["detector", "drift"] = "detector"
-    follow: str = ""
-    hold_s: float = Field(2.0, ge=0)
-    release_s: float = Field(10.0, ge=0)
-    refractory_s: float = Field(60.0, ge=0)
-    unanswered_s: float = Field(2.0, gt=0)
-    duration_s: float = Field(2.0, gt=0, le=30)
-    tone_hz: float = Field(1750.0, ge=50, le=16000)
-    tone_s: float = Field(0.5, ge=0.05, le=30)
-    tone_level: float = Field(0.7, gt=0, le=1)
-    withheld_share: float = Field(0.0, ge=0, le=1)
-    blind: bool = False
+    """When the driver is alerted, and how.
+
+    The state `unknown` never triggers. A trigger outside a block with alerts, or more than 5 s old because the
+    detectors were held up, is recorded and does nothing.
+    """
+
+    kinds: tuple[Literal["tone", "visual", "rumble"], ...] = Field(
+        ("tone", "visual"), min_length=1, description="What an alert consists of."
+    )
+    trigger: Literal["detector", "drift"] = Field(
+        "detector",
+        description="What sets off an alert: a detector, or a drift or lane departure that has gone unanswered for "
+        "`unanswered_s`.",
+    )
+    follow: str = Field(
+        "",
+        description="The label of the detector that triggers, or `vote`: drowsy when more than half of all are. "
+        "Empty means the last one that is trained on the spot, or else the first.",
+    )
+    hold_s: float = Field(2.0, ge=0, description="An alarm begins after this many seconds in the state `drowsy`.")
+    release_s: float = Field(
+        10.0,
+        ge=0,
+        description="An alarm ends after this many seconds without `drowsy`. Until then, any `drowsy` decision may "
+        "trigger.",
+    )
+    refractory_s: float = Field(
+        60.0,
+        ge=0,
+        description="The least time between triggers, in seconds. One that comes while alerts are off, as in a pause "
+        "or a rating, does not count.",
+    )
+    unanswered_s: float = Field(
+        2.0, gt=0, description='With `trigger = "drift"`, how long a drift may go unanswered, in seconds.'
+    )
+    duration_s: float = Field(2.0, gt=0, le=30, description="How long the warning and the rumble last, in seconds.")
+    tone_hz: float = Field(1750.0, ge=50, le=16000, description="The tone's pitch, in Hz.")
+    tone_s: float = Field(0.5, ge=0.05, le=30, description="The tone's length, in seconds.")
+    tone_level: float = Field(
+        0.7, gt=0, le=1, description="The tone's amplitude, as a share of the sound card's full scale."
+    )
+    withheld_share: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="The share of triggers that stay silent as controls, and are marked `withheld`. It is exact within "
+        "each short run of triggers (four, for a half), in an order drawn from the seed.",
+    )
+    blind: bool = Field(False, description="Whether the console hides which alerts were withheld.")
 
 
 class VirtualState(ProtocolSection):
     """How a virtual participant arrives. A person's session takes no notice of it."""
 
-    sleep_deprivation: float = Field(0.0, ge=0, le=2)
+    sleep_deprivation: float = Field(
+        0.0, ge=0, le=2, description="0 for a rested virtual participant, and 1 after a night awake."
+    )
 
 
 class Protocol(ProtocolSection):
-    format_version: int = Field(FORMAT_VERSION, ge=1)
-    name: str = ""
-    display: Display = Display()
-    sound: Sound = Sound()
-    streams: Streams = Streams()
-    udp: UdpSettings = UdpSettings()
-    trigger_box: TriggerBoxSettings = TriggerBoxSettings()
-    detectors: tuple[DetectorEntry, ...] = ()
-    driving: Driving = Driving()
-    alerts: Alerts = Alerts()
-    texts: Texts = Texts()
-    virtual: VirtualState = VirtualState()
-    blocks: Blocks = Field(min_length=1)
-    by_condition: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
-    """What differs in the blocks of each condition, by section and key. A design fills it in."""
+    """What a session consists of. It is checked before anything starts, and is stored in the session."""
+
+    format_version: int = Field(
+        FORMAT_VERSION, ge=1, description="The protocol's format. A release refuses one that is newer than it knows."
+    )
+    name: str = Field("", description="The protocol's name in sessions and reports. Left out, it is the file's.")
+    display: Display = Field(Display(), description="The subject's window and controls.")
+    sound: Sound = Field(Sound(), description="The levels of the car's own sounds.")
+    streams: Streams = Field(Streams(), description="Which streams are recorded, and what their channels are.")
+    udp: UdpSettings = Field(UdpSettings(), description="The datagrams of your own simulator.")
+    trigger_box: TriggerBoxSettings = Field(TriggerBoxSettings(), description="How markers go to a trigger box.")
+    detectors: tuple[DetectorEntry, ...] = Field((), description="The detectors that watch the subject.")
+    training: Training = Field(Training(), description="What is trained on this protocol's sessions.")
+    driving: Driving = Field(Driving(), description="How hard the driving tasks are.")
+    alerts: Alerts = Field(Alerts(), description="When the driver is alerted, and how.")
+    texts: Texts = Field(Texts(), description="The words that the subject sees.")
+    virtual: VirtualState = Field(VirtualState(), description="How a virtual participant arrives.")
+    blocks: Blocks = Field(min_length=1, description="The parts of the session, in order. All of them are recorded.")
+    by_condition: dict[str, dict[str, dict[str, Any]]] = Field(
+        default_factory=dict,
+        description="What differs in the blocks of each condition, by section and key. A design fills it in, and a "
+        "protocol's file cannot set it.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _train_blocks_follow_training(cls, document: Any) -> Any:
+        """A `train` block that names no detector fits the one under `[training]`."""
+        match document:
+            case {"training": {"detector": str(detector)}, "blocks": [*blocks]} if detector:
+                return {**document, "blocks": [_with_detector(block, detector) for block in blocks]}
+        return document
 
     @model_validator(mode="after")
     def _cannot_clip(self) -> Self:
         total = self.sound.engine + self.sound.road + self.sound.rumble_strip + self.alerts.tone_level
-        if total > 1 + 1e-9:
+        if round(total, 9) > 1:
             raise ValueError(
                 f"the levels under [sound] and alerts.tone_level add up to {total:g}, and above 1 the sound would "
                 "clip. Lower them, and turn the loudspeaker up"
@@ -131,20 +250,22 @@ class Protocol(ProtocolSection):
 
     @property
     def minutes(self) -> float:
-        """Of the blocks that have a set length."""
+        """The total length of the blocks that have a set length."""
         return sum(block.minutes or 0.0 for block in self.blocks)
 
     def lasting(self, minutes: float) -> Protocol:
-        """Every timed block stretched by one factor."""
-        blocks = [
-            b.model_copy(update={"minutes": b.minutes * minutes / self.minutes}) if b.minutes else b
-            for b in self.blocks
-        ]
+        """Return the protocol with every timed block stretched by one factor, so that they last so many minutes."""
+        blocks = []
+        for block in self.blocks:
+            if block.minutes:
+                blocks.append(block.model_copy(update={"minutes": block.minutes * minutes / self.minutes}))
+            else:
+                blocks.append(block)
         return self.model_copy(update={"blocks": tuple(blocks)})
 
     def overruled(self, changes: Mapping[str, Mapping[str, object]]) -> Protocol:
-        """With other values by section and key. None leaves a value as it is."""
-        document = self.to_document()
+        """Return the protocol with other values, which are given by section and key. None leaves a value as it is."""
+        document = self.model_dump(mode="json")
         for section, values in changes.items():
             document[section] |= {key: value for key, value in values.items() if value is not None}
         try:
@@ -153,16 +274,31 @@ class Protocol(ProtocolSection):
             raise InputError(explain(error, Protocol)) from error
 
     def in_conditions(self) -> dict[str, Protocol]:
-        """The settings that hold in a block, by its `condition`."""
-        return {block.condition: self for block in self.blocks} | {
-            "": self,
-            **{name: self.overruled(changes) for name, changes in self.by_condition.items()},
-        }
+        """Return the settings that hold in a block, by its `condition`."""
+        settings = {block.condition: self for block in self.blocks}
+        settings[""] = self
+        for condition, changes in self.by_condition.items():
+            settings[condition] = self.overruled(changes)
+        return settings
 
     def to_document(self) -> dict[str, Any]:
-        """With every default spelt out, so that a stored session keeps its meaning if a default changes."""
+        """Return the protocol as a session stores it: with defaults spelt out, in case one of them changes.
+
+        The keys of format 3 are stored only if they are used, so that the sessions of a study which began in format 2
+        go on having equal protocols.
+        """
         document = self.model_dump(mode="json")
         for block in document["blocks"]:
             if not block["condition"]:
                 del block["condition"]
+        if not self.training.detector:
+            del document["training"]
+        if self.trigger_box.commands == "bytes":
+            del document["trigger_box"]["commands"]
         return document
+
+
+def _with_detector(block: Any, detector: str) -> Any:
+    if isinstance(block, dict) and block.get("kind") == "train":
+        return {"detector": detector, **block}
+    return block

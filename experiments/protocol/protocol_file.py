@@ -9,17 +9,22 @@ from pydantic import ValidationError
 
 from acquisition.errors import InputError, explain, suggest
 from acquisition.toml import read_toml
+from experiments.protocol.blocks.base import Block
 from experiments.protocol.blocks.text import TrainBlock
 from experiments.protocol.design.design import Design
 from experiments.protocol.design.keys import Factors
-from experiments.protocol.protocol import FORMAT_VERSION, Protocol
+from experiments.protocol.protocol import FORMAT_VERSION, DetectorEntry, Protocol
 
 DEFAULT = "lane-keeping"
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
-_BY_LABEL = ("rename", "kind", "unit", "scale")
-_CHOICES = ("kind", "kinds", "task", "trigger", "controls", "form", "eyes", "scale", "virtual", "by", "order")
-_DECLARES = re.compile(rb"^[^\w#\n]*(conditions|groups)\s*[.\]=]", re.IGNORECASE | re.MULTILINE)
-_BY_NAME = ("conditions", "groups")
+
+_TABLES_BY_CHANNEL = ("rename", "kind", "unit", "scale")
+_TABLES_BY_LEVEL = ("conditions", "groups")
+_KEYS_WITH_CHOICES = (
+    *("kind", "kinds", "task", "trigger", "controls", "form", "eyes", "scale", "virtual", "by", "order", "commands"),
+)
+_DESIGN_HEADING = re.compile(rb"^[^\w#\n]*(conditions|groups)\s*[.\]=]", re.IGNORECASE | re.MULTILINE)
+_LONGEST_PROTOCOL_BYTES = 2**20
 
 
 def find_protocol(name_or_path: str) -> Path:
@@ -30,26 +35,18 @@ def find_protocol(name_or_path: str) -> Path:
 
 
 def load_protocol(name_or_path: str) -> Protocol:
-    """Of a design, the protocol of its first group and condition."""
+    """Read a protocol. If it declares a design, return the protocol of its first group and condition."""
     design = load_design(name_or_path)
     return design.protocol(design.cells[0])
 
 
 def load_design(name_or_path: str) -> Design:
-    """With every group and condition checked. A protocol that declares none is a design of one cell."""
+    """Read a protocol and check every group and condition. One that declares none is a design of one cell."""
     path = find_protocol(name_or_path)
-    document = _folded(read_toml(path))
-    if isinstance(stored := document.get("format_version"), int) and stored > FORMAT_VERSION:
-        raise InputError(
-            f"{path} is in protocol format {stored}; this Wakelane reads up to {FORMAT_VERSION}. Upgrade it."
-        )
-    keys = [*Factors.model_fields, *(key for key in Protocol.model_fields if key != "by_condition")]
-    if unknown := [key for key in document if key not in keys]:
-        raise InputError(f"{path}: unknown key {unknown[0]}. {suggest(unknown[0], keys)}")
-    try:
-        factors = Factors.model_validate({key: document.pop(key) for key in Factors.model_fields if key in document})
-    except ValidationError as error:
-        raise InputError(f"{path}: {explain(error, Factors)}") from error
+    document = _in_lower_case(read_toml(path))
+    _check_version(path, document)
+    _check_top_keys(path, document)
+    factors = _take_factors(path, document)
     design = Design(str(path), factors, document, partial(_validated, path))
     for cell in design.cells:
         design.protocol(cell)
@@ -57,44 +54,83 @@ def load_design(name_or_path: str) -> Design:
 
 
 def declares_a_design(path: Path) -> bool:
-    """By its look, so that a mistake in the file is reported, and does not get another protocol run."""
+    """Judge by the file's look, so that a mistake in it is reported, and does not get another protocol run."""
     with path.open("rb") as file:
-        return bool(_DECLARES.search(file.read(2**20).replace(b"\0", b"")))
+        content = file.read(_LONGEST_PROTOCOL_BYTES)
+    return bool(_DESIGN_HEADING.search(content.replace(b"\0", b"")))  # UTF-16 has a zero after each letter
+
+
+def _check_version(path: Path, document: dict[str, Any]) -> None:
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in protocol format {version}; this Wakelane reads up to {FORMAT_VERSION}. Upgrade it."
+        )
+
+
+def _check_top_keys(path: Path, document: dict[str, Any]) -> None:
+    known = [*Factors.model_fields, *Protocol.model_fields]
+    known.remove("by_condition")
+    for key in document:
+        if key not in known:
+            raise InputError(f"{path}: unknown key {key}. {suggest(key, known)}")
+
+
+def _take_factors(path: Path, document: dict[str, Any]) -> Factors:
+    """Remove the keys that declare the design from the document, and return them."""
+    keys = {key: document.pop(key) for key in Factors.model_fields if key in document}
+    try:
+        return Factors.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, Factors)}") from error
 
 
 def _validated(path: Path, document: dict[str, Any]) -> Protocol:
     try:
-        return _beside(Protocol.model_validate({"name": path.stem, **document}), path.absolute().parent)
+        protocol = Protocol.model_validate({"name": path.stem, **document})
     except ValidationError as error:
         raise InputError(explain(error, Protocol)) from error
+    return _with_whole_paths(protocol, path.absolute().parent)
 
 
-def _folded(value: Any, key: str = "") -> Any:
-    """Keys, and values that are one of a fixed set, in lower case. Labels and texts stay as they are."""
-    if isinstance(value, list):
-        return [_folded(item, key) for item in value]
-    if isinstance(value, dict) and key in _BY_NAME:
-        return {name: _folded(changes) for name, changes in value.items()}
-    if isinstance(value, dict) and key not in _BY_LABEL:
-        folded = {name.lower(): _folded(item, name.lower()) for name, item in value.items()}
-        if len(folded) < len(value):
-            raise InputError(f"A key is given twice, in different case, among {', '.join(value)}. Keep one.")
-        return folded
-    return value.strip().lower() if isinstance(value, str) and key in _CHOICES else value
+def _in_lower_case(value: Any, key: str = "") -> Any:
+    """Put keys, and values that are one of a fixed set, in lower case. Labels, names and texts stay as they are."""
+    match value:
+        case list():
+            return [_in_lower_case(item, key) for item in value]
+        case dict() if key in _TABLES_BY_LEVEL:
+            return {name: _in_lower_case(changes) for name, changes in value.items()}
+        case dict() if key not in _TABLES_BY_CHANNEL:
+            return _table_in_lower_case(value)
+        case str() if key in _KEYS_WITH_CHOICES:
+            return value.strip().lower()
+    return value
 
 
-def _beside(protocol: Protocol, folder: Path) -> Protocol:
-    """Files that a protocol names lie beside it, wherever it is run from."""
+def _table_in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
+    lowered = {key.lower(): _in_lower_case(value, key.lower()) for key, value in table.items()}
+    if len(lowered) < len(table):
+        raise InputError(f"A key is given twice, in different case, among {', '.join(table)}. Keep one.")
+    return lowered
 
-    def plugin(spec: str) -> str:
-        return str(folder / spec) if ".py:" in spec else spec
 
-    detectors = [
-        entry.model_copy(update={"name": plugin(entry.name), "model": entry.model and str(folder / entry.model)})
-        for entry in protocol.detectors
-    ]
-    blocks = [
-        b.model_copy(update={"detector": plugin(b.detector)}) if isinstance(b, TrainBlock) else b
-        for b in protocol.blocks
-    ]
-    return protocol.model_copy(update={"detectors": tuple(detectors), "blocks": tuple(blocks)})
+def _with_whole_paths(protocol: Protocol, folder: Path) -> Protocol:
+    """The files that a protocol names lie in its folder, wherever it is run from."""
+    detectors = tuple(_detector_in(folder, entry) for entry in protocol.detectors)
+    blocks = tuple(_block_in(folder, block) for block in protocol.blocks)
+    return protocol.model_copy(update={"detectors": detectors, "blocks": blocks})
+
+
+def _detector_in(folder: Path, entry: DetectorEntry) -> DetectorEntry:
+    model = str(folder / entry.model) if entry.model else ""
+    return entry.model_copy(update={"name": _plugin_in(folder, entry.name), "model": model})
+
+
+def _block_in(folder: Path, block: Block) -> Block:
+    if isinstance(block, TrainBlock):
+        return block.model_copy(update={"detector": _plugin_in(folder, block.detector)})
+    return block
+
+
+def _plugin_in(folder: Path, detector: str) -> str:
+    return str(folder / detector) if ".py:" in detector else detector

@@ -6,6 +6,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 
 class ProtocolSection(BaseModel):
+    """A table of a protocol. Each field is a key, and needs a `description` with its unit, for the manual."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
@@ -22,3 +24,4 @@ def _is_a_wait(seconds: tuple[float, float]) -> tuple[float, float]:
 
 
 WaitRange = Annotated[tuple[float, float], BeforeValidator(_is_a_pair), AfterValidator(_is_a_wait)]
+"""The shortest and the longest of a random wait, in seconds."""

@@ -16,11 +16,16 @@ if TYPE_CHECKING:
 
 READING_S = 2.0
 """How long a screen stays up before a virtual participant, or nobody, goes on from it."""
+LONGEST_MINUTES = 1440
 
 
 @dataclass(frozen=True)
 class Context:
-    """`mark(name, at_s=None, **details)` records a marker. After an interruption, `steps` and `answered` are not 0."""
+    """What a block is given as it begins.
+
+    `mark(name, at_s=None, **details)` records a marker. After an interruption, `steps` and `answered` say how far the
+    block had got.
+    """
 
     texts: Texts
     seed: int
@@ -36,8 +41,12 @@ class Activity:
     """
 
     def __init__(self, block: Block, context: Context) -> None:
-        self.steps, self.answered, self.done = context.steps, context.answered, False
-        self._minutes, self._texts, self._mark = block.minutes, context.texts, context.mark
+        self.steps = context.steps
+        self.answered = context.answered
+        self.done = False
+        self._minutes = block.minutes
+        self._texts = context.texts
+        self._mark = context.mark
 
     @property
     def elapsed_s(self) -> float:
@@ -53,25 +62,25 @@ class Activity:
         return False
 
     def step(self, now_s: float) -> None:
-        """One `STEP_S` of the block has passed."""
+        """Advance the block by one `STEP_S`."""
         self.steps += 1
         self.done = self.time_is_up
 
     def page(self, now_s: float) -> Page | None:
-        """None is the road."""
+        """Return what the subject sees, or None for the road."""
         return None
 
     def shown(self, at_s: float) -> None:
-        """The last `page` went to the screen."""
+        """Take note that the last `page` went to the screen."""
 
     def press(self, at_s: float) -> None:
-        """Space, Enter or a wheel button, on any page but a scale."""
+        """Take a press of Space, Enter or a wheel button, on any page but a scale."""
 
     def answer(self, value: int) -> None:
-        """The subject's choice on a scale."""
+        """Take the subject's choice on a scale."""
 
     def interrupt(self) -> None:
-        """The session was paused, or the screen froze."""
+        """Take note that the session was paused, or that the screen froze."""
 
     def occupy(self, participant: VirtualParticipant) -> None:
         """Have a virtual participant who is not steering spend one step here."""
@@ -85,26 +94,33 @@ class Block(ProtocolSection):
     """The fields are the keys of its `[[blocks]]` table. One marked `exclude` is no key."""
 
     driving: ClassVar[bool] = False
+    """Whether the car is driven in it. Its `block_start` marker says so, and all analyses go by that."""
     tests_subject: ClassVar[bool] = False
     """Whether its data are worthless unless somebody sits at the window."""
     times_presses: ClassVar[bool] = False
+    """Whether it measures reaction times, so that input is read with the greatest care."""
     inherited: ClassVar[tuple[str, ...]] = ()
     """Keys that, if left out, come from the last block of the same kind and name."""
     hold_state: ClassVar[Literal["rating", "screen"]] = "screen"
     """What a lab's own simulator is told meanwhile."""
 
-    kind: str
-    name: str = ""
-    condition: str = ""
-    minutes: float | None = Field(None, gt=0, le=1440)
+    kind: str = Field(description="The kind of block, which decides what other keys it takes.")
+    name: str = Field("", description="The block's name in markers, tables and conditions. Empty means its kind.")
+    condition: str = Field(
+        "",
+        description="The one condition in which the block is run, or `each`. Where conditions change by block, each "
+        "unbroken stretch of blocks with a `condition` is run once for each condition, in the subject's order.",
+    )
+    minutes: float | None = Field(None, gt=0, le=LONGEST_MINUTES, description="How long the block lasts, in minutes.")
 
     @property
     def alerting(self) -> bool:
+        """Whether triggers become alerts in it."""
         return False
 
     @property
     def sound(self) -> Literal["unused", "optional", "needed"]:
-        """Apart from alerts."""
+        """Whether it needs a sound device, apart from alerts."""
         return "unused"
 
     @property
@@ -117,4 +133,6 @@ class Block(ProtocolSection):
 
 
 class UntimedBlock(Block):
+    """A block that ends when its task is done, and so has no key `minutes`."""
+
     minutes: None = Field(None, exclude=True)

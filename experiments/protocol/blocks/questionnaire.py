@@ -19,14 +19,30 @@ _SLOPES = {"rises": 1, "falls": -1, "unrelated": 0}
 
 
 class Item(ProtocolSection):
-    name: str
-    text: str = Field(min_length=1)
-    scale: Literal["steps", "line"] = "steps"
-    steps: int | None = Field(None, ge=2, le=MOST_STEPS)
-    first: int | None = Field(None, ge=-100, le=100)
-    labels: tuple[str, ...] = Field((), max_length=MOST_STEPS)
-    numbered: bool = True
-    virtual: Literal["rises", "falls", "unrelated"] = "rises"
+    """One question, on a screen of its own. It is answered with the keys or the wheel."""
+
+    name: str = Field(description="Letters, digits and underscores. It heads the item's column in a report.")
+    text: str = Field(min_length=1, description="The question.")
+    scale: Literal["steps", "line"] = Field(
+        "steps",
+        description="Whether the answer is one of some steps, or a mark on a visual analogue line from 0 to 100, which "
+        "shows no numbers.",
+    )
+    steps: int | None = Field(
+        None, ge=2, le=MOST_STEPS, description="The number of steps. Left out, there is one for each label."
+    )
+    first: int | None = Field(
+        None, ge=-100, le=100, description="The first step's number, such as 0 or -3. Left out, it is 1."
+    )
+    labels: tuple[str, ...] = Field(
+        (),
+        max_length=MOST_STEPS,
+        description='A label for each step (`""` for none), or two for the ends. A line takes 2 to 5, evenly spread.',
+    )
+    numbered: bool = Field(True, description="Whether the steps show their numbers.")
+    virtual: Literal["rises", "falls", "unrelated"] = Field(
+        "rises", description="How a virtual participant's answer goes with drowsiness."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -44,21 +60,28 @@ class Item(ProtocolSection):
 
     @model_validator(mode="after")
     def _has_a_scale(self) -> Self:
-        count = len(self.labels)
         if self.scale == "line":
-            if self.steps is not None or self.first is not None:
-                raise ValueError("a line runs from 0 to 100, so leave steps and first out")
-            if not 2 <= count <= 5:
-                raise ValueError('a line needs 2 to 5 labels, such as labels = ["Not at all", "Very"]')
-        elif self.steps is None and count < 2:
+            self._check_line()
+        else:
+            self._check_steps()
+        return self
+
+    def _check_line(self) -> None:
+        if self.steps is not None or self.first is not None:
+            raise ValueError("a line runs from 0 to 100, so leave steps and first out")
+        if not 2 <= len(self.labels) <= 5:
+            raise ValueError('a line needs 2 to 5 labels, such as labels = ["Not at all", "Very"]')
+
+    def _check_steps(self) -> None:
+        count = len(self.labels)
+        if self.steps is None and count < 2:
             raise ValueError('give steps, or a label for each step, or scale = "line"')
-        elif count not in (0, 2, self.steps or count):
+        if self.steps is not None and count not in (0, 2, self.steps):
             raise ValueError(
                 f'{count} labels do not fit {self.steps} steps; give 2 for the ends, or one a step ("" for none)'
             )
-        elif not self.numbered and not count:
+        if not self.numbered and not count:
             raise ValueError("steps without numbers need labels")
-        return self
 
     @property
     def answers(self) -> Scale:
@@ -69,26 +92,37 @@ class Item(ProtocolSection):
 
     @property
     def anchors(self) -> tuple[str, ...]:
+        """A label for each step, which is empty between two labels for the ends; or a line's labels."""
         if self.scale == "line" or len(self.labels) == self.answers.points:
             return self.labels
         left, right = self.labels or ("", "")
-        return (left, *[""] * (self.answers.points - 2), right)
+        between = [""] * (self.answers.points - 2)
+        return (left, *between, right)
 
 
 class QuestionnaireBlock(UntimedBlock):
+    """Your own questions, one a screen.
+
+    Wakelane ships no published questionnaire: enter the wording that you are licensed to use.
+    """
+
     tests_subject: ClassVar[bool] = True
     inherited: ClassVar[tuple[str, ...]] = ("items",)
     hold_state: ClassVar[Literal["rating", "screen"]] = "rating"
 
-    items: tuple[Item, ...]
+    items: tuple[Item, ...] = Field(
+        description="A `[[blocks.items]]` for each question. Left out, they are those of the last questionnaire of the "
+        "same `name`."
+    )
 
     @model_validator(mode="after")
     def _asks_each_once(self) -> Self:
         names = [item.name for item in self.items]
         if not names:
             raise ValueError("a questionnaire block needs at least one item")
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"two items are named {twice[0]}; give each a name of its own")
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two items are named {name}; give each a name of its own")
         return self
 
     def begin(self, context: Context) -> Activity:
@@ -98,14 +132,15 @@ class QuestionnaireBlock(UntimedBlock):
 class _Asking(Activity):
     def __init__(self, block: QuestionnaireBlock, context: Context) -> None:
         super().__init__(block, context)
-        self._items, self._name = block.items, block.name or block.kind
+        self._items = block.items
+        self._name = block.name or block.kind
         # A session may have died between its last answer and the block's end.
         self.done = self.answered >= len(self._items)
         self._asked_s = self.elapsed_s
 
     def page(self, now_s: float) -> Page:
-        item, texts = self._items[self.answered], self._texts
-        footer = texts.line_help if item.scale == "line" else texts.steps_help
+        item = self._items[self.answered]
+        footer = self._texts.line_help if item.scale == "line" else self._texts.steps_help
         return ScalePage(item.text, item.anchors, footer, item.answers, self.answered)
 
     def answer(self, value: int) -> None:
@@ -121,7 +156,8 @@ class _Asking(Activity):
             highest=scale.first + scale.points - 1,
             response_s=round(self.elapsed_s - self._asked_s, 2),
         )
-        self.answered, self._asked_s = self.answered + 1, self.elapsed_s
+        self.answered += 1
+        self._asked_s = self.elapsed_s
         self.done = self.answered == len(self._items)
 
     def stand_in(self, participant: VirtualParticipant | None, now_s: float) -> None:

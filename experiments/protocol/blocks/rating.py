@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 class RatingBlock(UntimedBlock):
+    """The subject rates their sleepiness from 1 to 9, with the keys or the wheel. `[texts]` has the wording."""
+
     hold_state: ClassVar[Literal["rating", "screen"]] = "rating"
 
     def begin(self, context: Context) -> Activity:

@@ -10,7 +10,7 @@ from experiments.protocol.blocks.base import Block
 BLOCK_KINDS: dict[str, type[Block]] = {
     "instructions": text.InstructionsBlock,
     "practice": drive.PracticeBlock,
-    "baseline": drive.DrivingBlock,
+    "baseline": drive.BaselineBlock,
     "drive": drive.DriveBlock,
     "break": text.BreakBlock,
     "rating": rating.RatingBlock,
@@ -27,6 +27,7 @@ _KIND_ALONE = create_model("block", kind=(_ANY_KIND, ...))
 
 
 def keys_of(kind: str) -> set[str]:
+    """Return the keys of a kind of block, without `kind` and `condition`."""
     return {key for key, field in BLOCK_KINDS[kind].model_fields.items() if not field.exclude} - {"kind", "condition"}
 
 
@@ -34,22 +35,31 @@ def _as_its_kind(table: Any) -> Block:
     if isinstance(table, Block):
         return table
     kind = _KIND_ALONE.model_validate(table).model_dump()["kind"]
-    # A key that no kind has is a slip of the pen, and gets a suggestion instead.
-    if stray := sorted(set(table) & set().union(*map(keys_of, BLOCK_KINDS)) - keys_of(kind)):
-        article = "an" if kind[0] in "aeiou" else "a"
-        raise ValueError(f"{article} {kind} block has no {stray[0]}; it takes {', '.join(sorted(keys_of(kind)))}")
+    _refuse_keys_of_other_kinds(table, kind)
     return BLOCK_KINDS[kind].model_validate(table)
 
 
+def _refuse_keys_of_other_kinds(table: dict[str, Any], kind: str) -> None:
+    """A key that no kind has is a typing mistake instead, for which a spelling is suggested later."""
+    for key in sorted(set(table) - keys_of(kind)):
+        if any(key in keys_of(other) for other in BLOCK_KINDS):
+            article = "an" if kind[0] in "aeiou" else "a"
+            raise ValueError(f"{article} {kind} block has no {key}; it takes {', '.join(sorted(keys_of(kind)))}")
+
+
 def _with_inherited_keys(tables: Any) -> Any:
+    """Give each block the `inherited` keys that it leaves out, from the last block of the same kind and name."""
     if not isinstance(tables, list | tuple) or not all(isinstance(table, dict) for table in tables):
         return tables
-    completed, handed_down = [], dict[tuple[str, str], dict[str, Any]]()
+    completed = []
+    handed_down: dict[tuple[str, str], dict[str, Any]] = {}
     for table in tables:
-        kind, name = str(table.get("kind")), str(table.get("name"))
-        completed.append(handed_down.get((kind, name), {}) | table)
+        kind = str(table.get("kind"))
+        name = str(table.get("name"))
+        whole = handed_down.get((kind, name), {}) | table
         inherited = BLOCK_KINDS.get(kind, Block).inherited
-        handed_down[kind, name] = {key: value for key, value in completed[-1].items() if key in inherited}
+        handed_down[kind, name] = {key: value for key, value in whole.items() if key in inherited}
+        completed.append(whole)
     return completed
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from experiments.events import markers
 from experiments.protocol.blocks.base import Activity, Block, Context
@@ -16,10 +16,20 @@ _HINT_S = 4.0
 
 
 class RestBlock(Block):
+    """The subject sits still, for the resting EEG. It needs `minutes`."""
+
     tests_subject: ClassVar[bool] = True
 
-    eyes: Literal["open", "closed"] = "open"
-    text: str = ""
+    eyes: Literal["open", "closed"] = Field(
+        "open",
+        description="With open eyes, the subject looks at a cross. With closed eyes, the tone ends the rest, so a "
+        "person's session needs a sound device.",
+    )
+    text: str = Field(
+        "",
+        description="What the subject reads; with open eyes, for the first 4 s. Empty means `eyes_open` or "
+        "`eyes_closed` under `[texts]`.",
+    )
 
     @model_validator(mode="after")
     def _has_a_length(self) -> Self:
@@ -42,7 +52,8 @@ class RestBlock(Block):
 class _EyesOpen(Activity):
     def __init__(self, block: RestBlock, context: Context) -> None:
         super().__init__(block, context)
-        self._hint, self._hint_until_s = block.text or context.texts.eyes_open, self.elapsed_s + _HINT_S
+        self._hint = block.text or context.texts.eyes_open
+        self._hint_until_s = self.elapsed_s + _HINT_S
 
     def page(self, now_s: float) -> Page:
         return CrossPage(self._hint if self.elapsed_s < self._hint_until_s else "")

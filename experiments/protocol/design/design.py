@@ -6,15 +6,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
+from itertools import product
 
 from acquisition.errors import InputError, suggest
 from experiments.protocol.design import overlay
 from experiments.protocol.design.keys import DesignRules, Factors, leaves
 from experiments.protocol.design.schedule import shuffled
 from experiments.protocol.protocol import Protocol
+from experiments.protocol.spellings import as_declared
 
 # A letter and a digit that are not mistaken for others, and that a spreadsheet leaves alone.
-_CODES = [letter + digit for letter in "HJKLMNPRTUVWXY" for digit in "34679"]
+_CODES = [letter + digit for letter, digit in product("HJKLMNPRTUVWXY", "34679")]
 
 
 @dataclass(frozen=True)
@@ -56,44 +58,63 @@ class Design:
 
     @property
     def cells(self) -> list[Cell]:
-        """Every kind of session that the study has, by block in the order of declaration."""
-        return [Cell(group, own) for group in self.groups or [""] for own in self.sessions(self.conditions, 1)]
+        """Every kind of session that the study has, with conditions by block in the order of their declaration."""
+        cells = []
+        for group in self.groups or [""]:
+            cells += [Cell(group, conditions) for conditions in self.sessions(self.conditions, repeats=1)]
+        return cells
 
     def sessions(self, order: Sequence[str], repeats: int | None = None) -> list[tuple[str, ...]]:
-        """The conditions of each session of a subject who has this order."""
-        once: list[tuple[str, ...]] = [tuple(order)] if self.by_block or not order else [(name,) for name in order]
+        """Return the conditions of each session of a subject who has this order."""
+        once: list[tuple[str, ...]] = [(name,) for name in order]
+        if self.by_block or not order:
+            once = [tuple(order)]
         return once * (repeats or self.rules.repeats)
 
     def protocol(self, cell: Cell) -> Protocol:
+        """Return the protocol of a session in this cell. A mistake is named by its group, condition and key."""
         if not self.declared:
             with self.blaming(cell):
                 return self.validate(self.document)
-        with self.blaming(Cell()):
-            overlay.check_block_conditions(self.document, self.conditions or self.groups)
-        with self.blaming(Cell(cell.group)):
-            document = overlay.overlaid(self.document, self.factors.groups.get(cell.group, {}))
-        changed = [self._checked(document, cell.group, name) for name in cell.conditions or [""]]
+        of_group = self._group_document(cell.group)
+        of_conditions = [self._condition_document(of_group, cell.group, name) for name in cell.conditions or [""]]
         with self.blaming(cell):
             if self.by_block:
-                document = overlay.for_blocks(document, [(c, self.factors.conditions[c]) for c in cell.conditions])
+                changes = {name: self.factors.conditions[name] for name in cell.conditions}
+                document = overlay.for_blocks(of_group, changes)
             else:
-                document = overlay.for_session(changed[0], self.condition_of(cell))
+                document = overlay.for_session(of_conditions[0], self.condition_of(cell))
             # Which alerts were withheld may be all that tells two conditions apart.
             return self.validate(document).overruled({"alerts": {"blind": self.rules.blind or None}})
 
-    def _checked(self, document: overlay.Document, group: str, condition: str) -> overlay.Document:
-        """With one condition's changes and all blocks in place, so that a mistake is named by the block's number."""
+    def _group_document(self, group: str) -> overlay.Document:
+        with self.blaming(Cell()):
+            overlay.check_block_conditions(self.document, self.conditions or self.groups)
+        with self.blaming(Cell(group)):
+            return overlay.overlaid(self.document, self.factors.groups.get(group, {}))
+
+    def _condition_document(self, of_group: overlay.Document, group: str, condition: str) -> overlay.Document:
+        """Make and check one condition's changes. All blocks stay in place, so that a mistake names a true number."""
         changes = self.factors.conditions.get(condition, {})
-        with self.blaming(Cell(group, (condition,) if condition else ())):
+        cell = Cell(group, (condition,)) if condition else Cell(group)
+        with self.blaming(cell):
             if self.by_block:
                 overlay.check_can_change_between_blocks(changes)
-            changed = overlay.overlaid(document, changes, marked_only=self.by_block)
-            overlay.check_block_conditions(changed, self.conditions or self.groups)
-        if mistake := self._mistake(changed):
-            layers = [(self.document, Cell()), (document, Cell(group)), (changed, Cell(group, (condition,)))]
-            with self.blaming(next(cell for layer, cell in layers if self._mistake(layer) == mistake)):
+            document = overlay.overlaid(of_group, changes, marked_only=self.by_block)
+            overlay.check_block_conditions(document, self.conditions or self.groups)
+        mistake = self._mistake(document)
+        if mistake:
+            with self.blaming(self._where_it_began(mistake, of_group, cell)):
                 raise InputError(mistake)
-        return changed
+        return document
+
+    def _where_it_began(self, mistake: str, of_group: overlay.Document, cell: Cell) -> Cell:
+        """Tell whether a mistake is in the file's common part, in the group's changes, or in the condition's."""
+        if self._mistake(self.document) == mistake:
+            return Cell()
+        if self._mistake(of_group) == mistake:
+            return Cell(cell.group)
+        return cell
 
     def _mistake(self, document: overlay.Document) -> str:
         try:
@@ -103,8 +124,10 @@ class Design:
         return ""
 
     def condition_of(self, cell: Cell) -> str:
-        """The session's condition as it is recorded. Where there are only groups, they are the conditions too."""
-        return "" if self.by_block else next(iter(cell.conditions), cell.group)
+        """Return the session's condition as it is recorded. Where there are only groups, they are the conditions."""
+        if self.by_block:
+            return ""
+        return cell.conditions[0] if cell.conditions else cell.group
 
     @contextmanager
     def blaming(self, cell: Cell) -> Iterator[None]:
@@ -112,55 +135,75 @@ class Design:
         try:
             yield
         except InputError as error:
-            places = [f"groups.{cell.group}"] * bool(cell.group)
-            places += [f"conditions.{name}" for name in cell.conditions if len(cell.conditions) == 1]
-            raise InputError(f"{', '.join([self.source, *places])}: {error}") from error
+            places = [self.source]
+            if cell.group:
+                places.append(f"groups.{cell.group}")
+            if len(cell.conditions) == 1:
+                places.append(f"conditions.{cell.conditions[0]}")
+            raise InputError(f"{', '.join(places)}: {error}") from error
 
     @cached_property
     def codes(self) -> dict[str, str]:
-        """What a blinded operator sees in place of each name; empty unless the design is blind."""
-        names = list(dict.fromkeys([*self.conditions, *self.groups])) if self.rules.blind else []
-        free = [code for code in _CODES if code not in map(str.upper, names)]
+        """What a blinded operator sees in place of each name. It is empty unless the design is blind."""
+        if not self.rules.blind:
+            return {}
+        names = list(dict.fromkeys([*self.conditions, *self.groups]))
+        usable = [code for code in _CODES if code not in map(str.upper, names)]
         codes: dict[str, str] = {}
         for name in names:
-            codes[name] = next(c for c in shuffled(free, f"code {self.rules.seed} {name}") if c not in codes.values())
+            drawn = shuffled(usable, f"code {self.rules.seed} {name}")
+            codes[name] = next(code for code in drawn if code not in codes.values())
         return codes
 
     def shown(self, name: str) -> str:
-        """A name that is no longer declared has no code, and stays hidden all the same."""
-        return self.codes.get(name, "?") if self.rules.blind and name else name
+        """Return what the operator may see of a name. One that is not declared has no code, and stays hidden too."""
+        if self.rules.blind and name:
+            return self.codes.get(name, "?")
+        return name
+
+    def meant(self, typed: str, names: Sequence[str]) -> str | None:
+        """Return the name that was typed, as itself or as its code, however a spreadsheet has rewritten it."""
+        spellings = {self.shown(name): name for name in names} | {name: name for name in names}
+        spelling = as_declared(typed.strip(), spellings)
+        return None if spelling is None else spellings[spelling]
 
     def find(self, typed: str, names: Sequence[str], where: str) -> str:
-        """The name that is meant, by itself or by its code, in any letter case."""
-        for name in names:
-            if typed.strip().casefold() in (name.casefold(), self.shown(name).casefold()):
-                return name
-        choices = sorted(map(self.shown, names)) if self.rules.blind else names
-        raise InputError(f"{where}: {typed!r} is not declared in {self.source}. {suggest(typed, choices)}")
+        """Return the name that is `meant`, or refuse it. `where` is the option or the cell that it came from."""
+        name = self.meant(typed, names)
+        if name is None:
+            choices = sorted(map(self.shown, names)) if self.rules.blind else names
+            raise InputError(f"{where}: {typed!r} is not declared in {self.source}. {suggest(typed, choices)}")
+        return name
 
     @property
     def varied(self) -> list[str]:
         """The dotted keys that some group or condition sets."""
-        levels = [*self.factors.conditions.values(), *self.factors.groups.values()]
-        return list(dict.fromkeys(key for changes in levels for key, _ in leaves(changes)))
+        values: dict[str, object] = {}
+        for changes in [*self.factors.conditions.values(), *self.factors.groups.values()]:
+            values.update(leaves(changes))
+        return list(values)
 
     @cached_property
     def fingerprint(self) -> dict[str, str]:
-        """A digest of each value as it was typed, so that a later change can be named."""
-        rules = self.rules.model_dump(exclude={"subjects", "blind"})
+        """A digest of each value as it was typed, by its dotted key, so that a later change can be named."""
         typed = {key: value for key, value in self.document.items() if key not in ("format_version", "name")}
-        values = dict(leaves(typed | {"design": rules})) | {"conditions": self.conditions, "groups": self.groups}
-        values |= leaves({"conditions": self.factors.conditions, "groups": self.factors.groups})
-        return {
-            key: sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:8]
-            for key, value in values.items()
-        }
+        typed["design"] = self.rules.model_dump(exclude={"subjects", "blind"})
+        values = dict(leaves(typed))
+        values["conditions"] = self.conditions
+        values["groups"] = self.groups
+        values.update(leaves({"conditions": self.factors.conditions, "groups": self.factors.groups}))
+        return {key: _digest(value) for key, value in values.items()}
 
     def changes_since(self, fingerprint: Mapping[str, str]) -> list[str]:
-        now = self.fingerprint
-        return [key for key in {**now, **fingerprint} if now.get(key) != fingerprint.get(key)]
+        """Return the dotted keys that differ from an earlier `fingerprint`."""
+        current = self.fingerprint
+        return [key for key in {**current, **fingerprint} if current.get(key) != fingerprint.get(key)]
 
 
 def decides_the_schedule(key: str) -> bool:
-    """Of a key of `Design.fingerprint`."""
+    """Whether changing this key of `Design.fingerprint` changes who gets what."""
     return key in ("conditions", "groups") or key.startswith("design.")
+
+
+def _digest(value: object) -> str:
+    return sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:8]

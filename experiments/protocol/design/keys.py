@@ -1,4 +1,4 @@
-"""The keys that declare a design, as docs/design.md lists them."""
+"""The keys that declare a design."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self
@@ -12,27 +12,69 @@ EACH = "each"
 """As a block's `condition`: the block is run once in each."""
 _LONGEST_NAME = 40
 _RESERVED = (EACH, "n/a", "#n/a")
+_MOST_LEVELS = 26
 
 Changes = Mapping[str, Any]
 """Part of a protocol, to be laid over the whole."""
 
 
 class DesignRules(ProtocolSection):
-    by: Literal["session", "block"] = "session"
-    order: Literal["counterbalanced", "fixed"] = "counterbalanced"
-    repeats: int = Field(1, ge=1, le=100)
-    seed: int = Field(1, ge=0)
-    permuted_block_size: int | None = Field(None, ge=1, le=1000)
-    subjects: int | None = Field(None, ge=1, le=100_000)
-    blind: bool = False
+    """How the conditions and groups are given out to subjects."""
+
+    by: Literal["session", "block"] = Field(
+        "session", description="Whether each condition has a session of its own, or all are blocks of one session."
+    )
+    order: Literal["counterbalanced", "fixed"] = Field(
+        "counterbalanced",
+        description="Whether subjects get the rows of a Williams square, or all get the conditions in the order of "
+        "the file, as for before and after.",
+    )
+    repeats: int = Field(
+        1,
+        ge=1,
+        le=100,
+        description="How often a subject goes through their order. Two conditions with `repeats = 2` are four "
+        "sessions, ABAB.",
+    )
+    seed: int = Field(
+        1, ge=0, description="Draws the schedule and the codes. Choose your own before the first subject."
+    )
+    permuted_block_size: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="The groups are equal after every so many subjects. Left out, it is the number of groups; a larger "
+        "multiple makes the next subject's group harder to guess.",
+    )
+    subjects: int | None = Field(
+        None,
+        ge=1,
+        le=100_000,
+        description="How many subjects are planned, so that `status` can count what is left. It is no limit.",
+    )
+    blind: bool = Field(
+        False, description="Whether the operator sees codes, such as `K7`, in place of conditions and groups."
+    )
 
 
 class Factors(ProtocolSection):
-    """`conditions` differ within subjects, and `groups` between them."""
+    """A study's conditions, which differ within subjects, and its groups, which differ between them."""
 
-    design: DesignRules = DesignRules()
-    conditions: dict[str, dict[str, Any]] = Field({}, max_length=26)
-    groups: dict[str, dict[str, Any]] = Field({}, max_length=26)
+    design: DesignRules = Field(DesignRules(), description="How the conditions and groups are given out to subjects.")
+    conditions: dict[str, dict[str, Any]] = Field(
+        {},
+        max_length=_MOST_LEVELS,
+        description="A `[conditions.NAME]` for each condition, all of which every subject does. Under it, write the "
+        'keys that it changes, with their section in front, such as `alerts.kinds = ["tone"]`. `blocks.NAME.KEY` '
+        "changes the blocks of that name or kind.",
+    )
+    groups: dict[str, dict[str, Any]] = Field(
+        {},
+        max_length=_MOST_LEVELS,
+        description="A `[groups.NAME]` for each group, of which each subject is in one, with the keys that it changes. "
+        "A group's changes are made before a condition's. Without conditions, the group is also recorded as the "
+        "condition.",
+    )
 
     @field_validator("conditions", "groups", mode="before")
     @classmethod
@@ -40,24 +82,24 @@ class Factors(ProtocolSection):
         if not isinstance(levels, dict) or not all(isinstance(level, dict) for level in levels.values()):
             raise ValueError("give each a heading of its own, such as [conditions.rested] or [groups.young]")
         for name in levels:
-            fits = name == name.strip() and name.isprintable() and 0 < len(name) <= _LONGEST_NAME
-            if not fits or "," in name or name.casefold() in _RESERVED:
-                raise ValueError(
-                    f"{name[:60]!r} will not do as a name. Use 1 to {_LONGEST_NAME} printable characters without "
-                    f"a comma, other than {EACH} and n/a"
-                )
-        if alike := near_matches(levels):
+            _check_name(name)
+        alike = near_matches(levels)
+        if alike:
             raise ValueError(f"{' and '.join(alike[0])} are too easily taken for each other. Rename one")
         return levels
 
     @model_validator(mode="after")
-    def _fit_together(self) -> Self:
-        rules = self.design
-        if rules.by == "block" and not self.conditions:
+    def _has_something_to_schedule(self) -> Self:
+        if self.design.by == "block" and not self.conditions:
             raise ValueError('design.by = "block" needs conditions. Add a [conditions.NAME] for each')
         if "design" in self.model_fields_set and not (self.conditions or self.groups):
             raise ValueError("design has nothing to schedule. Add a [conditions.NAME] or a [groups.NAME] for each")
-        if rules.permuted_block_size and (not self.groups or rules.permuted_block_size % len(self.groups)):
+        return self
+
+    @model_validator(mode="after")
+    def _blocks_hold_all_groups(self) -> Self:
+        size = self.design.permuted_block_size
+        if size and (not self.groups or size % len(self.groups)):
             raise ValueError(
                 f"design.permuted_block_size must be a multiple of the number of groups, which is {len(self.groups)}"
             )
@@ -65,9 +107,19 @@ class Factors(ProtocolSection):
 
 
 def leaves(changes: Changes, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value with its dotted key."""
+    """Yield each value of nested tables with its dotted key."""
     for key, value in changes.items():
         if isinstance(value, dict):
             yield from leaves(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
+
+
+def _check_name(name: str) -> None:
+    """A name must fit in a cell of a table, and in a list with commas."""
+    is_plain = name == name.strip() and name.isprintable() and "," not in name
+    if not is_plain or not 0 < len(name) <= _LONGEST_NAME or name.casefold() in _RESERVED:
+        raise ValueError(
+            f"{name[:60]!r} will not do as a name. Use 1 to {_LONGEST_NAME} printable characters without "
+            f"a comma, other than {EACH} and n/a"
+        )

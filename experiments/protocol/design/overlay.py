@@ -1,6 +1,6 @@
 """A protocol's document as one group or condition changes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -28,17 +28,19 @@ _FIXED_FOR_A_SESSION = {
     },
     "trigger_box": "the box is opened once, and a code means one thing throughout",
     "display.photodiode": "the sensor lies in one place",
+    "training": "a model is trained on whole sessions",
     "virtual": "it says how the participant arrives",
 }
 
 
 def overlaid(document: Document, changes: Changes, *, marked_only: bool = False) -> Document:
-    """Tables are merged and lists replaced.
+    """Return the document with some changes made. Tables are merged, and lists are replaced.
 
     `blocks.NAME.KEY` changes the blocks of that name or kind; with `marked_only`, those that have a `condition`.
     """
-    if fixed := [key for key in changes if key in _FIXED_FOR_ALL]:
-        raise InputError(f"{fixed[0]} is the same for the whole study. Take it out of the group or condition.")
+    for key in changes:
+        if key in _FIXED_FOR_ALL:
+            raise InputError(f"{key} is the same for the whole study. Take it out of the group or condition.")
     if isinstance(changes.get("blocks"), dict):
         changes = {**changes, "blocks": _changed_blocks(_blocks(document), changes["blocks"], marked_only=marked_only)}
     return _merged(document, changes)
@@ -60,36 +62,58 @@ def check_can_change_between_blocks(changes: Changes) -> None:
 
 
 def for_session(document: Document, condition: str) -> Document:
-    """Without the blocks that belong to other conditions."""
-    kept = [block for block in _blocks(document) if block.get("condition") in (None, EACH, condition)]
-    return document | {"blocks": [{k: v for k, v in block.items() if k != "condition"} for block in kept]}
+    """Return the document of a session in one condition, without the blocks that belong to others."""
+    blocks = []
+    for block in _blocks(document):
+        if block.get("condition") in (None, EACH, condition):
+            blocks.append(_without(block, "condition"))
+    return document | {"blocks": blocks}
 
 
-def for_blocks(document: Document, order: Sequence[tuple[str, Changes]]) -> Document:
-    """Each unbroken stretch of blocks that have a `condition` is run once for each condition, in this order."""
+def for_blocks(document: Document, conditions: Mapping[str, Changes]) -> Document:
+    """Return the document of a session that has all these conditions, in this order.
+
+    Each unbroken stretch of blocks that have a `condition` is run once for each of them.
+    """
     blocks = _blocks(document)
-    changed = {name: _changed_blocks(blocks, changes.get("blocks", {}), marked_only=True) for name, changes in order}
+    blocks_by_condition = {
+        name: _changed_blocks(blocks, changes.get("blocks", {}), marked_only=True)
+        for name, changes in conditions.items()
+    }
     laid_out: list[Document] = []
-    for marked, numbers in groupby(range(len(blocks)), lambda number: "condition" in blocks[number]):
+    for is_repeated, numbers in groupby(range(len(blocks)), lambda number: "condition" in blocks[number]):
         stretch = list(numbers)
-        if not marked:
+        if is_repeated:
+            laid_out += _once_for_each(stretch, blocks_by_condition)
+        else:
             laid_out += [blocks[number] for number in stretch]
-            continue
-        for name, _ in order:
-            own = [changed[name][number] for number in stretch if blocks[number]["condition"] in (EACH, name)]
-            laid_out += [block | {"condition": name} for block in own]
-    if idle := [name for name, _ in order if all(block.get("condition") != name for block in laid_out)]:
-        raise InputError(f'No block is run in {idle[0]}. Add condition = "{EACH}" to the blocks that are repeated.')
-    sections = {name: {key: value for key, value in changes.items() if key != "blocks"} for name, changes in order}
+    _check_all_are_run(conditions, laid_out)
+    sections = {name: _without(changes, "blocks") for name, changes in conditions.items()}
     return document | {"blocks": laid_out, "by_condition": sections}
 
 
 def check_block_conditions(document: Document, names: Sequence[str]) -> None:
     for number, block in enumerate(_blocks(document), 1):
-        if (named := block.get("condition", EACH)) not in (EACH, *names):
-            raise InputError(
-                f"blocks[{number}].condition = {named!r} is not declared. {suggest(str(named), [*names, EACH])}"
-            )
+        condition = block.get("condition", EACH)
+        if condition not in (EACH, *names):
+            hint = suggest(str(condition), [*names, EACH])
+            raise InputError(f"blocks[{number}].condition = {condition!r} is not declared. {hint}")
+
+
+def _once_for_each(stretch: Sequence[int], blocks_by_condition: Mapping[str, list[Document]]) -> list[Document]:
+    repeated = []
+    for name, blocks in blocks_by_condition.items():
+        for number in stretch:
+            if blocks[number]["condition"] in (EACH, name):
+                repeated.append(blocks[number] | {"condition": name})
+    return repeated
+
+
+def _check_all_are_run(conditions: Iterable[str], blocks: Sequence[Document]) -> None:
+    are_run = [block.get("condition") for block in blocks]
+    for name in conditions:
+        if name not in are_run:
+            raise InputError(f'No block is run in {name}. Add condition = "{EACH}" to the blocks that are repeated.')
 
 
 def _blocks(document: Document) -> list[Document]:
@@ -100,21 +124,41 @@ def _blocks(document: Document) -> list[Document]:
 
 
 def _changed_blocks(blocks: list[Document], changes: Changes, *, marked_only: bool) -> list[Document]:
-    def names(block: Document) -> list[str]:
-        reached = "condition" in block or not marked_only
-        return [str(block[key]).casefold() for key in ("name", "kind") if key in block and reached]
-
-    known = list(dict.fromkeys(name for block in blocks for name in names(block)))
+    """Make the changes that are given as `blocks.NAME.KEY`."""
+    known: list[str] = []
+    for block in blocks:
+        known += _names_of(block, marked_only)
     for name, keys in changes.items():
-        if name not in known:
-            which = "that has a condition" if marked_only else "of the protocol"
-            raise InputError(f"blocks.{name}: no block {which} has this name or kind. {suggest(name, known)}")
-        if not isinstance(keys, dict) or "condition" in keys:
-            raise InputError(f"blocks.{name} needs one of that block's settings, as in blocks.{name}.minutes = 10.")
-        blocks = [_merged(block, keys) if name in names(block) else block for block in blocks]
+        _check_block_change(name, keys, known, marked_only)
+        blocks = [_merged(block, keys) if name in _names_of(block, marked_only) else block for block in blocks]
     return blocks
 
 
+def _names_of(block: Document, marked_only: bool) -> list[str]:
+    """Return the names by which a change can reach a block."""
+    if marked_only and "condition" not in block:
+        return []
+    return [str(block[key]).casefold() for key in ("name", "kind") if key in block]
+
+
+def _check_block_change(name: str, keys: object, known: Sequence[str], marked_only: bool) -> None:
+    if name not in known:
+        which = "that has a condition" if marked_only else "of the protocol"
+        hint = suggest(name, dict.fromkeys(known))
+        raise InputError(f"blocks.{name}: no block {which} has this name or kind. {hint}")
+    if not isinstance(keys, dict) or "condition" in keys:
+        raise InputError(f"blocks.{name} needs one of that block's settings, as in blocks.{name}.minutes = 10.")
+
+
+def _without(table: Changes, unwanted: str) -> Document:
+    return {key: value for key, value in table.items() if key != unwanted}
+
+
 def _merged(under: Changes, over: Changes) -> Document:
-    both = [key for key in over if isinstance(over[key], dict) and isinstance(under.get(key), dict)]
-    return {**under, **over, **{key: _merged(under[key], over[key]) for key in both}}
+    merged = dict(under)
+    for key, value in over.items():
+        if isinstance(value, dict) and isinstance(under.get(key), dict):
+            merged[key] = _merged(under[key], value)
+        else:
+            merged[key] = value
+    return merged

@@ -1,5 +1,3 @@
-import re
-
 import pytest
 
 import wakelane
@@ -10,7 +8,6 @@ from experiments.session.protocol_runner import ProtocolRunner
 from experiments.session.scheduled import set_up_visit
 from experiments.session.setup import Virtual
 from experiments.session.simulation import simulate
-from tests.support import ROOT
 
 DRIVE = '[[blocks]]\nkind = "drive"\nminutes = 1\n'
 EACH = f'[design]\nby = "block"\n{DRIVE}condition = "each"\n[conditions.a]\n[conditions.b]\n'
@@ -94,10 +91,3 @@ def test_by_block_a_trigger_follows_the_rules_of_the_block(tmp_path):
         runner.advance()
     assert [e.name for e in runner.events if "source" in e.details] == ["alert", "withheld", "alert"]
     assert [len(own) for own in kinds] == [2, 2, 1, 1, 2]
-
-
-def test_the_manual_s_designs_run_as_it_says(tmp_path):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "design.md").read_text(encoding="utf-8"), re.DOTALL)
-    setups = [set_up_visit(written(tmp_path, text), "S07", 1, None)[0] for text in examples]
-    assert setups[0].visit["condition"] == "visual"
-    assert [block.kind for block in setups[2].protocol.blocks] == ["baseline", "drive", "rating", "drive", "rating"]

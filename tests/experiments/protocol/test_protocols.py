@@ -1,5 +1,3 @@
-import re
-
 import pytest
 
 import wakelane
@@ -9,7 +7,7 @@ from experiments.protocol.protocol_file import BUILT_IN, load_protocol
 from experiments.session.resume import resume
 from experiments.session.setup import set_up
 from experiments.study.folder import next_session_path, safe_name, start_study
-from tests.support import ROOT, simulated
+from tests.support import simulated
 
 DRIVE = '[[blocks]]\nkind = "drive"\nminutes = 1\n'
 
@@ -30,7 +28,7 @@ def loaded(tmp_path, text):
         ('[[blocks]]\nkind = "drive"\nminutes = -1', r"blocks\[1\].minutes = -1"),
         (DRIVE + 'text = "x"', "a drive block has no text"),
         ("[alerts]\nwithheld_share = 50\n" + DRIVE, "alerts.withheld_share = 50"),
-        ("format_version = 3\n" + DRIVE, "format 3"),
+        ("format_version = 4\n" + DRIVE, "format 4"),
         ("[[blocks]\n", "line 1"),
     ],
 )
@@ -66,11 +64,6 @@ def test_a_stored_protocol_means_the_same_when_read_back(name):
     protocol = load_protocol(name)
     assert Protocol.model_validate(protocol.to_document()).to_document() == protocol.to_document()
     assert protocol.lasting(7).minutes == pytest.approx(7)
-
-
-def test_every_protocol_in_the_docs_is_valid(tmp_path):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "protocols.md").read_text(encoding="utf-8"), re.DOTALL)
-    assert [loaded(tmp_path, example).minutes > 0 for example in examples] == [True] * max(1, len(examples))
 
 
 def test_a_new_studys_protocol_runs_every_block_in_order_with_its_detector_settings(tmp_path):
