@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.live.identity import Succession, describe, fingerprint, refusal
+from acquisition.live.lsl_ports import no_free_port, secure_outlet
 from acquisition.live.network import CROWD, clock, liblsl, uses_lab_network
 from acquisition.live.source import (
     OFFSET_EVERY_S,
@@ -57,10 +58,15 @@ _OWN_ADDRESS = "<v4address>127.0.0.1</v4address>"
 
 
 class LslOutlet:
-    """Sends one stream over LSL."""
+    """Sends one stream over LSL. Making one fails if LSL has no port left on which it could be found."""
 
     def __init__(self, info: StreamInfo) -> None:
-        self._outlet = liblsl().StreamOutlet(_to_lsl_info(info))
+        described = _to_lsl_info(info)
+        try:
+            self._outlet = liblsl().StreamOutlet(described)
+        except RuntimeError as error:  # liblsl could bind no port at all
+            raise no_free_port(info.name) from error
+        secure_outlet(info.name, self._outlet.get_info().as_xml())
         self._is_text = info.format == "string"
 
     @property

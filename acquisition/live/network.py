@@ -1,7 +1,7 @@
 """How far traffic may go, and the only way to liblsl, which would otherwise multicast at once."""
 
 import os
-import sys
+import platform
 import time
 from configparser import ConfigParser
 from configparser import Error as ConfigError
@@ -25,6 +25,10 @@ _THIS_MACHINE_ONLY = {
     "lab": {"KnownPeers": "{127.0.0.1}"},
     "log": {"level": "-2"},
 }
+_DEFAULT_BASE_PORT = 16572
+_DEFAULT_PORT_RANGE = 32
+"""These are liblsl's own defaults."""
+_OLDEST_GLIBC_OF_WHEEL = (2, 35)
 _LAB_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _SHARED_WITH_SENDERS = {"ports": ("BasePort", "MulticastPort", "PortRange"), "lab": ("SessionID",)}
 _network: Network = "local"
@@ -56,15 +60,19 @@ def local_settings() -> str:
 
 def _read_lab_settings() -> ConfigParser:
     """Read the first of the files in which liblsl looks for its settings."""
-    settings = ConfigParser(strict=False, interpolation=None, inline_comment_prefixes=(";",))
     for name in _LAB_FILES:
         path = Path(name).expanduser()
         if path.is_file():
-            try:
-                settings.read_string(read_text(path))
-            except ConfigError as error:
-                raise InputError(f"{path} is not a file of LSL settings. Correct it, or move it away.") from error
-            break
+            return _parse_settings(read_text(path), str(path))
+    return _parse_settings("", "")
+
+
+def _parse_settings(text: str, source: str) -> ConfigParser:
+    settings = ConfigParser(strict=False, interpolation=None, inline_comment_prefixes=(";",))
+    try:
+        settings.read_string(text)
+    except ConfigError as error:
+        raise InputError(f"{source} is not a file of LSL settings. Correct it, or move it away.") from error
     return settings
 
 
@@ -77,12 +85,40 @@ def liblsl() -> Any:
 
         if not has_own_settings and not uses_lab_network():
             pylsl.set_config_content(local_settings())
-    except (ImportError, RuntimeError, OSError) as error:
+    except (ImportError, RuntimeError, OSError, AttributeError) as error:
         reason = str(error).strip().splitlines()[0]
         raise InputError(
             f"Live streams need liblsl 1.17.7 or later, which did not load ({reason}). {_how_to_get_liblsl()}"
         ) from error
     return pylsl
+
+
+def _settings_in_use() -> ConfigParser:
+    """Return the settings that liblsl has been given, or has found."""
+    own_file = os.environ.get("LSLAPICFG")
+    if own_file:
+        try:
+            return _parse_settings(read_text(Path(own_file)), own_file)
+        except InputError:  # liblsl is more lenient than Python's parser, and has the last word on the user's file
+            return _parse_settings("", own_file)
+    if uses_lab_network():
+        return _read_lab_settings()
+    return _parse_settings(local_settings(), "Wakelane's settings")
+
+
+def lsl_is_local() -> bool:
+    """Whether LSL is meant to stay on this machine: by default, or because the user's own settings say so."""
+    settings = _settings_in_use()
+    scope = settings.get("multicast", "ResolveScope", fallback="")
+    listens_on = settings.get("multicast", "ListenAddress", fallback="")
+    return not uses_lab_network() and scope == "machine" and is_loopback(listens_on)
+
+
+def lsl_ports() -> range:
+    """Return the ports on which other programs look for outlets on this machine."""
+    settings = _settings_in_use()
+    first = settings.getint("ports", "BasePort", fallback=_DEFAULT_BASE_PORT)
+    return range(first, first + settings.getint("ports", "PortRange", fallback=_DEFAULT_PORT_RANGE))
 
 
 def _has_own_settings() -> bool:
@@ -96,10 +132,26 @@ def _has_own_settings() -> bool:
 
 
 def _how_to_get_liblsl() -> str:
+    """Return the remedy for this system. pylsl's wheels hold liblsl for Windows, macOS, and recent Linux on x86-64."""
+    if os.environ.get("PYLSL_LIB"):
+        return f"PYLSL_LIB names {os.environ['PYLSL_LIB']}. Point it at a newer liblsl for this system, or unset it."
     reinstall = "Reinstall it with `pip install --force-reinstall pylsl`."
-    if sys.platform == "win32":
+    if platform.system() == "Windows":
         return f"Install Microsoft's Visual C++ Redistributable, which it needs. If you have that: {reinstall}"
+    if platform.system() == "Linux" and not _wheel_fits_this_linux():
+        return (
+            "pylsl comes with liblsl only for Linux on x86-64 with glibc 2.35 or later, so reinstalling it will not "
+            "help here. Get liblsl with `conda install -c conda-forge liblsl`, or as a package or source from "
+            "https://github.com/sccn/liblsl/releases, and set PYLSL_LIB to the path of its liblsl.so."
+        )
     return reinstall
+
+
+def _wheel_fits_this_linux() -> bool:
+    library, version = platform.libc_ver()
+    if platform.machine() != "x86_64" or library != "glibc":
+        return False
+    return tuple(int(part) for part in version.split(".")[:2]) >= _OLDEST_GLIBC_OF_WHEEL
 
 
 def clock() -> float:

@@ -313,7 +313,8 @@ class LiveStream:
             recent = Chunk.join([chunk for _, chunk in self._recent])
         true_hz = self._feed.true_rate_hz if self._feed else None
         if true_hz is None:
-            true_hz = true_rate_hz(recent)
+            pace = estimate_rate(self.info, recent.times, np.zeros(len(recent), np.int64)).pace
+            true_hz = pace.rate_hz if pace else None
         channels = [] if self._is_silent else channel_health(self.info, recent)
         return Health.of(self.info, true_hz, self._sample_count, self._gap_count, self._silent_s, channels)
 

@@ -11,26 +11,37 @@ from itertools import pairwise
 import numpy as np
 
 from acquisition.channels.kinds import ELECTRODES, columns_of
-from acquisition.streams import EEG, GYRO, VEHICLE, Floats, StreamInfo
+from acquisition.streams import EEG, GYRO, PPG, VEHICLE, Floats, StreamInfo
 from acquisition.timing.fitting import Line
 from acquisition.timing.losses import Counts, count_losses, with_lost_stamps
-from acquisition.timing.rate import SLOWEST_EVEN_HZ, STUDIED_SAMPLES, Pace, pace_despite_losses, working_rate
+from acquisition.timing.patterns import (
+    LONGEST_STEP_IN_BURST_S,
+    find_bursts,
+    frame_rate_hz,
+    longest_frame_step_s,
+    wandering_pause_s,
+)
+from acquisition.timing.rate import (
+    SLOWEST_EVEN_HZ,
+    STUDIED_SAMPLES,
+    Pace,
+    measure_pace,
+    pace_despite_losses,
+    working_rate,
+)
 from acquisition.timing.timeline import Break, Piece, Timeline, even_out
 
 _FRAME_TYPES = (VEHICLE.casefold(), "video", "camera", "gaze", "eye", "pupil", "face", "mocap")
 """A stream whose type begins with one of these is made of frames."""
 _FASTEST_FRAMES_HZ = 150.0
 """A stream of another type that is faster than a 144 Hz screen is not taken for frames."""
-_LATE_FRAME_S = 0.1
-_LATE_FRAME_PERIODS = 2.5
-"""A step between frames is a gap only if it is longer than both of these: frames come late without being lost."""
-_LONGEST_FRAME_PERIODS = 10
-"""Longer steps between frames are left out of the mean rate."""
 _JITTER_AUTOCORRELATION = -0.25
 """Neighbouring steps correlate by -0.5 if even samples have jittery stamps, and by 0 or more if frames are uneven."""
 _BURST_STEP_PERIODS = 0.1
 _BURST_SHARE = 0.2
 """Stamps come in bursts if over this share of their steps are shorter than that share of the period."""
+_LONGEST_PACKET_S = 1.5
+"""Bursts that are further apart may be taken for dropouts when the pace is measured."""
 _SETTLING_SAMPLES = 64
 _SETTLING_S = 1.0
 """Within this many samples of a loss, a step back of the stamps by less than this is no clock break."""
@@ -38,14 +49,14 @@ _SETTLING_S = 1.0
 
 def is_converted(info: StreamInfo) -> bool:
     """Whether an analogue-to-digital converter paces the stream, so that any unevenness is the stamps' own."""
-    return info.type in (EEG, GYRO) or bool(columns_of(info, *ELECTRODES, "gyro", "accelerometer"))
+    return info.type in (EEG, GYRO, PPG) or bool(columns_of(info, *ELECTRODES, "gyro", "accelerometer"))
 
 
 def longest_step_s(info: StreamInfo) -> float:
     """Return the longest step between two samples that is no gap."""
     if is_converted(info):
         return 1.5 / info.rate_hz
-    return max(_LATE_FRAME_PERIODS / info.rate_hz, _LATE_FRAME_S)
+    return longest_frame_step_s(info.rate_hz)
 
 
 @dataclass(frozen=True)
@@ -61,18 +72,57 @@ class RateEstimate:
     keeps_stamps: bool
     warning: str | None = None
 
+    @property
+    def working_pace(self) -> Pace:
+        """What was measured, but with the rate that the stream is analysed at."""
+        return replace(self.pace, rate_hz=self.rate_hz) if self.pace else Pace(self.rate_hz)
+
 
 def estimate_rate(info: StreamInfo, stamps: Floats, lost: Counts) -> RateEstimate:
     """Find a stream's rate from its stamps, and from the number of samples that are known to be lost before each."""
-    pace = pace_despite_losses(with_lost_stamps(stamps, lost))
+    stamps = stamps[:STUDIED_SAMPLES]
+    pace = _pace_as_samples(stamps, lost, info.rate_hz)
+    frame_pace = None if pace is None else _pace_as_frames(info, stamps, pace)
+    if frame_pace is not None:
+        rate_hz, warning = working_rate(info, frame_pace)
+        return RateEstimate(rate_hz, frame_pace, keeps_stamps=True, warning=warning)
     rate_hz, warning = working_rate(info, pace)
-    steps_s = np.diff(stamps[:STUDIED_SAMPLES])
-    if pace is None or not _are_frames(info, steps_s, pace.rate_hz):
-        return RateEstimate(rate_hz, pace, keeps_stamps=rate_hz < SLOWEST_EVEN_HZ, warning=warning)
-    if rate_hz != info.rate_hz:
-        pace = Pace(1 / float(steps_s[steps_s < _LONGEST_FRAME_PERIODS / pace.rate_hz].mean()))
-        rate_hz, warning = working_rate(info, pace)
-    return RateEstimate(rate_hz, pace, keeps_stamps=True, warning=warning)
+    return RateEstimate(rate_hz, pace, keeps_stamps=rate_hz < SLOWEST_EVEN_HZ, warning=warning)
+
+
+def _pace_as_samples(stamps: Floats, lost: Counts, declared_hz: float) -> Pace | None:
+    """Measure the pace of a stream whose samples are evenly spaced."""
+    complete = with_lost_stamps(stamps, lost)
+    if wandering_pause_s(stamps) is not None:
+        pace = measure_pace(complete)
+        return None if pace is None else replace(pace, wanders=True)
+    pace = pace_despite_losses(complete)
+    if pace is not None and pace.agrees_with(declared_hz):
+        return pace
+    return _pace_of_bursts(complete, pace)
+
+
+def _pace_of_bursts(stamps: Floats, measured: Pace | None) -> Pace | None:
+    """Correct a pace for bursts that are few or far apart, which look like a very fast stream with dropouts."""
+    if measured is not None and measured.rate_hz > 1 / LONGEST_STEP_IN_BURST_S:
+        measured = None
+    bursts = find_bursts(stamps)
+    if bursts is not None and (measured is None or bursts.interval_s > _LONGEST_PACKET_S):
+        return Pace(bursts.rate_hz)
+    return measured
+
+
+def _pace_as_frames(info: StreamInfo, stamps: Floats, as_samples: Pace) -> Pace | None:
+    """Return the pace between the holes if the stream is made of frames, and otherwise None."""
+    steps_s = np.diff(stamps)
+    if as_samples.agrees_with(info.rate_hz):
+        return as_samples if _are_frames(info, steps_s, as_samples.rate_hz) else None
+    frame_hz = frame_rate_hz(stamps)
+    if frame_hz is None:
+        return None
+    # Long holes make frames look like the bursts of a slower stream, unless their own rate is a camera's.
+    is_a_cameras = frame_hz <= _FASTEST_FRAMES_HZ or Pace(frame_hz).agrees_with(info.rate_hz)
+    return Pace(frame_hz) if _are_frames(info, steps_s, frame_hz if is_a_cameras else as_samples.rate_hz) else None
 
 
 def _are_frames(info: StreamInfo, steps_s: Floats, rate_hz: float) -> bool:
@@ -134,8 +184,7 @@ def _needs_dejittering(stamps: Floats, estimate: RateEstimate) -> bool:
 def _dejitter(stamps: Floats, lost: Counts, estimate: RateEstimate) -> SampleTimes:
     """Close up the known losses, so that the fit runs across them, and open them again afterwards."""
     missing_s = np.cumsum(lost) / estimate.rate_hz if lost.any() else 0.0
-    pace = replace(estimate.pace or Pace(0.0), rate_hz=estimate.rate_hz)
-    times, breaks = even_out(stamps - missing_s, pace)
+    times, breaks = even_out(stamps - missing_s, estimate.working_pace)
     after_losses = np.flatnonzero(lost)
     clock_breaks = [found for found in breaks if _is_true_clock_break(found, after_losses)]
     return SampleTimes(times + missing_s, estimate, clock_breaks)
@@ -162,8 +211,7 @@ class LiveTimes:
         self._next_sample = first
         self._timeline: Timeline | None = None
         if not estimate.keeps_stamps:
-            pace = estimate.pace or Pace(estimate.rate_hz)
-            self._timeline = Timeline(estimate.rate_hz, pace.jitter_s, first=first, loss_s=pace.loss_s)
+            self._timeline = Timeline(estimate.working_pace, first=first)
         self._closed_gaps: deque[Break] = deque()
         self._closed_s = 0.0
         self._reopened_s = 0.0

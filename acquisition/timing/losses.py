@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.streams import Floats
+from acquisition.timing.patterns import wandering_pause_s
 from acquisition.timing.rate import STUDIED_SAMPLES
 
 Counts = NDArray[np.int64]
@@ -35,6 +36,14 @@ _FINEST_GRID_S = 4 * _ON_GRID_S
 """On a finer grid, half of all random steps would pass for whole periods."""
 _ON_GRID_SHARE = 0.8
 """On a grid, at least this share of the unusual steps are whole periods. The rest may be restarts and clock jumps."""
+_MOST_LOST_ON_A_GRID = 0.75
+"""A grid on which more than this share of the samples would be lost is the spacing of stamps within bursts."""
+
+_LONGEST_OVERSLEEP_S = 0.05
+"""A sender that paces itself by sleeping may wake this late, on a busy computer, without having lost anything."""
+
+_GANGLION_PACKETS = 100
+"""With firmware 2, an OpenBCI Ganglion sends this many packets of two samples after each packet of one."""
 
 
 @dataclass
@@ -62,9 +71,11 @@ class PacketCounter:
         samples = float(np.median(packet_sizes))
         steps_are_even = (steps[changes] == step).mean() > _USUAL_STEP_SHARE
         packets_are_even = (packet_sizes == samples).mean() > _USUAL_PACKET_SHARE
-        if steps_are_even and packets_are_even:
-            return cls(int(step), int(samples))
-        return None
+        if not steps_are_even or not packets_are_even:
+            return None
+        if _is_ganglion_firmware_2(values[:STUDIED_SAMPLES]):
+            return _GanglionFirmware2Counter(int(step), int(samples))
+        return cls(int(step), int(samples))
 
     def lost(self, values: Floats) -> Counts:
         """Take the counter's next values, and return how many samples are missing before each."""
@@ -92,6 +103,29 @@ class PacketCounter:
         return modulus
 
 
+class _GanglionFirmware2Counter(PacketCounter):
+    """Packet 0 holds one sample. Then come packets of two, numbered from 1, or from 101 without the accelerometer."""
+
+    def lost(self, values: Floats) -> Counts:
+        numbers = np.append(self._last, values)
+        self._last = numbers[-1]
+        is_first_packet = numbers == 0
+        sizes = np.where(is_first_packet, 1, 2)
+        first_samples = np.where(is_first_packet, 0, 1 + 2 * ((numbers - 1) % _GANGLION_PACKETS))
+        lost = (np.diff(first_samples) - sizes[:-1]) % (1 + 2 * _GANGLION_PACKETS)
+        return np.where(np.diff(numbers) == 0, 0, np.nan_to_num(lost)).astype(np.int64)
+
+
+def _is_ganglion_firmware_2(values: Floats) -> bool:
+    """Whether packet 0 holds one sample and the others two, and their numbers fill one of the Ganglion's ranges."""
+    starts = np.flatnonzero(np.diff(values)) + 1
+    numbers = values[starts[:-1]]
+    sizes = np.diff(starts)
+    if set(sizes[numbers == 0].tolist()) != {1} or set(sizes[numbers != 0].tolist()) != {2}:
+        return False
+    return numbers.max() in (_GANGLION_PACKETS, 2 * _GANGLION_PACKETS)
+
+
 def sampling_grid_s(steps_s: Floats) -> float | None:
     """Return the sampling period if the sender computes its stamps from a sample count, and otherwise None.
 
@@ -103,6 +137,8 @@ def sampling_grid_s(steps_s: Floats) -> float | None:
     if not grid_s > _FINEST_GRID_S:
         return None
     short_steps_s = _without_dropouts(steps_s)
+    if grid_s * len(short_steps_s) < (1 - _MOST_LOST_ON_A_GRID) * short_steps_s.sum():
+        return None
     unusual_s = short_steps_s[np.abs(short_steps_s - grid_s) > _ON_GRID_S]
     if np.count_nonzero(_lost_on_grid(unusual_s, grid_s)) < _ON_GRID_SHARE * len(unusual_s):
         return None
@@ -132,12 +168,13 @@ class LossDetector:
         short_steps_s = _without_dropouts(steps_s)
         self._mean_step_s = float(short_steps_s.mean()) if len(short_steps_s) else 0.0
         self._grid_s = sampling_grid_s(steps_s)
+        self._wandering_pause_s = wandering_pause_s(stamps[:STUDIED_SAMPLES])
         self._counter = None if counter is None else PacketCounter.learn(counter)
         self._last_stamp_s = np.nan
 
     def lost_before(self, stamps: Floats, counter: Floats | None = None) -> Counts:
         """Take the next stamps and counter values, and return how many samples are missing before each."""
-        if not len(stamps) or (self._grid_s is None and self._counter is None):
+        if not len(stamps) or not (self._grid_s or self._wandering_pause_s or self._counter):
             return np.zeros(len(stamps), np.int64)
         steps_s = stamps - np.append(self._last_stamp_s, stamps[:-1])
         self._last_stamp_s = float(stamps[-1])
@@ -153,7 +190,15 @@ class LossDetector:
         # The test for a long step only saves time: most chunks have none.
         if self._grid_s is not None and (steps_s >= 1.5 * self._grid_s).any():
             return _lost_on_grid(steps_s, self._grid_s)
+        if self._wandering_pause_s is not None:
+            return self._lost_in_long_steps(steps_s, self._wandering_pause_s)
         return np.zeros(len(steps_s), np.int64)
+
+    def _lost_in_long_steps(self, steps_s: Floats, pause_s: float) -> Counts:
+        """Wandering stamps follow no line from which a loss would stand out, so only a long step shows one."""
+        missing_s = steps_s - pause_s
+        is_loss = (missing_s > _LONGEST_OVERSLEEP_S) & (steps_s <= _LONGEST_COUNTED_LOSS_S)
+        return np.where(is_loss, np.rint(missing_s / self._mean_step_s), 0).astype(np.int64)
 
 
 def count_losses(stamps: Floats, counter: Floats | None = None) -> Counts:

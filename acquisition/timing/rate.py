@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.streams import BODY_TYPES, FEATURES, MARKERS, SIGNAL_TYPES, Floats, StreamInfo
+from acquisition.streams import BEATS, BODY_TYPES, FEATURES, MARKERS, PPG, SIGNAL_TYPES, Floats, StreamInfo
 
 SAMPLED_HZ = 5.0
 """A stream that declares no rate but sends this often is sampled, and no series of events."""
@@ -52,11 +52,18 @@ _HEADSET_FEATURES_HZ = 0.5
 
 @dataclass(frozen=True)
 class Pace:
-    """A measured rate, with the jitter of the stamps. `loss_s` is the length of a lost packet, if any were seen."""
+    """A measured rate, with the jitter of the stamps.
+
+    `loss_s` is the length of a lost packet, if any were seen. A sender that `wanders` keeps no steady rate.
+    """
 
     rate_hz: float
     jitter_s: float = 0.0
     loss_s: float = np.inf
+    wanders: bool = False
+
+    def agrees_with(self, declared_hz: float) -> bool:
+        return abs(self.rate_hz - declared_hz) <= declared_hz * (_DECLARED_RATE_TOLERANCE + 2 * self.jitter_s)
 
 
 def ends_a_burst(stamps: Floats, period_s: float) -> NDArray[np.bool_]:
@@ -178,11 +185,11 @@ def _least_ahead(values: Floats, count: int) -> Floats:
 
 def working_rate(info: StreamInfo, pace: Pace | None) -> tuple[float, str | None]:
     """Return the rate to analyse a stream at, or 0 for an irregular one, and a warning if it declares another."""
-    if info.format == "string" or info.type == MARKERS:
+    if info.format == "string" or info.type in (MARKERS, BEATS):
         return 0.0, None
     if pace is None:
         return _rate_without_measurement(info), None
-    if abs(pace.rate_hz - info.rate_hz) <= info.rate_hz * (_DECLARED_RATE_TOLERANCE + 2 * pace.jitter_s):
+    if pace.agrees_with(info.rate_hz):
         return info.rate_hz, None
     if not _needs_a_rate(info, pace):
         return 0.0, None
@@ -199,7 +206,7 @@ def _rate_without_measurement(info: StreamInfo) -> float:
 
 def _needs_a_rate(info: StreamInfo, pace: Pace) -> bool:
     """Whether the stream is analysed as a sampled signal. A slow stream of the eyes or the heart holds events."""
-    if info.type in BODY_TYPES:
+    if info.type in (*BODY_TYPES, PPG):
         return pace.rate_hz >= SAMPLED_HZ
     return info.type in SIGNAL_TYPES
 

@@ -31,8 +31,6 @@ _WAIT_JITTERS = 30
 _LONGEST_BACKLOG_WAITS = 30
 """A backlog that is stamped on delivery may hold the samples of this many waits."""
 
-_RATE_SD = 0.002
-"""How far a true rate is expected to be from the nominal one, as a share of it."""
 _LARGEST_RATE_ERROR = 0.2
 """The fitted period stays within this share of the nominal one."""
 _LARGEST_BEND = 0.1
@@ -42,11 +40,35 @@ _JITTER_LEARNING_RATE = 0.1
 _POINTS_A_BLOCK = 4
 """A block's stamps are averaged into this many points, which keeps the fit cheap."""
 _FEWEST_POINTS_FOR_A_RATE = 4 * _POINTS_A_BLOCK
-_MEMORY_S = 60.0
-"""The line is fitted to the points of this much time, over which an amplifier's rate is steady."""
-_OFFLINE_BLOCK_S = 2.0
 _OFFLINE_BATCH = 100_000
 """A whole recording is pushed this many stamps at a time, to bound the copying of held ones."""
+
+
+@dataclass(frozen=True)
+class _Steadiness:
+    """How steady a sender's rate is, and so how the line is fitted to its stamps.
+
+    memory_s: The line is fitted to the stamps of this much time.
+    rate_sd: How far the true rate is expected to be from the nominal one, as a share of it.
+    tolerance_s: A stamp within this much of the line is on it, whatever the jitter.
+    offline_block_s: In a whole recording, the line is refitted this often.
+    """
+
+    memory_s: float
+    rate_sd: float
+    tolerance_s: float
+    offline_block_s: float
+
+
+_CRYSTAL = _Steadiness(memory_s=60.0, rate_sd=0.002, tolerance_s=SMALLEST_GAP_S, offline_block_s=2.0)
+"""An amplifier's rate is steady for minutes."""
+_WANDERING = _Steadiness(memory_s=3.0, rate_sd=0.02, tolerance_s=0.25, offline_block_s=0.5)
+"""A program that paces itself by sleeping changes its rate by some percent within seconds. Its short losses are found
+by `losses`, so the line can be lenient."""
+
+
+def _steadiness_of(pace: Pace) -> _Steadiness:
+    return _WANDERING if pace.wanders else _CRYSTAL
 
 
 @dataclass(frozen=True)
@@ -74,20 +96,20 @@ class Break:
 class Timeline:
     """Gives samples their times, causally. `breaks` collects the gaps and clock breaks that it finds.
 
-    `first` is the number of the first sample, and `loss_s` the length of a packet if the stream is known to lose some.
+    `pace` is what the first stamps showed, and `first` is the number of the first sample.
     """
 
-    def __init__(
-        self, rate_hz: float, jitter_s: float = 0.0, *, first: int = 0, block_s: float = 0.5, loss_s: float = np.inf
-    ) -> None:
-        self.period_s = 1 / rate_hz
+    def __init__(self, pace: Pace, *, first: int = 0, block_s: float = 0.5) -> None:
+        self.period_s = 1 / pace.rate_hz
         self.breaks: list[Break] = []
         self._nominal_period_s = self.period_s
-        self._jitter_s = jitter_s
-        self._loss_s = loss_s
+        self._jitter_s = pace.jitter_s
+        self._loss_s = pace.loss_s
+        self._steadiness = _steadiness_of(pace)
         self._line: Line | None = None
-        self._points: deque[tuple[float, float]] = deque(maxlen=round(_MEMORY_S / block_s * _POINTS_A_BLOCK))
-        self._block_samples = max(_POINTS_A_BLOCK, round(block_s * rate_hz))
+        remembered_points = round(self._steadiness.memory_s / block_s * _POINTS_A_BLOCK)
+        self._points: deque[tuple[float, float]] = deque(maxlen=remembered_points)
+        self._block_samples = max(_POINTS_A_BLOCK, round(block_s * pace.rate_hz))
         self._block_end = first + self._block_samples
         self._placed_stamps: list[Floats] = []
         self._held_stamps: Floats = np.empty(0)
@@ -111,7 +133,9 @@ class Timeline:
     @property
     def _tolerance_s(self) -> float:
         """How far a stamp may be from the line."""
-        return max(SMALLEST_GAP_S, _TOLERANCE_PERIODS * self.period_s, _TOLERANCE_JITTERS * self._jitter_s)
+        return max(
+            self._steadiness.tolerance_s, _TOLERANCE_PERIODS * self.period_s, _TOLERANCE_JITTERS * self._jitter_s
+        )
 
     @property
     def _late_tolerance_s(self) -> float:
@@ -267,7 +291,7 @@ class Timeline:
         """Bend the line, without a step, so that it meets the best fit so far at the end of the next block."""
         numbers, times_s = np.array(self._points).T
         nominal_s = self._nominal_period_s
-        best = fit_line(numbers, times_s, slope=nominal_s, slope_sd=_RATE_SD * nominal_s)
+        best = fit_line(numbers, times_s, slope=nominal_s, slope_sd=self._steadiness.rate_sd * nominal_s)
         if len(numbers) >= _FEWEST_POINTS_FOR_A_RATE:
             self.period_s = _clip_around(best.slope, nominal_s, _LARGEST_RATE_ERROR)
             self._jitter_s += _JITTER_LEARNING_RATE * (best.scatter - self._jitter_s)
@@ -284,7 +308,7 @@ class _FirstPass(Timeline):
     """A timeline over a whole recording. It keeps all its points, for a second pass with hindsight."""
 
     def __init__(self, pace: Pace) -> None:
-        super().__init__(pace.rate_hz, pace.jitter_s, block_s=_OFFLINE_BLOCK_S, loss_s=pace.loss_s)
+        super().__init__(pace, block_s=_steadiness_of(pace).offline_block_s)
         self.all_points: list[tuple[float, float]] = []
 
     def run(self, stamps: Floats) -> Floats:
@@ -317,13 +341,17 @@ def even_out(stamps: Floats, pace: Pace, *, as_format_1: bool = False) -> tuple[
     first_pass = _FirstPassOfFormat1(pace) if as_format_1 else _FirstPass(pace)
     times = first_pass.run(stamps)
     points = np.array(first_pass.all_points).reshape(-1, 2)
+    # A wandering sender's last period says little about its earlier ones.
+    period_s = 1 / pace.rate_hz if pace.wanders else first_pass.period_s
     gaps = [found.sample for found in first_pass.breaks if found.kind == "gap"]
     for start, stop in pairwise([0, *gaps, len(stamps)]):
-        _refit_segment(times, start, stop, points, first_pass.period_s)
+        _refit_segment(times, start, stop, points, period_s, _steadiness_of(pace))
     return times, first_pass.breaks
 
 
-def _refit_segment(times: Floats, start: int, stop: int, points: Floats, period_s: float) -> None:
+def _refit_segment(
+    times: Floats, start: int, stop: int, points: Floats, period_s: float, steadiness: _Steadiness
+) -> None:
     """Replace `times[start:stop]` by a smooth fit to the points among them, which begins after the sample before."""
     numbers, times_s = points.T
     inside = slice(*np.searchsorted(numbers, [start, stop]))
@@ -332,9 +360,9 @@ def _refit_segment(times: Floats, start: int, stop: int, points: Floats, period_
             numbers[inside],
             times_s[inside],
             np.arange(start, stop, dtype=float),
-            reach=_MEMORY_S / period_s,
+            reach=steadiness.memory_s / period_s,
             slope=period_s,
-            slope_sd=_RATE_SD * period_s,
+            slope_sd=steadiness.rate_sd * period_s,
         )
     if start:
         overlap_s = times[start - 1] + period_s - times[start]

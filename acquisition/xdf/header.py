@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from acquisition.nesting import load_json, load_xml
-from acquisition.streams import ECG, EYELID, GYRO, MARKERS, SIGNAL_TYPES, StreamInfo
+from acquisition.streams import BEATS, ECG, EYELID, GYRO, MARKERS, PPG, SIGNAL_TYPES, StreamInfo
 from acquisition.xdf.chunks import DTYPES
 
 MOST_CHANNELS = 10_000
@@ -20,7 +20,7 @@ _LONGEST_DECLARED_DELAY_S = 10.0
 """A device that declares a longer delay has it in another unit, and is not believed."""
 _LONGEST_STORED_DELAY_S = 1e6
 
-_STANDARD_TYPES = {name.casefold(): name for name in (*SIGNAL_TYPES, MARKERS)} | {
+_STANDARD_TYPES = {name.casefold(): name for name in (*SIGNAL_TYPES, PPG, BEATS, MARKERS)} | {
     "gyroscope": GYRO,
     "marker": MARKERS,
     "events": MARKERS,

@@ -1,6 +1,8 @@
 """Naming a BrainFlow board, and what its descriptions and packets become. No board is opened here."""
 
+import json
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,8 +10,9 @@ import pytest
 from acquisition.channels.conversion import convert
 from acquisition.channels.kinds import labels_of
 from acquisition.errors import InputError
+from acquisition.live import network
 from acquisition.live.brainflow.address import Board, board_ids, library
-from acquisition.live.brainflow.connection import presets_of
+from acquisition.live.brainflow.connection import presets_of, remedy_for, shim_of, streaming
 from acquisition.live.brainflow.families import FAMILIES, family_of
 
 pytestmark = pytest.mark.slow
@@ -84,3 +87,52 @@ def test_the_packet_after_a_muses_dropout_is_drawn_up_to_its_arrival_however_it_
     eeg = presets("muse_2")[0]
     chunks = [eeg.take(rows[:, start : start + at_once]) for start in range(0, len(true_s), at_once)]
     np.testing.assert_allclose(np.concatenate([chunk.times for chunk in chunks]), true_s, rtol=0, atol=1e-6)
+
+
+def test_a_crown_is_named_by_its_serial_number_since_brainflow_ignores_its_address(monkeypatch):
+    monkeypatch.setattr(network, "_network", "lab")
+    with pytest.raises(InputError, match=r"by its serial_number, .* mixes all"):
+        Board.parse("brainflow:crown?ip_address=192.0.2.7")
+    assert Board.parse("brainflow:crown?serial_number=a1b2").identified
+    assert Board.parse("brainflow:galea?ip_address=192.0.2.7").identified
+
+
+@pytest.mark.parametrize(("query", "told"), [("", "fw:auto"), ("&other_info=fw:2", "fw:2")])
+def test_a_ganglion_is_asked_for_its_firmware_unless_the_user_names_it(query, told):
+    shim = shim_of(Board.parse(f"brainflow:ganglion_native?mac_address=00:11{query}"))
+    assert json.loads(shim.input_json)["other_info"] == told
+
+
+def test_the_rate_that_a_command_sets_is_declared_and_sizes_the_buffer():
+    board = Board.parse("brainflow:cyton?serial_port=COM3&config=~4")
+    shim = Mock()
+    shim.get_board_sampling_rate.side_effect = lambda _: 1000 if shim.config_board.called else 250
+    (preset,) = presets_of(board)
+    with streaming(shim, board, [preset]):
+        assert preset.info.rate_hz == 1000
+    shim.start_stream.assert_called_once_with(120_000)
+
+
+def test_a_command_that_a_board_refuses_is_not_blamed_on_the_operating_system():
+    board = Board.parse("brainflow:unicorn?serial_number=UN-1&config=x")
+    shim = Mock()
+    shim.config_board.side_effect = library().BrainFlowError("unable to config board", 14)
+    with pytest.raises(InputError, match="did not take the command 'x'"), streaming(shim, board, presets_of(board)):
+        pass
+    shim.release_session.assert_called_once()
+
+
+@pytest.mark.parametrize(
+    ("address", "code", "words"),
+    [
+        ("cyton?serial_port=COM3", "UNABLE_TO_OPEN_PORT_ERROR", "port's name"),
+        ("cyton?serial_port=COM3", "SER_PORT_ERROR", "no serial port"),
+        ("cyton?serial_port=COM3", "BOARD_NOT_READY_ERROR", "in range"),
+        ("muse_2?serial_number=M", "UNABLE_TO_OPEN_PORT_ERROR", "Bluetooth adapter"),
+        ("muse_2?serial_number=M", "GENERAL_ERROR", "driver"),
+        ("crown?serial_number=C", "BOARD_NOT_READY_ERROR", "firewall"),
+    ],
+)
+def test_an_errors_remedy_fits_how_the_board_is_connected(monkeypatch, address, code, words):
+    monkeypatch.setattr(network, "_network", "lab")
+    assert words in remedy_for(code, Board.parse(f"brainflow:{address}"))

@@ -7,7 +7,7 @@ import pyxdf
 import wakelane
 from acquisition.streams import StreamInfo
 from acquisition.timing.offsets import OffsetTracker
-from acquisition.timing.rate import measure_pace
+from acquisition.timing.rate import Pace, measure_pace
 from acquisition.timing.timeline import Timeline
 from acquisition.xdf.header import Header
 from acquisition.xdf.writer import XdfWriter
@@ -17,7 +17,7 @@ RANDOM = np.random.default_rng
 
 
 def causal(stamps, rate_hz, chunk):
-    timeline = Timeline(rate_hz, measure_pace(stamps[: round(2.5 * rate_hz)]).jitter_s)
+    timeline = Timeline(Pace(rate_hz, measure_pace(stamps[: round(2.5 * rate_hz)]).jitter_s))
     pieces = [piece for at in range(0, len(stamps), chunk) for piece in timeline.push(stamps[at : at + chunk])]
     times = np.concatenate([piece.times for piece in pieces + timeline.push(np.empty(0), settle=True)])
     assert (np.diff(times) > 0).all()
