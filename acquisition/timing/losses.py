@@ -39,8 +39,8 @@ _ON_GRID_SHARE = 0.8
 _MOST_LOST_ON_A_GRID = 0.75
 """A grid on which more than this share of the samples would be lost is the spacing of stamps within bursts."""
 
-_LONGEST_OVERSLEEP_S = 0.05
-"""A sender that paces itself by sleeping may wake this late, on a busy computer, without having lost anything."""
+_LONGEST_OVERSLEEP_S = 0.035
+"""A sender that paces itself by sleeping may wake this late without having lost anything: two ticks of Windows."""
 
 _GANGLION_PACKETS = 100
 """With firmware 2, an OpenBCI Ganglion sends this many packets of two samples after each packet of one."""

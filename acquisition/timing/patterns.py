@@ -33,6 +33,9 @@ _SLEEP_NOISE_S = 5e-6
 _SHORT_SPAN = 16
 _SHORT_SPAN_GROWTH = 1.8
 """Over 16 steps, wander spreads 4 times as far as over one, and jitter no further. This lies between the two."""
+_SMALLEST_WANDER_OF_PACKETS = 0.001
+"""Spans of packets that vary by less than this share come from a crystal. muselsl's smoothed stamps wander by less
+than that, and its lost packets must still be found."""
 _LONG_SPAN = 128
 _LONG_SPAN_GROWTH = 1.5
 """From 16 steps to 128, wander spreads 2.8 times as far again, and a delay that only varies slowly does not."""
@@ -95,7 +98,8 @@ def wandering_pause_s(stamps: Floats) -> float | None:
     is_steady = np.abs(steps_s - usual_s) < _STEADY_PERIODS * usual_s
     if is_steady.mean() < _STEADY_SHARE or np.median(np.abs(np.diff(steps_s))) < _SLEEP_NOISE_S:
         return None
-    if not _spread_grows(stamps[packet_ends], is_steady):
+    has_packets = len(packet_ends) < len(stamps) - 1
+    if not _spread_grows(stamps[packet_ends], is_steady, _SMALLEST_WANDER_OF_PACKETS if has_packets else 0.0):
         return None
     return float(np.median(stamps[packet_ends + 1] - stamps[packet_ends]))
 
@@ -111,13 +115,15 @@ def _packet_ends(steps_s: Floats) -> NDArray[np.intp]:
     return np.arange(len(steps_s))
 
 
-def _spread_grows(stamps: Floats, is_steady: NDArray[np.bool_]) -> bool:
+def _spread_grows(stamps: Floats, is_steady: NDArray[np.bool_], smallest_share: float) -> bool:
     """Whether longer spans between stamps vary more. Short spans with an odd step, such as a loss, are left out."""
     odd_so_far = np.append(0, np.cumsum(~is_steady))
     short_spans_s = _spans(stamps, _SHORT_SPAN)[_spans(odd_so_far, _SHORT_SPAN) == 0]
     if len(short_spans_s) < _FEWEST_STEPS_FOR_WANDER / 2:
         return False
     short_spread_s = _spread(short_spans_s)
+    if short_spread_s < smallest_share * np.median(short_spans_s):
+        return False
     if short_spread_s < _SHORT_SPAN_GROWTH * _spread(np.diff(stamps)):
         return False
     has_long_spans = len(stamps) > 8 * _LONG_SPAN

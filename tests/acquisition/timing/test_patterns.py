@@ -89,7 +89,7 @@ def test_a_stream_that_really_is_that_fast_keeps_its_rate_and_its_gaps(tmp_path)
 def sleeping_loop(seed, *, packet=1, steps=3000):
     """Steps of a program that means to send 100 samples a second, oversleeps, and now and then wakes 5-12 ms late."""
     random = np.random.default_rng(seed)
-    steps_s = random.normal(0.0107 * packet, 0.0004, steps)
+    steps_s = random.normal(0.0107, 0.0004, (steps, packet)).sum(axis=1)
     return steps_s + (random.random(steps) < 0.007) * random.uniform(0.005, 0.012, steps)
 
 
@@ -170,3 +170,36 @@ def test_a_ganglion_with_firmware_2_loses_exactly_what_its_package_numbers_skip(
     live = LossDetector(stamps[:400], numbers[:400])
     chunks = [live.lost_before(stamps[at : at + 7], numbers[kept][at : at + 7]) for at in range(0, len(kept), 7)]
     np.testing.assert_array_equal(np.concatenate(chunks), expected)
+
+
+def test_smoothed_stamps_that_drift_by_a_millisecond_keep_a_short_lost_packet_as_a_gap(tmp_path):
+    drift_s = np.cumsum(np.random.default_rng(0).normal(0, 5e-5, 600))
+    stamps = np.delete(np.arange(600 * 6).reshape(-1, 6) / 250 + drift_s[:, None], 300, axis=0).ravel()
+    for stream in recorded_both_ways(tmp_path, Sender(EEG, stamps, stamps, 6))[0]:
+        assert stream.gaps == [(1800, pytest.approx(0.024, abs=0.002))]
+
+
+def test_a_pulse_wave_is_a_sampled_signal_whose_rate_is_measured_and_whose_dropouts_are_gaps(tmp_path):
+    info = StreamInfo("Amp", "PPG", 0, ("pulse", "Truth aux"), format="double64")
+    streams = recorded_both_ways(tmp_path, in_bursts(info, 10, 12, [21, 26, 60], [200]))[0]
+    assert [(stream.info.type, stream.info.rate_hz) for stream in streams] == [("PPG", 250)] * 2
+    assert [stream.gaps for stream in streams] == [[(2000, pytest.approx(0.04, abs=0.003))]] * 2
+
+
+@pytest.mark.parametrize("declared_hz", [0, 1])
+def test_heartbeats_keep_their_stamps_and_get_no_rate_whatever_they_declare(tmp_path, declared_hz):
+    intervals_s = np.random.default_rng(0).normal(1, 0.03, 40)
+
+    class Strap(Sender):
+        def packets(self):
+            for packet, interval_s in zip(super().packets(), intervals_s, strict=True):
+                yield replace(packet, values=np.array([[interval_s]]))
+
+    info = StreamInfo("Amp", "Beats", declared_hz, ("interval",), ("s",), "double64")
+    beats_s = np.cumsum(intervals_s)
+    streams, _, incidents = recorded_both_ways(tmp_path, Strap(info, beats_s, beats_s))
+    for stream in streams:
+        assert (stream.info.type, stream.info.rate_hz) == ("Beats", 0)
+        np.testing.assert_allclose(stream.times, START_S + beats_s, atol=2e-5, rtol=0)
+        np.testing.assert_allclose(stream.column("interval"), intervals_s)
+    assert not incidents
