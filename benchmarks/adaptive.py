@@ -25,13 +25,15 @@ from detectors.core.model import Model
 from detectors.core.pipeline import scores_and_uncertainty
 from detectors.methods.adaptive import Adaptive
 from detectors.methods.adaptive_ablation import OF_VERSION_1, Part
+from experiments.cache import Cache
 from experiments.evaluation import schemes
-from experiments.evaluation.inputs.cache import Cache
-from experiments.evaluation.inputs.candidates import FeatureStore, enter
-from experiments.evaluation.inputs.cohort import CohortSession, assemble, find_sources, survey
+from experiments.evaluation.inputs.candidates import make_candidates
+from experiments.evaluation.inputs.cohort import RunSummary, read_cohort
+from experiments.evaluation.inputs.feature_store import FeatureStore
 from experiments.evaluation.scoring import alerts
 from experiments.evaluation.scoring.chance import shifted_correlations, shifted_roc_areas
 from experiments.evaluation.scoring.held_out import HeldOutScores, grid, latest
+from experiments.study.study import open_study
 from experiments.training.features import SessionFeatures
 from experiments.training.model_fitting import TrainingSession, fit_model
 from experiments.training.targets import Target, classes
@@ -52,13 +54,13 @@ class Unsmoothed(Adaptive):
 class Study:
     def __init__(self, folders: Sequence[Path], target: Target, *, keep_artifacts: bool) -> None:
         self.target = target
-        self.recordings, _ = assemble([survey(source, target) for source in find_sources(folders)[0]])
-        (candidate,), _ = enter([Unsmoothed()], self.recordings, "")
+        self.recordings = read_cohort(open_study(folders), target).recordings
+        (candidate,), _ = make_candidates([Unsmoothed()], self.recordings)
         store = FeatureStore(Cache.of_user(), keep_artifacts)
         self._spectra = {r: store.features(candidate, r, Unsmoothed()) for r in self.recordings}
         self._tables: dict[tuple[object, ...], SessionFeatures] = {}
 
-    def features(self, recording: CohortSession, detector: Detector) -> SessionFeatures:
+    def features(self, recording: RunSummary, detector: Detector) -> SessionFeatures:
         parts = tuple(part for part in detector.settings.without if part in ("gyro", "baseline", "limits"))
         if (key := (recording, detector.settings.baseline_s, parts)) not in self._tables:
             table = self._spectra[recording]
@@ -88,14 +90,14 @@ class Study:
                 for way, model in models.items():
                     yield self.row(way, model, test)
 
-    def fit(self, detector: Detector, recordings: Sequence[CohortSession], minutes: float | None = None) -> Model:
+    def fit(self, detector: Detector, recordings: Sequence[RunSummary], minutes: float | None = None) -> Model:
         return fit_model([self._lesson(r, minutes) for r in recordings], detector, self.target)
 
-    def row(self, way: str, model: Model, test: CohortSession, training: Any = None) -> dict[str, Any]:
+    def row(self, way: str, model: Model, test: RunSummary, training: Any = None) -> dict[str, Any]:
         figures = self.figures(model, test, training or model.training)
         return {"trained on": way, "subject": test.subject, "test": test.name, **figures}
 
-    def figures(self, model: Model, test: CohortSession, training: Any) -> dict[str, Any]:
+    def figures(self, model: Model, test: RunSummary, training: Any) -> dict[str, Any]:
         table, times = self.features(test, model.detector), grid(0, test.duration_s)
         decided = scores_and_uncertainty(model.detector.scorer(model.parameters), table.features)
         score, deviation = latest(table.times, np.column_stack(decided), times, model.detector.step_s).T
@@ -134,11 +136,13 @@ class Study:
         rows = pd.DataFrame(self.folds(Adaptive(**settings), own_minutes))
         return rows.groupby(["trained on", "subject"]).mean(numeric_only=True).groupby("trained on").mean()
 
-    def _lesson(self, recording: CohortSession, minutes: float | None = None) -> TrainingSession:
+    def _lesson(self, recording: RunSummary, minutes: float | None = None) -> TrainingSession:
         later = (lambda times: times > 60 * minutes) if minutes else None
-        return TrainingSession(recording.origin, partial(self.features, recording), recording.required_labels(), later)
+        return TrainingSession(
+            recording.identity, partial(self.features, recording), recording.required_labels(), later
+        )
 
-    def has_enough(self, recording: CohortSession) -> bool:
+    def has_enough(self, recording: RunSummary) -> bool:
         try:
             self.target.check_enough([recording.required_labels()], recording.name)
         except InputError:
@@ -175,7 +179,7 @@ def main() -> None:
     arguments = parser.parse_args()
     study = Study([arguments.folder], Target(arguments.target), keep_artifacts=arguments.keep_artifacts)
     title = arguments.folder.name + ", clipped signal kept" * arguments.keep_artifacts
-    title += ", SYNTHETIC data" * any(recording.origin.synthetic for recording in study.recordings)
+    title += ", SYNTHETIC data" * any(recording.identity.synthetic for recording in study.recordings)
     print(title)
     if arguments.table == "ablation":
         parts = ("", *(part for part in get_args(Part) if part not in ("cohort", *OF_VERSION_1)))

@@ -18,14 +18,17 @@ from acquisition.session import Session
 from detectors.core.model import Model
 from detectors.methods.adaptive import Adaptive
 from detectors.signal.alert_start import AlertStart
-from experiments.evaluation.folds import decide, fit_split, prepare
-from experiments.evaluation.inputs.cache import Cache
-from experiments.evaluation.inputs.candidates import FeatureStore, enter
-from experiments.evaluation.inputs.cohort import CohortSession, assemble, find_sources, survey
+from experiments.cache import Cache
+from experiments.evaluation.folds import decide, extract_features
+from experiments.evaluation.inputs.candidates import make_candidates
+from experiments.evaluation.inputs.cohort import RunSummary, read_cohort
+from experiments.evaluation.inputs.feature_store import FeatureStore
 from experiments.evaluation.schemes import Split
 from experiments.evaluation.scoring.alerts import alert_times
 from experiments.evaluation.scoring.chance import correlation_with_chance
+from experiments.evaluation.split_fitting import fit_split
 from experiments.protocol.protocol import Alerts
+from experiments.study.study import open_study
 from experiments.training.detector_choice import make_detectors
 from experiments.training.earlier_baseline import open_baseline
 from experiments.training.features import SessionFeatures, extract, unsmoothed_features
@@ -58,8 +61,8 @@ def in_words(model: Model, tables: Sequence[SessionFeatures]) -> str:
     return f"{alerts / hours:.1f} ({alerts} in {60 * hours:.0f} min)"
 
 
-def surveyed(folders: Sequence[Path], target: Target, options: ReadOptions | None = None) -> list[CohortSession]:
-    return assemble([survey(source, target) for source in find_sources(folders, options)[0]])[0]
+def surveyed(folders: Sequence[Path], target: Target, options: ReadOptions | None = None) -> list[RunSummary]:
+    return list(read_cohort(open_study(folders, options), target).recordings)
 
 
 def alert_rows(data: Path) -> Iterator[dict[str, str]]:
@@ -75,8 +78,8 @@ def alert_rows(data: Path) -> Iterator[dict[str, str]]:
         training = surveyed([data / folder for folder in folders], target) if folders else []
         lesson_store = FeatureStore(store.cache, keep_artifacts=source == "the drivers")
         detectors = make_detectors(names, {"gyro-svm": {"sensors": "eeg"}} if "gyro-svm" in names else None)
-        for candidate in enter(detectors, training, "")[0]:
-            usable = tuple(r for r in training if not prepare(r, [candidate], lesson_store))
+        for candidate in make_candidates(detectors, training)[0]:
+            usable = tuple(r for r in training if not extract_features(r, [candidate], target, lesson_store))
             untrained = None if usable else Model.untrained(candidate.build())
             model = untrained or fit_split(candidate, Split(usable, ()), target, lesson_store)
             tables = {name: [store.features(candidate, r, model.detector) for r in own] for name, own in awake.items()}

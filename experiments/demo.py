@@ -1,6 +1,5 @@
 """The whole story with no hardware: simulate a day, train on it, and drive the next one live."""
 
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from experiments.evaluation.correlation_spectra import correlate_bins
 from experiments.evaluation.scoring.chance import correlation_with_chance
 from experiments.live.plan import Operator, Plan
 from experiments.live.supervisor import run_live
+from experiments.protocol.protocol import Protocol
 from experiments.protocol.protocol_file import DEFAULT, load_protocol
 from experiments.reports.demo_report import write_demo_report
 from experiments.session.detection import DeployedModel
@@ -26,64 +26,82 @@ from experiments.training.targets import SMOOTH_S, Target
 
 SUBJECT = "demo"
 _HEAD_START_S = SMOOTH_S - 5
-_LIVE_S = {True: 30.0, False: 45.0}
-"""By whether the drive is headless."""
-_FILES = ("day-1.xdf", "day-2.xdf", "model.json", "day-2-live.xdf", "report.html")
+"""The live drive begins with this much at full speed, so that the detector's 90 s smoother is all but full."""
+_LIVE_HEADLESS_S = 30.0
+_LIVE_IN_A_WINDOW_S = 45.0
+_DAY_ONE = "day-1.xdf"
+_DAY_TWO = "day-2.xdf"
+_MODEL = "model.json"
+_DAY_TWO_LIVE = "day-2-live.xdf"
+_REPORT = "report.html"
 
 
 def free_folder() -> Path:
-    folders = (Path("wakelane-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
-    return next(folder for folder in folders if not folder.exists())
+    """Return `wakelane-demo`, or the first of `wakelane-demo-2`, `wakelane-demo-3`... that does not exist."""
+    folder = Path("wakelane-demo")
+    number = 1
+    while folder.exists():
+        number += 1
+        folder = Path(f"wakelane-demo-{number}")
+    return folder
 
 
 def run_demo(folder: Path, operator: Operator, *, headless: bool) -> Path:
-    """Returns the report."""
-    day_one_path, day_two_path, model_path, live_path, report_path = paths = [folder / name for name in _FILES]
-    for path in paths:
-        require_new(path)
+    """Leave two sessions, a model, a live session and a report in the folder, and return the report."""
+    for name in (_DAY_ONE, _DAY_TWO, _MODEL, _DAY_TWO_LIVE, _REPORT):
+        require_new(folder / name)
     protocol = load_protocol(DEFAULT).overruled({"alerts": {"refractory_s": 20.0}})
 
-    def day(seed: int, path: Path) -> Session:
-        simulate(set_up(protocol, SUBJECT, seed, path, virtual=Virtual()), operator.progress)
-        return read_recording(path)
-
     operator.tell("info", "Day one: a virtual participant drives for 45 minutes, and a model is trained on it.")
-    day_one = day(1, day_one_path)
+    day_one = _simulate_day(protocol, 1, folder / _DAY_ONE, operator)
     model = train([day_one], SpectralRegression(), Target(), progress=operator.progress)
-    model.save(model_path)
+    model.save(folder / _MODEL)
+
     operator.tell("info", "Day two: the model is tested on a drive that it has not seen.")
-    day_two = day(2, day_two_path)
+    day_two = _simulate_day(protocol, 2, folder / _DAY_TWO, operator)
     replayed = replay(day_two, [DeployedModel(model.detector.name, model)], progress=operator.progress)
     times, scores = np.array([(decision.time_s, decision.score) for decision in replayed.decisions]).T
+    actual = Target().at(day_two, times)
+    fit = correlation_with_chance(scores, actual)
 
-    # Where the estimate peaks, so that the short live part has something to alert about.
-    start_s = float(times[np.nanargmax(scores)]) - _HEAD_START_S
-    operator.tell("info", f"Day two again, live over LSL and with alerts, from minute {start_s / 60:.0f}.")
-    minutes = (_HEAD_START_S + _LIVE_S[headless]) / 60
-    setup = set_up(
-        protocol,
-        SUBJECT,
-        2,
-        live_path,
-        minutes=minutes,
-        virtual=Virtual(start_s=start_s),
-        models=[model_path],
-    )
-    outcome = run_live(Plan(setup, headless, head_start_s=_HEAD_START_S), operator)
-    if outcome.failure or not outcome.recorded:
-        raise InputError(f"The live drive did not finish. {outcome.failure}")
-    live = read_recording(live_path)
+    # The live part is short, so it is taken from where the estimate peaks, to have something to alert about.
+    drowsiest_s = float(times[np.nanargmax(scores)])
+    live = _drive_day_two_live(protocol, folder, drowsiest_s - _HEAD_START_S, operator, headless=headless)
     verdict = verify_session(live, [], [])[1]
 
     operator.progress("Writing the report", 0.0)
-    table, actual = extract(day_one, model.detector.with_settings(channels=AUTO)), Target().at(day_two, times)
-    spectrum = correlate_bins(day_one_path.name, table, Target().at(day_one, table.times))
-    fit = correlation_with_chance(scores, actual)
-    write_demo_report(report_path, model, spectrum, (times, scores, actual), fit, live, verdict)
+    features = extract(day_one, model.detector.with_settings(channels=AUTO))
+    spectrum = correlate_bins(_DAY_ONE, features, Target().at(day_one, features.times))
+    write_demo_report(folder / _REPORT, model, spectrum, (times, scores, actual), fit, live, verdict)
     operator.tell(
         "info",
         f"On day two r = {fit.r:.2f} (chance reaches {fit.chance:.2f}; synthetic data). "
         f"Live, {verdict.triggers} alert(s) were triggered, "
         f"and a replay {'did NOT reproduce' if verdict.differences else 'reproduced'} the decisions.",
     )
-    return report_path
+    return folder / _REPORT
+
+
+def _simulate_day(protocol: Protocol, day: int, path: Path, operator: Operator) -> Session:
+    simulate(set_up(protocol, SUBJECT, day, path, virtual=Virtual()), operator.progress)
+    return read_recording(path)
+
+
+def _drive_day_two_live(
+    protocol: Protocol, folder: Path, start_s: float, operator: Operator, *, headless: bool
+) -> Session:
+    operator.tell("info", f"Day two again, live over LSL and with alerts, from minute {start_s / 60:.0f}.")
+    live_s = _LIVE_HEADLESS_S if headless else _LIVE_IN_A_WINDOW_S
+    setup = set_up(
+        protocol,
+        SUBJECT,
+        2,
+        folder / _DAY_TWO_LIVE,
+        minutes=(_HEAD_START_S + live_s) / 60,
+        virtual=Virtual(start_s=start_s),
+        models=[folder / _MODEL],
+    )
+    outcome = run_live(Plan(setup, headless, head_start_s=_HEAD_START_S), operator)
+    if outcome.failure or not outcome.recorded:
+        raise InputError(f"The live drive did not finish. {outcome.failure}")
+    return read_recording(folder / _DAY_TWO_LIVE)

@@ -5,20 +5,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.live.network import Network, is_loopback, split_address
 from acquisition.progress import Progress
 
 MOST_JOBS_BY_DEFAULT = 4
+"""Each process holds a session's signals, so more could fill a laptop's memory."""
 _CONNECT_S = 10
 _WAIT_FOR_WORKERS_S = 60
 _RESUME = "An evaluation keeps its finished folds, so the same command goes on from there."
 
-_T = TypeVar("_T")
-_Task = Callable[[], Any]
-_Engine = Callable[[Sequence[_Task]], Iterable[tuple[int, Any]]]
+type _Task = Callable[[], Any]
+type _Engine = Callable[[Sequence[_Task]], Iterable[tuple[int, Any]]]
+"""It runs tasks, and yields each one's number and result as they finish."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,12 @@ class Workers:
     engine: _Engine
     progress: Progress
 
-    def run(self, doing: str, tasks: Sequence[Callable[[], _T]]) -> list[_T]:
-        """The results in the order of the tasks, however they finish."""
-        results: dict[int, _T] = {}
+    def run[Result](self, doing: str, tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+        """Return the results in the order of the tasks, however they finish."""
+        results: dict[int, Result] = {}
         if tasks:
             self.progress(doing, 0.0)
-        for number, result in self.engine([partial(_numbered, n, task) for n, task in enumerate(tasks)]):
+        for number, result in self.engine([partial(_run_task, number, task) for number, task in enumerate(tasks)]):
             if isinstance(result, InputError):
                 raise result
             results[number] = result
@@ -51,7 +52,7 @@ def open_workers(jobs: int | None, scheduler: str | None, network: Network, prog
         yield Workers(partial(_on_this_machine, jobs), progress)
 
 
-def _numbered(number: int, task: _Task) -> tuple[int, Any]:
+def _run_task(number: int, task: _Task) -> tuple[int, Any]:
     from threadpoolctl import threadpool_limits
 
     # One thread gives the same sums everywhere; and a plug-in's print must not land in the JSON.
@@ -91,13 +92,18 @@ def _on_cluster(client: Any, tasks: Sequence[_Task]) -> Iterator[tuple[int, Any]
         raise InputError(f"The cluster could not finish ({error}). See its workers' logs. {_RESUME}") from error
 
 
-@contextmanager
-def _connect(address: str, network: Network) -> Iterator[Any]:
+def _check_address(address: str, network: Network) -> None:
     parts, host, port = split_address(address if "://" in address else f"tcp://{address}")
-    if not (host and port and parts.scheme in ("tcp", "tls") and "@" not in parts.netloc and not parts.path):
+    has_more_than_host_and_port = "@" in parts.netloc or bool(parts.path)
+    if not host or not port or parts.scheme not in ("tcp", "tls") or has_more_than_host_and_port:
         raise InputError(f"{address} is not a scheduler's address. Write it like tcp://127.0.0.1:8786.")
     if network == "local" and not is_loopback(host):
         raise InputError(f"{address} is beyond this machine. To allow that, give --network lab.")
+
+
+@contextmanager
+def _connect(address: str, network: Network) -> Iterator[Any]:
+    _check_address(address, network)
     try:
         from distributed import Client
     except ImportError as error:

@@ -3,192 +3,179 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from uuid import uuid4
 
-from acquisition.errors import InputError, some, suggest
+from acquisition.errors import InputError
 from detectors.core.detector import Detector
-from experiments.evaluation import schemes
-from experiments.evaluation.correlation_spectra import spectrum_of
-from experiments.evaluation.folds import Fold, prepare, run_split, unscored
-from experiments.evaluation.inputs.cache import Cache
-from experiments.evaluation.inputs.candidates import DetectorUnderTest, FeatureStore, enter
-from experiments.evaluation.inputs.cohort import CohortSession, SessionSource, assemble, survey
+from experiments.cache import Cache
+from experiments.evaluation import notes, schemes
+from experiments.evaluation.correlation_spectra import CorrelationSpectrum, spectrum_of
+from experiments.evaluation.folds import Fold, extract_features, run_split, scored, skipped_fold
+from experiments.evaluation.inputs.candidates import Candidate, make_candidates
+from experiments.evaluation.inputs.cohort import Cohort, RunSummary
+from experiments.evaluation.inputs.feature_store import FeatureStore
+from experiments.evaluation.plan import EvaluationPlan
 from experiments.evaluation.results import EvaluationResults
 from experiments.evaluation.schemes import Split
 from experiments.evaluation.scoring.leaking_split import leaking_split
 from experiments.evaluation.scoring.pairs import compare_pairs
-from experiments.evaluation.scoring.rules import GARCES, apply_rule, choose_rules
-from experiments.evaluation.scoring.summary import by_detector, summarise
+from experiments.evaluation.scoring.rules import GARCES, Row, apply_rule, choose_rules
+from experiments.evaluation.scoring.summary import summarise
 from experiments.evaluation.scoring.whole_person import by_person, has_whole_session_labels
-from experiments.training.targets import Target
 from experiments.workers import Workers
-
-_Causes = Mapping[CohortSession, Mapping[str, str]]
-"""For each recording, why a candidate cannot use it."""
-
-
-@dataclass(frozen=True)
-class EvaluationPlan:
-    """`train_hours` bounds each fit's data, and 0 lifts the bound. `fresh` takes nothing from earlier runs."""
-
-    scheme: str
-    target: Target
-    keep_artifacts: bool = False
-    rules: Sequence[str] = ()
-    blocks: int = schemes.BLOCKS
-    train_hours: float = schemes.TRAIN_HOURS
-    fresh: bool = False
-
-    def __post_init__(self) -> None:
-        if self.scheme not in schemes.SCHEMES:
-            raise InputError(f"Unknown scheme {self.scheme!r}. {suggest(self.scheme, schemes.SCHEMES)}")
-        choose_rules(self.rules)
-        if not 2 <= self.blocks <= 100:
-            raise InputError(f"--blocks must be from 2 to 100, not {self.blocks}.")
-        if not self.train_hours >= 0:
-            raise InputError(f"--train-hours must be above 0, or 0 for no bound, not {self.train_hours:g}.")
 
 
 def evaluate(
-    sources: Sequence[SessionSource],
+    cohort: Cohort,
     detectors: Sequence[Detector],
     plan: EvaluationPlan,
     workers: Workers,
     cache: Cache | None,
     *,
     with_spectra: bool = False,
-    warnings: Sequence[str] = (),
 ) -> EvaluationResults:
-    """`cache` of None leaves each worker to use its own. `with_spectra` adds what the report's first figures need."""
-    target, store = plan.target, FeatureStore(cache, plan.keep_artifacts)
-    recordings, notes = assemble(workers.run("Reading", [partial(survey, source, target) for source in sources]))
+    """Compare the detectors on the cohort.
+
+    A `cache` of None leaves each worker to use its own. `with_spectra` adds what the report's first figures need.
+    """
+    recordings = cohort.recordings
     splits = schemes.splits(plan.scheme, recordings, plan.blocks)
-    candidates, choices = enter(detectors, recordings, uuid4().hex if plan.fresh else "")
-    prepared = workers.run("Features", [partial(prepare, own, candidates, target, store) for own in recordings])
-    causes = dict(zip(recordings, prepared, strict=True))
+    candidates, channel_notes = make_candidates(detectors, recordings, fresh=plan.fresh)
+    store = FeatureStore(cache, plan.keep_artifacts)
+    tasks = [partial(extract_features, recording, candidates, plan.target, store) for recording in recordings]
+    obstacles = dict(zip(recordings, workers.run("Features", tasks), strict=True))
+    comparison = _Comparison(plan, recordings, candidates, obstacles, store, workers)
 
-    folds, tasks, bounded = [], [], False
-    for candidate in candidates:
-        for split in splits:
-            usable = _usable(split.train, candidate, causes)
-            train = schemes.within_budget(usable, plan.train_hours, split.test[0].subject)
-            bounded |= len(train) < len(usable)
-            cohort = _cohort(candidate, split, _usable(recordings, candidate, causes), plan)
-            hindrances = {test: _hindrance(candidate, split, test, causes) for test in split.test}
-            folds += [unscored(candidate, split, test, cause) for test, cause in hindrances.items() if cause]
-            if tests := tuple(test for test, cause in hindrances.items() if not cause):
-                usable_split = replace(split, train=tuple(train), test=tests, cohort=cohort)
-                tasks.append(partial(run_split, candidate, usable_split, target, store))
-    folds += [fold for found in workers.run("Folds", tasks) for fold in found]
-    labels = [candidate.label for candidate in candidates]
-    folds.sort(key=lambda f: (labels.index(f.row["detector"]), f.row["subject"], f.row["test"], f.row["start_s"]))
-    if not any(fold.series for fold in folds):
-        raise InputError(f"No fold could be scored. {folds[0].row['cause']}")
-
+    folds = comparison.run_folds(splits)
     people = by_person(folds) if plan.scheme == schemes.LEAVE_SUBJECT_OUT else []
-    if whole_sessions := bool(people) and has_whole_session_labels(folds):
-        folds = [replace(fold, row={**fold.row, "cause": ""}) if fold.series else fold for fold in folds]
+    whole_sessions = bool(people) and has_whole_session_labels(folds)
+    if whole_sessions:
+        folds = [_without_remark(fold) for fold in folds]
     summary = summarise(folds, people, whole_sessions=whole_sessions)
+    ranking = [row["detector"] for row in summary]
 
-    rules = []
-    for rule in choose_rules(plan.rules):
-        if rule == GARCES:
-            pools = [schemes.within_budget(_usable(recordings, c, causes), plan.train_hours, "") for c in candidates]
-            leaks = [partial(leaking_split, c, pool, target, store) for c, pool in zip(candidates, pools, strict=True)]
-            rules += workers.run("The random split", leaks)
-        else:
-            rules += apply_rule(rule, folds)
-    spectra = workers.run(
-        "Spectra", [partial(spectrum_of, r, target, store) for r in recordings if with_spectra and not whole_sessions]
-    )
+    all_notes = channel_notes + notes.on_baselines(recordings) + notes.on_detectors(folds)
+    all_notes += notes.on_plan(plan, folds, training_was_bounded=comparison.training_is_bounded(splits))
+    if whole_sessions:
+        all_notes += notes.on_whole_sessions(people)
     return EvaluationResults(
-        plan.scheme,
-        target,
-        plan.keep_artifacts,
-        {candidate.label: candidate.settings for candidate in candidates},
-        [recording.origin for recording in recordings],
-        folds,
-        summary,
-        rules,
-        [
-            *choices,
-            *_on_baselines(recordings),
-            *_remarks(folds, plan, bounded),
-            *(_on_whole_sessions(people) if whole_sessions else ()),
-        ],
-        [*warnings, *notes, *dict.fromkeys(f"{f.row['test']}: {text}" for f in folds for text in f.warnings)],
-        [spectrum for spectrum in spectra if spectrum],
-        people,
-        whole_sessions,
-        compare_pairs(people if whole_sessions else folds, [row["detector"] for row in summary]),
+        scheme=plan.scheme,
+        target=plan.target,
+        keep_artifacts=plan.keep_artifacts,
+        settings={candidate.label: candidate.settings for candidate in candidates},
+        sessions=[recording.identity for recording in recordings],
+        folds=folds,
+        summary=summary,
+        rules=comparison.apply_rules(folds),
+        notes=all_notes,
+        warnings=[*cohort.warnings, *_warnings_of(folds)],
+        spectra=comparison.correlation_spectra() if with_spectra and not whole_sessions else [],
+        people=people,
+        whole_sessions=whole_sessions,
+        comparisons=compare_pairs(people if whole_sessions else folds, ranking),
     )
 
 
-def _usable(recordings: Sequence[CohortSession], candidate: DetectorUnderTest, causes: _Causes) -> list[CohortSession]:
-    return [recording for recording in recordings if candidate.label not in causes[recording]]
+@dataclass(frozen=True)
+class _Comparison:
+    """An evaluation whose features are in the store. `obstacles[recording][label]` is why one cannot be used."""
+
+    plan: EvaluationPlan
+    recordings: Sequence[RunSummary]
+    candidates: Sequence[Candidate]
+    obstacles: Mapping[RunSummary, Mapping[str, str]]
+    store: FeatureStore
+    workers: Workers
+
+    def run_folds(self, splits: Sequence[Split]) -> list[Fold]:
+        """Return a fold for each candidate and test, scored or skipped, in the order of the candidates."""
+        folds = []
+        tasks = []
+        for candidate in self.candidates:
+            for split in splits:
+                skipped, runnable = self._narrowed_for(candidate, split)
+                folds += skipped
+                if runnable.test:
+                    tasks.append(partial(run_split, candidate, runnable, self.plan.target, self.store))
+        for split_folds in self.workers.run("Folds", tasks):
+            folds += split_folds
+        labels = [candidate.label for candidate in self.candidates]
+        folds.sort(key=lambda fold: (labels.index(fold.row["detector"]), fold.test_data))
+        if not scored(folds):
+            raise InputError(f"No fold could be scored. {folds[0].row['cause']}")
+        return folds
+
+    def training_is_bounded(self, splits: Sequence[Split]) -> bool:
+        """Whether `train_hours` keeps any fit from data that it could have used."""
+        for candidate in self.candidates:
+            for split in splits:
+                if len(self._training_data(candidate, split)) < len(self._usable(candidate, split.train)):
+                    return True
+        return False
+
+    def apply_rules(self, folds: Sequence[Fold]) -> list[Row]:
+        rows = []
+        for rule in choose_rules(self.plan.rules):
+            rows += self._leaking_splits() if rule == GARCES else apply_rule(rule, folds)
+        return rows
+
+    def correlation_spectra(self) -> list[CorrelationSpectrum]:
+        tasks = [partial(spectrum_of, recording, self.plan.target, self.store) for recording in self.recordings]
+        return [spectrum for spectrum in self.workers.run("Spectra", tasks) if spectrum]
+
+    def _narrowed_for(self, candidate: Candidate, split: Split) -> tuple[list[Fold], Split]:
+        """Return the folds that the candidate has to skip, and the split with only what it can use."""
+        skipped = []
+        tests = []
+        for test in split.test:
+            cause = self._why_not_tested(candidate, split, test)
+            if cause:
+                skipped.append(skipped_fold(candidate, split, test, cause))
+            else:
+                tests.append(test)
+        train = self._training_data(candidate, split)
+        return skipped, replace(split, train=train, test=tuple(tests), cohort=self._cohort_data(candidate, split))
+
+    def _why_not_tested(self, candidate: Candidate, split: Split, test: RunSummary) -> str:
+        if candidate.label in self.obstacles[test]:
+            return self.obstacles[test][candidate.label]
+        if not split.train:
+            return f"{test.subject} has no other session to train on."
+        if not self._usable(candidate, split.train):
+            return f"Nothing is left to train on. {self.obstacles[split.train[0]][candidate.label]}"
+        return ""
+
+    def _usable(self, candidate: Candidate, recordings: Sequence[RunSummary]) -> list[RunSummary]:
+        return [recording for recording in recordings if candidate.label not in self.obstacles[recording]]
+
+    def _training_data(self, candidate: Candidate, split: Split) -> tuple[RunSummary, ...]:
+        usable = self._usable(candidate, split.train)
+        return tuple(schemes.within_budget(usable, self.plan.train_hours, split.test[0].subject))
+
+    def _cohort_data(self, candidate: Candidate, split: Split) -> tuple[RunSummary, ...]:
+        """Across sessions, a detector that adapts starts from the other subjects' recordings."""
+        if self.plan.scheme != schemes.CROSS_SESSION or not candidate.build().adapts:
+            return ()
+        subject = split.test[0].subject
+        others = [recording for recording in self._usable(candidate, self.recordings) if recording.subject != subject]
+        return tuple(schemes.within_budget(others, self.plan.train_hours, subject))
+
+    def _leaking_splits(self) -> list[Row]:
+        tasks = []
+        for candidate in self.candidates:
+            pool = schemes.within_budget(self._usable(candidate, self.recordings), self.plan.train_hours, "")
+            tasks.append(partial(leaking_split, candidate, pool, self.plan.target, self.store))
+        return self.workers.run("The random split", tasks)
 
 
-def _cohort(
-    candidate: DetectorUnderTest, split: Split, usable: Sequence[CohortSession], plan: EvaluationPlan
-) -> tuple[CohortSession, ...]:
-    if plan.scheme != schemes.CROSS_SESSION or not candidate.build().adapts:
-        return ()
-    subject = split.test[0].subject
-    others = [recording for recording in usable if recording.subject != subject]
-    return tuple(schemes.within_budget(others, plan.train_hours, subject))
+def _without_remark(fold: Fold) -> Fold:
+    """Where each session has one label, it is no news that a scored fold holds one class only."""
+    if fold.series is None:
+        return fold
+    return replace(fold, row={**fold.row, "cause": ""})
 
 
-def _hindrance(candidate: DetectorUnderTest, split: Split, test: CohortSession, causes: _Causes) -> str:
-    if cause := causes[test].get(candidate.label):
-        return cause
-    if not split.train:
-        return f"{test.subject} has no other session to train on."
-    if not _usable(split.train, candidate, causes):
-        return f"Nothing is left to train on. {causes[split.train[0]][candidate.label]}"
-    return ""
-
-
-def _remarks(folds: Sequence[Fold], plan: EvaluationPlan, bounded: bool) -> list[str]:
-    remarks, tested = [], set()
-    for label, own in by_detector(fold for fold in folds if fold.series).items():
-        tested.add(tuple((fold.row["test"], fold.row["start_s"]) for fold in own))
-        if any(fold.row["cohort"] for fold in own):
-            remarks.append(
-                f"{label} had more to learn from than a detector that does not adapt: it started from the other "
-                f"subjects' sessions. --set {label.partition('#')[0]}.without=cohort leaves it the subject's own alone."
-            )
-        if horizon_s := own[0].row["horizon_s"]:
-            remarks.append(
-                f"{label} watches the car, so it is scored against later labels: those of the {horizon_s:.0f} s "
-                "after each decision, never its own input."
-            )
-        elif own[0].row["sees_car"]:
-            remarks.append(f"{label} watches the car, and is scored against labels that are independent of it.")
-    if len(tested) > 1:
-        remarks.append("The detectors were not all scored on the same folds, so compare them fold by fold.")
-    if plan.scheme != schemes.LEAVE_SUBJECT_OUT and has_whole_session_labels(folds):
-        remarks.append(
-            "Most folds have one label throughout. --scheme leave-subject-out scores such sessions together."
-        )
-    if bounded:
-        remarks.append(
-            f"Each fit used {plan.train_hours:g} hours of its training sessions, spread over subjects. "
-            "--train-hours 0 uses them all."
-        )
-    if plan.keep_artifacts:
-        remarks.append("Clipped, large and humming signal was kept (--keep-artifacts).")
-    return remarks
-
-
-def _on_baselines(recordings: Sequence[CohortSession]) -> list[str]:
-    names = dict.fromkeys(recording.source.baseline.name for recording in recordings if recording.source.baseline)
-    return [f"Detectors that have a baseline took each subject's from {some(names, 3)} (--baseline)."] * bool(names)
-
-
-def _on_whole_sessions(people: Sequence[Fold]) -> list[str]:
-    remarks = ["Each session has one label, so a person's sessions are scored together."]
-    same = {p.row["subject"]: None for p in people if p.series and has_whole_session_labels([p])}
-    if same:
-        some = ", ".join(list(same)[:10])
-        remarks.append(f"{len(same)} subject(s) have the same label in all sessions, so no r or ROC area: {some}.")
-    return remarks
+def _warnings_of(folds: Sequence[Fold]) -> list[str]:
+    warnings = []
+    for fold in folds:
+        warnings += [f"{fold.row['test']}: {warning}" for warning in fold.warnings]
+    return list(dict.fromkeys(warnings))

@@ -1,33 +1,37 @@
-"""Train on one side of a split and score the other. A failure becomes the fold's cause, and stops nothing else."""
+"""A fold: one detector, fitted to one side of a split and scored on one recording of the other.
+
+A failure becomes that fold's cause, and stops nothing else.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from acquisition.errors import InputError
-from acquisition.streams import VEHICLE, Floats
+from acquisition.streams import Floats
 from detectors.core.detector import Detector
-from detectors.core.inputs import find_inputs
 from detectors.core.model import Model
 from detectors.core.pipeline import scores_and_uncertainty
-from experiments.evaluation.inputs.cache import key_of
-from experiments.evaluation.inputs.candidates import DetectorUnderTest, FeatureStore
-from experiments.evaluation.inputs.cohort import CohortSession
-from experiments.evaluation.inputs.versions import scoring_version
+from experiments.cache import Entry, key_of
+from experiments.evaluation.inputs.candidates import Candidate
+from experiments.evaluation.inputs.cohort import RunSummary, runs_of
+from experiments.evaluation.inputs.feature_store import FeatureStore
 from experiments.evaluation.schemes import Split
 from experiments.evaluation.scoring import alerts, metrics
 from experiments.evaluation.scoring.held_out import FEATURE_EVERY_S, HeldOutScores, grid, highest, latest
+from experiments.evaluation.split_fitting import fit_key, fit_split, gap_s
 from experiments.training.features import SessionFeatures, fault_advice
-from experiments.training.model_fitting import TrainingSession, fit_model
 from experiments.training.own_input import refuse_own_input
-from experiments.training.targets import STEP_S, Target, classes
+from experiments.training.targets import Target, classes
 
 MOST_FEATURES_SHOWN = 24
+"""Each feature gets a ROC area of its own under `--rule gyro`. A whole spectrum's would only fill the page."""
 FEWEST_POINTS = 10
+"""Of the 2 s grid. Fewer would give an r and a ROC area, but no meaning."""
 
 FIGURES = (
     *("r", "p_value", "r_chance", "r_detrended", "r_detrended_p_value", "r_detrended_chance", "rmse"),
@@ -37,11 +41,12 @@ FIGURES = (
     *("false_alerts", "false_alerts_per_hour", "departures", "departures_warned", "warning_s"),
     *("threshold", "cut", "horizon_s", "gap_s"),
 )
+"""The numbers in a fold's row, in the order of the columns of `folds.csv`."""
 
 
 @dataclass(frozen=True)
 class Fold:
-    """`row` is what is reported. A fold that was not scored has a `cause` there, and no `series`.
+    """`row` is what is reported. A fold that was skipped has a `cause` there, and no `series`.
 
     `learnt` is whether the score, and not only its threshold, came from training.
     """
@@ -53,175 +58,182 @@ class Fold:
     learnt: bool = False
     warnings: Sequence[str] = ()
 
+    @property
+    def test_data(self) -> tuple[Any, ...]:
+        """The subject, session and block that were tested. Two detectors' folds can be compared if it is the same."""
+        return self.row["subject"], self.row.get("test"), self.row.get("start_s")
 
-def cause_of(error: Exception, candidate: DetectorUnderTest) -> str:
+
+def scored(folds: Iterable[Fold]) -> list[Fold]:
+    return [fold for fold in folds if fold.series]
+
+
+def series_of(folds: Iterable[Fold]) -> list[HeldOutScores]:
+    return [fold.series for fold in folds if fold.series]
+
+
+def cause_of(error: Exception, candidate: Candidate) -> str:
     return str(error) if isinstance(error, InputError) else f"{candidate.label} failed: {error!r}"
 
 
-def prepare(
-    recording: CohortSession,
-    candidates: Sequence[DetectorUnderTest],
-    target: Target,
-    store: FeatureStore,
+def extract_features(
+    recording: RunSummary, candidates: Sequence[Candidate], target: Target, store: FeatureStore
 ) -> dict[str, str]:
-    """Fill the cache with a recording's features, opening it once. Returns why a candidate cannot use it."""
-    causes: dict[str, str] = {}
+    """Fill the store with a recording's features, opening it once. Return why a candidate cannot use it, by label."""
+    obstacles: dict[str, str] = {}
     for run in recording.runs:
-        session = cache(run.source.open)
+        open_once = cache(run.source.open)
         for candidate in candidates:
             try:
                 run.required_labels()
                 refuse_own_input(candidate.build(), run.streams, target)
-                store.features(candidate, run, candidate.build(), session)
+                store.features(candidate, run, candidate.build(), open_once)
             except Exception as error:
-                causes.setdefault(candidate.label, cause_of(error, candidate))
-    return causes
+                obstacles.setdefault(candidate.label, cause_of(error, candidate))
+    return obstacles
 
 
-def run_split(candidate: DetectorUnderTest, split: Split, target: Target, store: FeatureStore) -> list[Fold]:
-    """A fold for each test recording. Scored ones are cached, which is how an interrupted evaluation resumes."""
-    shared = _fit_key(candidate, split, target, store)
-    model: Model | Exception | None = None
+def run_split(candidate: Candidate, split: Split, target: Target, store: FeatureStore) -> list[Fold]:
+    """Return a fold for each test recording. Scored ones are cached, which is how an interrupted evaluation resumes."""
+    key_of_fit = fit_key(candidate, split, target, store)
     folds = []
+    keys_to_score = {}
     for recording in split.test:
-        key = key_of("fold", shared, recording.key)
-        if fold := _load(store, key):
-            folds.append(fold)
-            continue
+        key = key_of("fold", key_of_fit, recording.key)
+        entry = store.disk.get(key)
+        if entry:
+            folds.append(_restored(entry))
+        else:
+            keys_to_score[recording] = key
+    if keys_to_score:
+        folds += _fit_and_score(candidate, split, target, store, keys_to_score)
+    return folds
+
+
+def _fit_and_score(
+    candidate: Candidate, split: Split, target: Target, store: FeatureStore, keys: Mapping[RunSummary, str]
+) -> list[Fold]:
+    try:
+        model = fit_split(candidate, split, target, store)
+    except Exception as error:
+        return [skipped_fold(candidate, split, recording, cause_of(error, candidate)) for recording in keys]
+    folds = []
+    for recording, key in keys.items():
         try:
-            model = model or fit_split(candidate, split, target, store)
-        except Exception as error:
-            model = error
-        try:
-            if isinstance(model, Exception):
-                raise model
             fold = _score(candidate, model, split, recording, target, store)
-            _save(store, key, fold)
+            _store(store, key, fold)
         except Exception as error:
-            fold = unscored(candidate, split, recording, cause_of(error, candidate))
+            fold = skipped_fold(candidate, split, recording, cause_of(error, candidate))
         folds.append(fold)
     return folds
 
 
-def fit_split(candidate: DetectorUnderTest, split: Split, target: Target, store: FeatureStore) -> Model:
-    detector, lessons = candidate.build(), []
-    for run in (run for recording in split.train for run in recording.runs):
-        labels, held_out = run.required_labels(), None
-        if split.block_s:
-            start_s, stop_s = (edge_s - run.start_s for edge_s in split.block_s)
-            labels = target.hide(labels, start_s, stop_s + _horizon_s(detector, run, target))
-            gap = gap_s(detector, run, target)
-            held_out = partial(_between, start_s - gap, stop_s + gap)
-        lessons.append(TrainingSession(run.origin, partial(store.features, candidate, run), labels, held_out))
-    return fit_model(lessons, detector, target, start=_cohort_model(candidate, split, target, store))
-
-
-def _cohort_model(candidate: DetectorUnderTest, split: Split, target: Target, store: FeatureStore) -> Model | None:
-    """Cached, since each of a subject's folds starts from the same one. None if the others give nothing to learn."""
-    if not split.cohort:
-        return None
-    others = Split(split.cohort, ())
-    key = key_of("cohort", _fit_key(candidate, others, target, store))
-    if found := store.disk.get(key):
-        return Model.from_document(found[0], [type(candidate.build())])
-    try:
-        model = fit_split(candidate, others, target, store)
-    except InputError:
-        return None
-    store.disk.put(key, model.to_document(), {})
-    return model
-
-
-def _fit_key(candidate: DetectorUnderTest, split: Split, target: Target, store: FeatureStore) -> list[object]:
-    code = [candidate.label, candidate.version, candidate.settings, candidate.any_channel, scoring_version()]
-    data = [[recording.key for recording in part] for part in (split.train, split.cohort)]
-    return [*code, target.spec, store.keep_artifacts, split.block_s, data]
-
-
-def gap_s(detector: Detector, recording: CohortSession, target: Target) -> float:
-    """Between a test block and the rows that train: longer than any score or label reaches."""
-    reach_s = max(target.memory_s, detector.memory_s + detector.window_s + detector.settle_s)
-    return reach_s + _horizon_s(detector, recording, target) + max(STEP_S, detector.step_s)
-
-
-def unscored(candidate: DetectorUnderTest, split: Split, recording: CohortSession, cause: str) -> Fold:
-    return Fold(_row(candidate, split, recording) | {"status": "skipped", "cause": cause})
+def skipped_fold(candidate: Candidate, split: Split, recording: RunSummary, cause: str) -> Fold:
+    return Fold(_empty_row(candidate, split, recording) | {"status": "skipped", "cause": cause})
 
 
 def decide(model: Model, table: SessionFeatures) -> Floats:
-    """The scores that a replay of the whole session would give, at `table.times`."""
-    return scores_and_uncertainty(model.detector.scorer(model.parameters), table.features)[0]
+    """Return the scores that a replay of the whole session would give, at `table.times`."""
+    scores, _ = scores_and_uncertainty(model.detector.scorer(model.parameters), table.features)
+    return scores
 
 
 def _score(
-    candidate: DetectorUnderTest,
-    model: Model,
-    split: Split,
-    recording: CohortSession,
-    target: Target,
-    store: FeatureStore,
+    candidate: Candidate, model: Model, split: Split, recording: RunSummary, target: Target, store: FeatureStore
 ) -> Fold:
-    detector, training, runs = model.detector, model.training, recording.runs
-    assert training is not None
-    if len(training.sessions) == sum(len(other.runs) for other in split.train):
+    assert model.training is not None
+    cohort_was_used = len(model.training.sessions) != len(runs_of(split.train))
+    if not cohort_was_used:
         split = replace(split, cohort=())
-    target.check_enough([run.required_labels() for run in runs], recording.name, "score against")
-    tables = [store.features(candidate, run, detector) for run in runs]
-    table, times = tables[0], grid(*(split.block_s or (0.0, recording.end_s)))
-    horizon_s, parts, alerts_s = target.horizon_s(sees_car=table.sees_car), [], []
-    breaks = np.searchsorted(times, [run.start_s for run in recording.later_runs], "right").tolist()
-    for run, own, at in zip(runs, tables, np.split(times, breaks), strict=True):
-        scores = decide(model, own)
-        actual = target.values(run.required_labels(), at - run.start_s + horizon_s)
-        actual[at > run.start_s + run.duration_s] = np.nan
-        parts.append(_held_out(model, replace(own, times=own.times + run.start_s), scores, at, actual))
-        alerts_s.append(run.start_s + alerts.alert_times(own.times, scores, model.threshold, run.rules))
+    target.check_enough([run.required_labels() for run in recording.runs], recording.name, "score against")
+
+    tables = [store.features(candidate, run, model.detector) for run in recording.runs]
+    first_table = tables[0]
+    horizon_s = target.horizon_s(sees_car=first_table.sees_car)
+    times = grid(*_tested_span_s(split, recording))
+    run_breaks = np.searchsorted(times, [run.start_s for run in recording.later_runs], "right").tolist()
+    parts = []
+    alerts_s = []
+    for run, table, run_times in zip(recording.runs, tables, np.split(times, run_breaks), strict=True):
+        scores = decide(model, table)
+        actual = target.values(run.required_labels(), run_times - run.start_s + horizon_s)
+        actual[run_times > run.start_s + run.duration_s] = np.nan
+        parts.append(_on_grid(model, replace(table, times=table.times + run.start_s), scores, run_times, actual))
+        alerts_s.append(run.start_s + alerts.alert_times(table.times, scores, model.threshold, run.alert_rules))
     series = HeldOutScores.joined(parts)
-    if np.isfinite(series.actual).sum() < FEWEST_POINTS:
-        raise InputError(f"The tested part of {recording.name} has too little time with a label for {target.spec}.")
-    if np.isfinite(series.score + series.actual).sum() < FEWEST_POINTS:
-        advice = fault_advice(table.faults) or "It may need longer to start than the labels last."
-        raise InputError(f"{candidate.label} is unknown wherever {recording.name} is labelled. {advice}")
+    _require_enough_points(series, candidate, recording, target, first_table)
+
     seed = int(key_of(recording.digest, split.block_s)[:16], 16)
-    figures, surrogates = metrics.agreement(series, model.threshold, seed, breaks)
-    departures_s = [run.start_s + run.departures_s for run in runs if run.departures_s is not None]
-    row = _row(candidate, split, recording) | figures
-    row |= alerts.usefulness(series, np.concatenate(alerts_s), np.concatenate(departures_s) if departures_s else None)
-    row |= {"threshold": float(model.threshold), "cut": training.cut, "horizon_s": horizon_s}
-    row |= {"channels": list(table.channels), "sees_car": table.sees_car, "cause": _shortcoming(figures)}
+    figures, surrogates = metrics.agreement(series, model.threshold, seed, run_breaks)
+    row = _empty_row(candidate, split, recording) | figures
+    row |= alerts.usefulness(series, np.concatenate(alerts_s), recording.all_departures_s())
+    row |= {
+        "threshold": float(model.threshold),
+        "cut": model.training.cut,
+        "horizon_s": horizon_s,
+        "channels": list(first_table.channels),
+        "sees_car": first_table.sees_car,
+        "cause": _why_figures_are_missing(figures),
+    }
     if split.block_s:
-        row["gap_s"] = gap_s(detector, recording, target)
-    width = table.features.shape[1]
-    names = detector.feature_names if len(detector.feature_names) == width else range(1, width + 1)
-    shown = [str(name) for name in names][: series.features.shape[1]]
-    return Fold(row, series, surrogates, shown, bool(model.parameters), table.warnings)
+        row["gap_s"] = gap_s(model.detector, recording, target)
+    names = _feature_names(model.detector, series.features.shape[1])
+    return Fold(row, series, surrogates, names, learnt=bool(model.parameters), warnings=first_table.warnings)
 
 
-def _held_out(model: Model, table: SessionFeatures, scores: Floats, times: Floats, actual: Floats) -> HeldOutScores:
-    training, step_s = model.training, model.detector.step_s
-    assert training is not None
+def _tested_span_s(split: Split, recording: RunSummary) -> tuple[float, float]:
+    return split.block_s or (0.0, recording.end_s)
+
+
+def _on_grid(model: Model, table: SessionFeatures, scores: Floats, times: Floats, actual: Floats) -> HeldOutScores:
+    """Bring a run's scores and features from the detector's own times to `times`, which all detectors share."""
+    assert model.training is not None
+    step_s = model.detector.step_s
     score = latest(table.times, scores, times, step_s)
-    shown = table.features if table.features.shape[1] <= MOST_FEATURES_SHOWN else table.features[:, :0]
+    features = table.features
+    if features.shape[1] > MOST_FEATURES_SHOWN:
+        features = features[:, :0]
     return HeldOutScores(
-        times,
-        score,
-        highest(table.times, scores, times, step_s),
-        training.slope * score + training.intercept,
-        actual,
-        classes(actual, training.cut),
-        latest(table.times, shown, times[times % FEATURE_EVERY_S == 0], step_s).astype(np.float32),
+        times=times,
+        score=score,
+        peak=highest(table.times, scores, times, step_s),
+        estimate=model.training.slope * score + model.training.intercept,
+        actual=actual,
+        drowsy=classes(actual, model.training.cut),
+        features=latest(table.times, features, times[times % FEATURE_EVERY_S == 0], step_s).astype(np.float32),
     )
 
 
-def _shortcoming(figures: Mapping[str, float]) -> str:
+def _require_enough_points(
+    series: HeldOutScores, candidate: Candidate, recording: RunSummary, target: Target, table: SessionFeatures
+) -> None:
+    labelled = np.isfinite(series.actual)
+    if labelled.sum() < FEWEST_POINTS:
+        raise InputError(f"The tested part of {recording.name} has too little time with a label for {target.spec}.")
+    if (labelled & np.isfinite(series.score)).sum() < FEWEST_POINTS:
+        advice = fault_advice(table.faults) or "It may need longer to start than the labels last."
+        raise InputError(f"{candidate.label} is unknown wherever {recording.name} is labelled. {advice}")
+
+
+def _feature_names(detector: Detector, count: int) -> list[str]:
+    """Features that the detector does not name are numbered from 1."""
+    if len(detector.feature_names) == count:
+        return [str(name) for name in detector.feature_names]
+    return [str(number) for number in range(1, count + 1)]
+
+
+def _why_figures_are_missing(figures: Mapping[str, float]) -> str:
+    has_r = not math.isnan(figures["r"])
     if math.isnan(figures["roc_area"]):
-        lost = "r and no ROC area" if math.isnan(figures["r"]) else "ROC area"
-        return f"The test data hold one class only ({'drowsy' if figures['drowsy_share'] else 'awake'}), so no {lost}."
-    return "The score is constant, so no r." if math.isnan(figures["r"]) else ""
+        only_class = "drowsy" if figures["drowsy_share"] else "awake"
+        missing = "ROC area" if has_r else "r and no ROC area"
+        return f"The test data hold one class only ({only_class}), so no {missing}."
+    return "" if has_r else "The score is constant, so no r."
 
 
-def _row(candidate: DetectorUnderTest, split: Split, recording: CohortSession) -> dict[str, Any]:
-    start_s, stop_s = split.block_s or (0.0, recording.end_s)
+def _empty_row(candidate: Candidate, split: Split, recording: RunSummary) -> dict[str, Any]:
+    start_s, stop_s = _tested_span_s(split, recording)
+    runs = runs_of([recording, *split.train, *split.cohort])
     return {
         "detector": candidate.label,
         "subject": recording.subject,
@@ -231,7 +243,7 @@ def _row(candidate: DetectorUnderTest, split: Split, recording: CohortSession) -
         "stop_s": stop_s,
         "train": [other.name for other in split.train],
         "cohort": [other.name for other in split.cohort],
-        "synthetic": any(run.origin.synthetic for own in (recording, *split.train, *split.cohort) for run in own.runs),
+        "synthetic": any(run.identity.synthetic for run in runs),
         "status": "scored",
         "cause": "",
         "channels": [],
@@ -240,25 +252,13 @@ def _row(candidate: DetectorUnderTest, split: Split, recording: CohortSession) -
     }
 
 
-def _horizon_s(detector: Detector, recording: CohortSession, target: Target) -> float:
-    sources = {found.source for found in find_inputs(detector, recording.streams).values()}
-    return target.horizon_s(sees_car=VEHICLE in sources)
+def _store(store: FeatureStore, key: str, fold: Fold) -> None:
+    facts = [fold.row, fold.feature_names, fold.learnt, fold.warnings]
+    store.disk.put(key, facts, {**vars(fold.series), **fold.surrogates})
 
 
-def _between(start_s: float, stop_s: float, times: Floats) -> Any:
-    return (times >= start_s) & (times <= stop_s)
-
-
-def _save(store: FeatureStore, key: str, fold: Fold) -> None:
-    store.disk.put(
-        key, [fold.row, fold.feature_names, fold.learnt, fold.warnings], {**vars(fold.series), **fold.surrogates}
-    )
-
-
-def _load(store: FeatureStore, key: str) -> Fold | None:
-    if not (found := store.disk.get(key)):
-        return None
-    (row, feature_names, learnt, warnings), arrays = found
-    surrogates = {name: values for name, values in arrays.items() if name in metrics.TESTED}
-    series = HeldOutScores(**{name: values for name, values in arrays.items() if name not in surrogates})
-    return Fold(row, series, surrogates, feature_names, learnt, warnings)
+def _restored(entry: Entry) -> Fold:
+    row, feature_names, learnt, warnings = entry.facts
+    arrays = dict(entry.arrays)
+    surrogates = {name: arrays.pop(name) for name in metrics.TESTED if name in arrays}
+    return Fold(row, HeldOutScores(**arrays), surrogates, feature_names, learnt, warnings)

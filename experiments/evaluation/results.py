@@ -10,7 +10,7 @@ from typing import Any
 from acquisition.errors import InputError
 from acquisition.files import require_new, write_text
 from experiments.evaluation.correlation_spectra import CorrelationSpectrum
-from experiments.evaluation.folds import Fold
+from experiments.evaluation.folds import Fold, scored
 from experiments.spreadsheets import write_table
 from experiments.study.result_files import EVALUATION_FILE, EVALUATION_TABLES, FIGURES
 from experiments.training.model_fitting import SessionIdentity
@@ -45,7 +45,7 @@ class EvaluationResults:
     @property
     def scored(self) -> list[Fold]:
         """What the summary's r and ROC area are means of."""
-        return [fold for fold in (self.people if self.whole_sessions else self.folds) if fold.series]
+        return scored(self.people if self.whole_sessions else self.folds)
 
     @property
     def synthetic(self) -> bool:

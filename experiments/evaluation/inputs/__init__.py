@@ -1,1 +1,1 @@
-"""What an evaluation is given: recordings and detectors, and the cache of what they have yielded."""
+"""What an evaluation is given: the recordings, the detectors under test, and their features."""

@@ -9,11 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.streams import Floats
 
 LEVEL = 0.05
-_TIE = 1e-9
+"""A chance level is the score that this share of the surrogates exceed."""
+ROUNDING = 1e-9
+"""Numbers that differ by less than this are equal but for rounding."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,10 @@ def against_chance(series: Floats) -> tuple[float, float, float]:
     """From the true score and then its surrogates: that score, its chance level and its one-sided p-value."""
     if not len(series):
         return math.nan, math.nan, math.nan
-    return float(series[0]), float(np.quantile(series[1:], 1 - LEVEL)), float(np.mean(series >= series[0] - _TIE))
+    score = float(series[0])
+    chance_level = float(np.quantile(series[1:], 1 - LEVEL))
+    p_value = float(np.mean(series >= score - ROUNDING))
+    return score, chance_level, p_value
 
 
 def shifted_correlations(
@@ -47,15 +53,14 @@ def shifted_correlations(
     known = np.isfinite(scores) & np.isfinite(target)
     if known.sum() < 3:
         return np.empty(0)
-    steps, parts = np.flatnonzero(known), []
-    cuts = np.searchsorted(steps, breaks if detrended else ())
+    points = np.flatnonzero(known)
+    normalised = []
     for series in (scores[known], target[known]):
-        pieces = zip(np.split(steps, cuts), np.split(series, cuts), strict=True)
-        rest = np.concatenate([_residuals(x.astype(float), y, int(detrended)) for x, y in pieces])
-        if rest.std() <= _TIE * np.abs(series).max():
+        residuals = _without_lines(points, series, breaks) if detrended else _without_trend(points, series, degree=0)
+        if residuals.std() <= ROUNDING * np.abs(series).max():
             return np.empty(0)
-        parts.append(rest / np.linalg.norm(rest))
-    return np.clip(_shifted_products(*parts), -1, 1)
+        normalised.append(residuals / np.linalg.norm(residuals))
+    return np.clip(_shifted_products(*normalised), -1, 1)
 
 
 def shifted_roc_areas(scores: Floats, drowsy: Floats) -> Floats:
@@ -64,18 +69,29 @@ def shifted_roc_areas(scores: Floats, drowsy: Floats) -> Floats:
 
     known = np.isfinite(scores) & np.isfinite(drowsy)
     positives = int(drowsy[known].sum())
-    if not (pairs := positives * (int(known.sum()) - positives)):
+    pairs = positives * (int(known.sum()) - positives)
+    if not pairs:
         return np.empty(0)
     rank_sums = _shifted_products(rankdata(scores[known]), drowsy[known])
     return np.clip((rank_sums - positives * (positives + 1) / 2) / pairs, 0, 1)
 
 
-def _residuals(steps: Floats, series: Floats, degree: int) -> Floats:
-    if len(steps) <= degree + 1:
-        return np.zeros(len(steps))
-    rest: Floats = series - np.polynomial.Polynomial.fit(steps, series, degree)(steps)
-    return rest
+def _without_lines(points: NDArray[np.intp], series: Floats, breaks: Sequence[int]) -> Floats:
+    """Take a straight line out of each stretch between the breaks."""
+    cuts = np.searchsorted(points, breaks)
+    stretches = zip(np.split(points, cuts), np.split(series, cuts), strict=True)
+    return np.concatenate([_without_trend(x, y, degree=1) for x, y in stretches])
+
+
+def _without_trend(points: NDArray[np.intp], series: Floats, degree: int) -> Floats:
+    """Take out the mean for a degree of 0, or a straight line for 1."""
+    if len(points) <= degree + 1:
+        return np.zeros(len(points))
+    x = points.astype(float)
+    residuals: Floats = series - np.polynomial.Polynomial.fit(x, series, degree)(x)
+    return residuals
 
 
 def _shifted_products(first: Floats, second: Floats) -> Floats:
+    """Return the dot product at every circular shift of `second`, all at once through the FFT."""
     return np.fft.irfft(np.fft.rfft(first) * np.fft.rfft(second).conj(), len(first))

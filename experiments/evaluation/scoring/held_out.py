@@ -9,7 +9,9 @@ from acquisition.streams import Floats
 from experiments.training.targets import STEP_S
 
 FEATURE_EVERY_S = 10.0
+"""Features are kept less often than scores, to keep a cohort's folds in memory."""
 _SLACK_S = 0.1
+"""Decisions are counted in samples, so the next one may come a little later than its nominal step."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class HeldOutScores:
 
     @classmethod
     def joined(cls, parts: Sequence[HeldOutScores]) -> HeldOutScores:
-        return cls(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls)))
+        columns = {}
+        for column in fields(cls):
+            columns[column.name] = np.concatenate([getattr(part, column.name) for part in parts])
+        return cls(**columns)
 
     @property
     def feature_times(self) -> Floats:
@@ -39,7 +44,8 @@ class HeldOutScores:
 
 def grid(start_s: float, stop_s: float) -> Floats:
     """The multiples of two seconds after `start_s`, up to `stop_s`."""
-    return np.arange(start_s // STEP_S + 1, stop_s // STEP_S + 1) * STEP_S
+    times: Floats = np.arange(start_s // STEP_S + 1, stop_s // STEP_S + 1) * STEP_S
+    return times
 
 
 def latest(times: Floats, rows: Floats, at: Floats, step_s: float) -> Floats:

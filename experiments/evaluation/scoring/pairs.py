@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from acquisition.streams import Floats
-from experiments.evaluation.folds import Fold
+from experiments.evaluation.folds import Fold, scored
+from experiments.evaluation.scoring.chance import ROUNDING
 from experiments.evaluation.scoring.summary import by_detector, interval, subject_means
 from experiments.stats.holm import holm
 
@@ -20,27 +21,35 @@ def compare_pairs(folds: Sequence[Fold], ranking: Sequence[str]) -> list[dict[st
 
     Holm's correction is for all pairs, since it was the data that said which detector would lead.
     """
-    own = by_detector(fold for fold in folds if fold.series)
-    pairs = list(combinations([label for label in ranking if label in own], 2))
+    folds_by_detector = by_detector(scored(folds))
+    ranked = [folds_by_detector[label] for label in ranking if label in folds_by_detector]
     rows = []
     for measure in COMPARED:
-        found = [row for one, other in pairs if (row := _pair(measure, own[one], own[other]))["subjects"]]
-        adjusted = holm(np.array([row["p_value"] for row in found], float))
-        rows += [row | {"p_adjusted": p} for row, p in zip(found, adjusted.tolist(), strict=True)]
+        rows += _compare_on(measure, ranked)
     return rows
 
 
-def _pair(measure: str, folds: Sequence[Fold], references: Sequence[Fold]) -> dict[str, Any]:
-    others = {_place(fold): fold.row[measure] for fold in references}
+def _compare_on(measure: str, ranked: Sequence[Sequence[Fold]]) -> list[dict[str, Any]]:
+    rows = []
+    for folds, reference_folds in combinations(ranked, 2):
+        row = _compare_pair(measure, folds, reference_folds)
+        if row["subjects"]:
+            rows.append(row)
+    adjusted = holm(np.array([row["p_value"] for row in rows], float))
+    return [row | {"p_adjusted": p_value} for row, p_value in zip(rows, adjusted.tolist(), strict=True)]
+
+
+def _compare_pair(measure: str, folds: Sequence[Fold], reference_folds: Sequence[Fold]) -> dict[str, Any]:
+    reference_values = {fold.test_data: fold.row[measure] for fold in reference_folds}
     differences = subject_means(
-        (fold.row["subject"], fold.row[measure] - others.get(_place(fold), math.nan)) for fold in folds
+        (fold.row["subject"], fold.row[measure] - reference_values.get(fold.test_data, math.nan)) for fold in folds
     )
     low, high = interval(differences)
     return {
         "measure": measure,
         "detector": folds[0].row["detector"],
-        "reference": references[0].row["detector"],
-        "synthetic": any(fold.row["synthetic"] for fold in (*folds, *references)),
+        "reference": reference_folds[0].row["detector"],
+        "synthetic": any(fold.row["synthetic"] for fold in (*folds, *reference_folds)),
         "subjects": len(differences),
         "difference": float(differences.mean()) if len(differences) else math.nan,
         "low": low,
@@ -49,16 +58,12 @@ def _pair(measure: str, folds: Sequence[Fold], references: Sequence[Fold]) -> di
     }
 
 
-def _place(fold: Fold) -> tuple[object, ...]:
-    return fold.row["subject"], fold.row.get("test"), fold.row.get("start_s")
-
-
 def _p_value(differences: Floats) -> float:
     """Two-sided. Where every subject has the very same difference, as at a ceiling, there is no spread to test by."""
     from scipy.stats import ttest_1samp
 
     if len(differences) < 2:
         return math.nan
-    if np.ptp(differences) < 1e-9:
-        return 1.0 if abs(differences[0]) < 1e-9 else math.nan
+    if np.ptp(differences) < ROUNDING:
+        return 1.0 if abs(differences[0]) < ROUNDING else math.nan
     return float(ttest_1samp(differences, 0).pvalue)

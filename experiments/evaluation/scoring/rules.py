@@ -1,22 +1,24 @@
 """Each paper's own way of scoring, for comparison with what it published. Any rule applies to any detector."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.errors import InputError, suggest
 from acquisition.readers.selection import true_runs
 from acquisition.streams import Floats
-from experiments.evaluation.folds import Fold
+from experiments.evaluation.folds import Fold, scored, series_of
 from experiments.evaluation.scoring.chance import shifted_roc_areas
 from experiments.evaluation.scoring.held_out import HeldOutScores
-from experiments.evaluation.scoring.metrics import confusion
+from experiments.evaluation.scoring.metrics import accuracy_by_chance, confusion
 from experiments.evaluation.scoring.summary import by_detector
 from experiments.training.targets import STEP_S, classes
 
 GARCES = "garces"
+"""The one rule that fits anew, in `leaking_split.py`. The others score the folds that the scheme has made."""
 TITLES = {
     "lin": "Lin's rule: r on the test session, mean and standard deviation over folds",
     "picot": "Picot's rule: 20 s epochs, flagged if any second is, allowing for a 20 s delay",
@@ -26,119 +28,158 @@ TITLES = {
 }
 SWEPT = "alpha-shift"
 LAMBDAS = tuple(np.arange(1.5, 5.01, 0.5).tolist())
-_PICOT_EPOCH_S = _PICOT_DELAY_S = 20.0
+"""Picot and others sweep the threshold λ of their own detector, `SWEPT`, over these values."""
+_PICOT_EPOCH_S = 20.0
+_PICOT_DELAY_S = 20.0
 _MINUTE_S = 60.0
 
-Row = dict[str, Any]
-_Pair = tuple[Floats, Floats]
+type Row = dict[str, Any]
+
+
+class Epochs(NamedTuple):
+    """For each epoch, whether the detector flagged it and whether it was drowsy: 1, 0, or NaN for unknown."""
+
+    flagged: Floats
+    drowsy: Floats
 
 
 def choose_rules(names: Sequence[str]) -> list[str]:
+    valid = [*TITLES, "all"]
     for name in names:
-        if name not in (*TITLES, "all"):
-            raise InputError(f"Unknown rule {name!r}. {suggest(name, [*TITLES, 'all'])}")
-    return [name for name in TITLES if name in names or "all" in names]
+        if name not in valid:
+            raise InputError(f"Unknown rule {name!r}. {suggest(name, valid)}")
+    if "all" in names:
+        return list(TITLES)
+    return [name for name in TITLES if name in names]
 
 
 def apply_rule(rule: str, folds: Sequence[Fold]) -> list[Row]:
-    """Rows for each detector, from its scored folds. As in the papers, epochs are pooled over subjects."""
-    scorers: Mapping[str, Callable[[Sequence[Fold]], list[Row]]] = {
-        "lin": _lin,
-        "picot": _picot,
-        "dreams": lambda own: [_pooled(own, first_periods)],
-        "gyro": _gyro,
-    }
-    return [
-        heading(rule, label, any(fold.row["synthetic"] for fold in own)) | row
-        for label, own in by_detector(fold for fold in folds if fold.series).items()
-        for row in scorers[rule](own)
-    ]
+    """Return rows for each detector, from its scored folds. As in the papers, epochs are pooled over subjects."""
+    rows = []
+    for label, detector_folds in by_detector(scored(folds)).items():
+        heading = row_heading(rule, label, synthetic=any(fold.row["synthetic"] for fold in detector_folds))
+        rows += [heading | figures for figures in _SCORERS[rule](detector_folds)]
+    return rows
 
 
-def heading(rule: str, label: str, synthetic: bool) -> Row:
+def row_heading(rule: str, label: str, synthetic: bool) -> Row:
     return {"rule": rule, "title": TITLES[rule], "leaks": rule == GARCES, "detector": label, "synthetic": synthetic}
 
 
-def picot_epochs(series: HeldOutScores, threshold: float) -> _Pair:
-    """Whether each epoch was flagged, 20 s later, and whether it was drowsy."""
-    size, delay = round(_PICOT_EPOCH_S / STEP_S), round(_PICOT_DELAY_S / STEP_S)
-    first = _first_whole(series, _PICOT_EPOCH_S)
-    peaks = np.fmax.reduce(_epochs(series.peak[first + delay :], size), axis=1)
-    return classes(peaks, threshold), _majority(_epochs(series.drowsy[first:], size))[: len(peaks)]
+def epoch_figures(flagged: Floats, drowsy: Floats) -> Row:
+    """Return sensitivity, specificity and accuracy, with the accuracy of flagging as often at random."""
+    known = np.isfinite(flagged) & np.isfinite(drowsy)
+    chance = accuracy_by_chance(flagged[known], drowsy[known]) if known.any() else math.nan
+    return confusion(flagged, drowsy) | {"accuracy_chance": chance, "epochs": int(known.sum())}
 
 
-def first_periods(series: HeldOutScores, threshold: float) -> _Pair:
+def picot_epochs(series: HeldOutScores, threshold: float) -> Epochs:
+    """An epoch is flagged if any score is over the threshold in the epoch that comes the detector's delay later."""
+    length = round(_PICOT_EPOCH_S / STEP_S)
+    delay = round(_PICOT_DELAY_S / STEP_S)
+    first = _first_whole_epoch(series, _PICOT_EPOCH_S)
+    peaks = np.fmax.reduce(_cut_into_epochs(series.peak[first + delay :], length), axis=1)
+    drowsy = _majority(_cut_into_epochs(series.drowsy[first:], length))
+    return Epochs(classes(peaks, threshold), drowsy[: len(peaks)])
+
+
+def first_periods(series: HeldOutScores, threshold: float) -> Epochs:
+    """Keep the first awake period, and the first drowsy period after it."""
     kept = np.zeros(len(series.times), bool)
-    for start, stop in true_runs(series.drowsy == 0)[:1]:
-        kept[start:stop] = True
-        for first, last in [run for run in true_runs(series.drowsy == 1) if run[0] >= stop][:1]:
-            kept[first:last] = True
-    return classes(series.score, threshold)[kept], series.drowsy[kept]
+    awake_periods = true_runs(series.drowsy == 0)
+    if awake_periods:
+        awake_start, awake_stop = awake_periods[0]
+        kept[awake_start:awake_stop] = True
+        for drowsy_start, drowsy_stop in true_runs(series.drowsy == 1):
+            if drowsy_start >= awake_stop:
+                kept[drowsy_start:drowsy_stop] = True
+                break
+    return Epochs(classes(series.score, threshold)[kept], series.drowsy[kept])
 
 
-def minute_epochs(series: HeldOutScores, threshold: float) -> _Pair:
-    """The decision at the end of each minute, and the class of most of that minute."""
-    ends, drowsy = _minutes(series)
-    return classes(series.score[ends], threshold), drowsy
+def minute_epochs(series: HeldOutScores, threshold: float) -> Epochs:
+    """Take the decision at the end of each minute, and the class of most of that minute."""
+    last_points, drowsy = _minutes(series)
+    return Epochs(classes(series.score[last_points], threshold), drowsy)
 
 
 def _lin(folds: Sequence[Fold]) -> list[Row]:
     values = np.array([fold.row["r"] for fold in folds if math.isfinite(fold.row["r"])])
-    mean, spread = values.mean() if len(values) else math.nan, values.std(ddof=1) if len(values) > 1 else math.nan
-    return [{"r": float(mean), "r_sd": float(spread), "folds": len(values)}]
+    mean = values.mean() if len(values) else math.nan
+    sd = values.std(ddof=1) if len(values) > 1 else math.nan
+    return [{"r": float(mean), "r_sd": float(sd), "folds": len(values)}]
 
 
 def _picot(folds: Sequence[Fold]) -> list[Row]:
-    rows = [{"lambda": math.nan} | _pooled(folds, picot_epochs)]
     if folds[0].row["detector"].partition("#")[0] == SWEPT:
-        rows = [{"lambda": value} | _pooled(folds, picot_epochs, value) for value in LAMBDAS]
+        rows = [{"lambda": threshold} | _pooled(folds, picot_epochs, threshold) for threshold in LAMBDAS]
+    else:
+        rows = [{"lambda": math.nan} | _pooled(folds, picot_epochs)]
     return [row | {"false_alarm_share": 1 - row["specificity"]} for row in rows]
 
 
+def _dreams(folds: Sequence[Fold]) -> list[Row]:
+    return [_pooled(folds, first_periods)]
+
+
 def _gyro(folds: Sequence[Fold]) -> list[Row]:
+    names = folds[0].feature_names
+    features = []
+    drowsy = []
+    for series in series_of(fold for fold in folds if fold.feature_names == names):
+        last_points, minute_classes = _minutes(series)
+        features.append(series.features[np.searchsorted(series.feature_times, series.times[last_points])])
+        drowsy.append(minute_classes)
     rows: list[Row] = [{"feature": ""} | _pooled(folds, minute_epochs)]
-    names, features, drowsy = folds[0].feature_names, [], []
-    for fold in folds:
-        if fold.series and fold.feature_names == names:
-            ends, found = _minutes(fold.series)
-            features.append(fold.series.features[np.searchsorted(fold.series.feature_times, fold.series.times[ends])])
-            drowsy.append(found)
-    for name, column in zip(names, np.concatenate(features).T, strict=True):
-        areas = shifted_roc_areas(column.astype(float), np.concatenate(drowsy))
+    for name, feature in zip(names, np.concatenate(features).T, strict=True):
+        areas = shifted_roc_areas(feature.astype(float), np.concatenate(drowsy))
         rows.append({"feature": name, "roc_area": float(areas[0]) if len(areas) else math.nan})
     return rows
 
 
-def _pooled(folds: Sequence[Fold], epochs: Callable[[HeldOutScores, float], _Pair], swept: float | None = None) -> Row:
-    pairs = [epochs(fold.series, swept or fold.row["threshold"]) for fold in folds if fold.series]
-    flagged, drowsy = (np.concatenate(parts) for parts in zip(*pairs, strict=True))
-    return counted(flagged, drowsy)
+_SCORERS: dict[str, Callable[[Sequence[Fold]], list[Row]]] = {
+    "lin": _lin,
+    "picot": _picot,
+    "dreams": _dreams,
+    "gyro": _gyro,
+}
 
 
-def counted(flagged: Floats, drowsy: Floats) -> Row:
-    """A rule's figures, with the accuracy of flagging as often at random."""
-    known = np.isfinite(flagged + drowsy)
-    said, truth = (float(part[known].mean()) if known.any() else math.nan for part in (flagged, drowsy))
-    chance = said * truth + (1 - said) * (1 - truth)
-    return confusion(flagged, drowsy) | {"accuracy_chance": chance, "epochs": int(known.sum())}
+def _pooled(
+    folds: Sequence[Fold], epochs_of: Callable[[HeldOutScores, float], Epochs], threshold: float | None = None
+) -> Row:
+    """Return the figures over all folds' epochs, at `threshold` or else at each fold's own."""
+    flagged = []
+    drowsy = []
+    for fold, series in zip(folds, series_of(folds), strict=True):
+        epochs = epochs_of(series, fold.row["threshold"] if threshold is None else threshold)
+        flagged.append(epochs.flagged)
+        drowsy.append(epochs.drowsy)
+    return epoch_figures(np.concatenate(flagged), np.concatenate(drowsy))
 
 
-def _minutes(series: HeldOutScores) -> tuple[Any, Floats]:
-    size, first = round(_MINUTE_S / STEP_S), _first_whole(series, _MINUTE_S)
-    drowsy = _majority(_epochs(series.drowsy[first:], size))
-    return first + size * np.arange(1, len(drowsy) + 1) - 1, drowsy
+def _minutes(series: HeldOutScores) -> tuple[NDArray[np.int_], Floats]:
+    """Return the last point of each whole minute, and that minute's class."""
+    length = round(_MINUTE_S / STEP_S)
+    first = _first_whole_epoch(series, _MINUTE_S)
+    drowsy = _majority(_cut_into_epochs(series.drowsy[first:], length))
+    return first + length * np.arange(1, len(drowsy) + 1) - 1, drowsy
 
 
-def _first_whole(series: HeldOutScores, epoch_s: float) -> int:
-    """Epochs are counted from the session's start, as an expert's are."""
-    return round(-(float(series.times[0]) - STEP_S) % epoch_s / STEP_S)
+def _first_whole_epoch(series: HeldOutScores, epoch_s: float) -> int:
+    """Return the point at which it begins. Epochs are counted from the session's start, as an expert's are."""
+    start_s = float(series.times[0]) - STEP_S
+    return round(-start_s % epoch_s / STEP_S)
 
 
-def _epochs(values: Floats, size: int) -> Floats:
-    return values[: len(values) // size * size].reshape(-1, size)
+def _cut_into_epochs(values: Floats, length: int) -> Floats:
+    """Return (epochs, length), without what is left over at the end."""
+    return values[: len(values) // length * length].reshape(-1, length)
 
 
 def _majority(epochs: Floats) -> Floats:
-    """The class of half an epoch or more, drowsy in a tie; NaN if neither has that much."""
-    drowsy, awake = (2 * (epochs == value).sum(axis=1) >= epochs.shape[1] for value in (1, 0))
+    """Return the class of half an epoch or more. A tie is drowsy, and it is NaN if neither class has that much."""
+    half = epochs.shape[1] / 2
+    drowsy = (epochs == 1).sum(axis=1) >= half
+    awake = (epochs == 0).sum(axis=1) >= half
     return np.where(drowsy | awake, drowsy, np.nan)

@@ -8,16 +8,29 @@ from typing import Any
 import numpy as np
 
 from acquisition.streams import Floats
-from experiments.evaluation.folds import Fold
-from experiments.evaluation.scoring.chance import LEVEL, against_chance
+from experiments.evaluation.folds import Fold, scored
+from experiments.evaluation.scoring.chance import against_chance
 from experiments.evaluation.scoring.metrics import TESTED
+from experiments.stats.intervals import estimate_mean
 
-_WITH_INTERVAL = {"r": (-1, 1), "r_detrended": (-1, 1), "rmse": (0, math.inf)}
-_WITH_INTERVAL |= dict.fromkeys(("roc_area", "sensitivity", "specificity", "selectivity", "accuracy"), (0, 1))
-_WITH_INTERVAL |= dict.fromkeys(("caught_share", "unknown_share"), (0, 1))
-_WITH_INTERVAL |= dict.fromkeys(("false_alerts_per_hour", "warning_s"), (0, math.inf))
+_WITH_INTERVAL = {
+    "r": (-1, 1),
+    "r_detrended": (-1, 1),
+    "rmse": (0, math.inf),
+    "roc_area": (0, 1),
+    "sensitivity": (0, 1),
+    "specificity": (0, 1),
+    "selectivity": (0, 1),
+    "accuracy": (0, 1),
+    "caught_share": (0, 1),
+    "unknown_share": (0, 1),
+    "false_alerts_per_hour": (0, math.inf),
+    "warning_s": (0, math.inf),
+}
+"""The figures whose mean gets a 95% interval, with the least and the most that each can be."""
 _AVERAGED = ("accuracy_chance", "caught_share_chance", "drowsy_share", "flagged_share", "horizon_s")
 _POOLED = ("r", "roc_area")
+"""The figures that are also given for each person's sessions taken together, as `pooled_r` and so on."""
 _COUNTED = (
     "labelled_hours",
     "alerts",
@@ -36,8 +49,10 @@ def summarise(
 
     `people` are each subject's sessions scored together. With `whole_sessions`, their figures replace the folds'.
     """
-    together = by_detector(people)
-    rows = [_summary(label, own, together.get(label, []), whole_sessions) for label, own in by_detector(folds).items()]
+    people_by_detector = by_detector(people)
+    rows = []
+    for label, detector_folds in by_detector(folds).items():
+        rows.append(_summary_row(label, detector_folds, people_by_detector.get(label, []), whole_sessions))
     return sorted(rows, key=lambda row: -row["r"] if math.isfinite(row["r"]) else math.inf)
 
 
@@ -71,23 +86,36 @@ def mean_roc_curve(folds: Sequence[Fold], false_shares: Floats) -> Floats:
     return mean
 
 
-def _summary(label: str, folds: Sequence[Fold], people: Sequence[Fold], whole_sessions: bool) -> dict[str, Any]:
-    scored = [fold for fold in folds if fold.series]
+def _summary_row(label: str, folds: Sequence[Fold], people: Sequence[Fold], whole_sessions: bool) -> dict[str, Any]:
+    scored_folds = scored(folds)
     row: dict[str, Any] = {
         "detector": label,
         "synthetic": any(fold.row["synthetic"] for fold in folds),
-        "subjects": len({fold.row["subject"] for fold in scored}),
-        "folds": len(scored),
-        "folds_skipped": len(folds) - len(scored),
+        "subjects": len({fold.row["subject"] for fold in scored_folds}),
+        "folds": len(scored_folds),
+        "folds_skipped": len(folds) - len(scored_folds),
     }
+    figures_of_people = people[0].row if whole_sessions and people else {}
     for name in (*_WITH_INTERVAL, *_AVERAGED):
-        row |= _mean(name, people if whole_sessions and people and name in people[0].row else scored)
+        row |= _mean(name, people if name in figures_of_people else scored_folds)
+    return row | _totals(scored_folds) | _pooled_means(people)
+
+
+def _totals(folds: Sequence[Fold]) -> dict[str, float]:
+    totals = {}
     for name in _COUNTED:
-        counts = [fold.row[name] for fold in scored if math.isfinite(fold.row[name])]
-        row[name] = sum(counts) if counts else math.nan
-    for name in _POOLED if people else ():
-        row |= {f"pooled_{key}": value for key, value in _mean(name, people).items()}
-    return row
+        counts = [fold.row[name] for fold in folds if math.isfinite(fold.row[name])]
+        totals[name] = sum(counts) if counts else math.nan
+    return totals
+
+
+def _pooled_means(people: Sequence[Fold]) -> dict[str, float]:
+    if not people:
+        return {}
+    means: dict[str, float] = {}
+    for name in _POOLED:
+        means |= _mean(name, people)
+    return {f"pooled_{name}": value for name, value in means.items()}
 
 
 def _mean(name: str, folds: Sequence[Fold]) -> dict[str, float]:
@@ -103,12 +131,10 @@ def _mean(name: str, folds: Sequence[Fold]) -> dict[str, float]:
 
 def interval(means: Floats) -> tuple[float, float]:
     """Student's 95% interval."""
-    from scipy.stats import t
-
     if len(means) < 2:
         return math.nan, math.nan
-    half = t.ppf(1 - LEVEL / 2, len(means) - 1) * means.std(ddof=1) / math.sqrt(len(means))
-    return float(means.mean() - half), float(means.mean() + half)
+    low, high = estimate_mean(means).interval()
+    return float(low), float(high)
 
 
 def _chance(observed: float, folds: Sequence[Fold], name: str) -> tuple[float, float]:
@@ -118,8 +144,10 @@ def _chance(observed: float, folds: Sequence[Fold], name: str) -> tuple[float, f
     likeness between them pays both times. That doubles the variance of the mean, so the surrogates' is doubled too.
     """
     folds = [fold for fold in folds if name in fold.surrogates]
-    if len(folds) < 2:
-        return (folds[0].row[f"{name}_chance"], folds[0].row[TESTED[name]]) if folds else (math.nan, math.nan)
+    if not folds:
+        return math.nan, math.nan
+    if len(folds) == 1:
+        return folds[0].row[f"{name}_chance"], folds[0].row[TESTED[name]]
     means = subject_means((fold.row["subject"], fold.surrogates[name]) for fold in folds).mean(axis=0)
     if any(fold.learnt for fold in folds):
         means = means.mean() + math.sqrt(2) * (means - means.mean())

@@ -9,8 +9,9 @@ from acquisition.session import Session, Stream
 from acquisition.streams import EEG, EYELID, GYRO, VEHICLE, Event, StreamInfo
 from acquisition.xdf.session_writer import write_session
 from detectors.core.detector import Detector
-from experiments.evaluation.inputs.candidates import enter
-from experiments.evaluation.inputs.cohort import SessionSource, assemble, survey
+from experiments.evaluation.inputs.candidates import make_candidates
+from experiments.evaluation.inputs.cohort import read_cohort
+from experiments.study.study import open_study
 from experiments.training.targets import Target
 
 QUICK = {"wavelet-net": {"hidden": 10, "max_steps": 3}, "gyro-svm": {"grid_points": 2, "max_rows": 100}}
@@ -83,5 +84,5 @@ def with_error(session, change):
 
 
 def entered(sessions, detector, target="deviation"):
-    recordings, _ = assemble([survey(SessionSource(s.path, session=s), Target(target)) for s in sessions])
-    return enter([detector], recordings, "")[0][0], recordings
+    recordings = read_cohort(open_study(sessions), Target(target)).recordings
+    return make_candidates([detector], recordings)[0][0], recordings

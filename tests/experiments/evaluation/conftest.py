@@ -1,7 +1,7 @@
 import pytest
 
-from experiments.evaluation.inputs.cache import Cache
-from experiments.evaluation.inputs.candidates import FeatureStore
+from experiments.cache import Cache
+from experiments.evaluation.inputs.feature_store import FeatureStore
 from tests.experiments.evaluation.cohorts import PLUGIN, pairs, stored
 
 

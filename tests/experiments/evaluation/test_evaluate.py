@@ -69,7 +69,7 @@ def test_a_damaged_file_in_a_folder_is_left_out_with_a_warning(tmp_path):
     (stored(pairs()[:2], tmp_path) / "bad.xdf").write_bytes(b"XDF:")
     found = wakelane.evaluate(tmp_path, scheme="cross-session", detectors=Loudness)
     assert len(found["folds"]) == 2
-    assert any("bad.xdf was left out" in warning for warning in found["warnings"])
+    assert any("bad.xdf is left out" in warning for warning in found["warnings"])
 
 
 @support.needs_workers
@@ -112,9 +112,9 @@ def test_the_outputs_mark_synthetic_data_keep_text_as_text_and_overwrite_nothing
     [
         ({"scheme": "cross"}, "cross-session"),
         ({"rules": "lyn"}, "Did you mean lin"),
-        ({"blocks": 1}, "--blocks"),
-        ({"jobs": 0}, "--jobs"),
-        ({"train_hours": -1}, "--train-hours"),
+        ({"blocks": 1}, "`blocks` must"),
+        ({"jobs": 0}, "`jobs` must"),
+        ({"train_hours": -1}, "`train_hours` must"),
         ({"scheme": "leave-subject-out"}, "two subjects"),
     ],
 )

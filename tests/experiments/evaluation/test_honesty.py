@@ -11,8 +11,9 @@ from acquisition.session import Stream
 from acquisition.streams import Event
 from detectors.registry import BUILT_IN
 from experiments.evaluation import schemes
-from experiments.evaluation.folds import decide, fit_split, gap_s
+from experiments.evaluation.folds import decide
 from experiments.evaluation.scoring.alerts import alert_times
+from experiments.evaluation.split_fitting import fit_split, gap_s
 from experiments.session.detection import DeployedModel
 from experiments.session.replay import replay
 from experiments.training.detector_choice import make_detectors

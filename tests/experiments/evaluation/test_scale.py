@@ -7,10 +7,11 @@ import pytest
 
 import wakelane
 from acquisition.errors import InputError
+from experiments import cache as cache_module
 from experiments import workers
-from experiments.evaluation import folds
-from experiments.evaluation.inputs import candidates
-from experiments.evaluation.inputs.cache import Cache
+from experiments.cache import Cache
+from experiments.evaluation import split_fitting
+from experiments.evaluation.inputs import feature_store
 from experiments.evaluation.schemes import within_budget
 from tests.experiments.evaluation.cohorts import PLUGIN, Loudness, drive, entered, pairs
 
@@ -48,7 +49,7 @@ def run(sessions, detectors=Loudness, **options):
 
 
 def test_features_are_cached_by_content_settings_and_code(empty_cache, monkeypatch, tmp_path):
-    calls, sessions, plugin = counting(monkeypatch, candidates, "extract"), pairs()[:2], tmp_path / "mine.py"
+    calls, sessions, plugin = counting(monkeypatch, feature_store, "extract"), pairs()[:2], tmp_path / "mine.py"
 
     def extractions(sessions, **options):
         calls.clear()
@@ -63,6 +64,23 @@ def test_features_are_cached_by_content_settings_and_code(empty_cache, monkeypat
     assert extractions(sessions, fresh=True) == 2
     plugin.write_text(PLUGIN.replace("std", "var"))
     assert extractions(sessions) == 2
+    (tmp_path / "helpers.py").write_text("GAIN = 2")
+    assert extractions(sessions) == 2
+    assert extractions(sessions) == 0
+
+
+@pytest.mark.parametrize("edited", ["simulator/road.py", "experiments/a_new_room/new_file.py"])
+def test_an_edit_to_any_source_file_is_never_answered_from_the_cache(tmp_path, monkeypatch, edited):
+    source = tmp_path / "source" / edited
+    source.parent.mkdir(parents=True)
+    source.write_text("LIMIT = 1")
+    monkeypatch.setattr(cache_module, "_ROOT", tmp_path / "source")
+    monkeypatch.setattr(cache_module, "code_version", cache_module.code_version.__wrapped__)
+    cache = Cache(tmp_path / "cache")
+    cache.put("key", "old result", {})
+    assert cache.get("key").facts == "old result"
+    source.write_text("LIMIT = 2")
+    assert cache.get("key") is None
 
 
 def test_damaged_entries_are_computed_again(empty_cache):
@@ -91,7 +109,7 @@ def test_an_evaluation_runs_where_nothing_can_be_cached(tmp_path, monkeypatch):
 
 
 def test_an_interrupted_evaluation_goes_on_from_its_last_fold(empty_cache, monkeypatch):
-    expected, fits = run(pairs(), fresh=True), counting(monkeypatch, folds, "fit_model", stop_at=3)
+    expected, fits = run(pairs(), fresh=True), counting(monkeypatch, split_fitting, "fit_model", stop_at=3)
     with pytest.raises(KeyboardInterrupt):
         run(pairs())
     assert run(pairs()) == expected
@@ -121,7 +139,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cohort_folde
 def test_a_scheduler_beyond_this_machine_needs_the_lab_network(monkeypatch):
     monkeypatch.setattr(workers, "is_loopback", lambda host: False)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match="--network lab"):
+    with pytest.raises(InputError, match='network="lab"'):
         run(pairs(), scheduler="tcp://127.0.0.1:8786")
     with pytest.raises(InputError, match=r"dask\[distributed\]"):
         run(pairs(), scheduler="tcp://127.0.0.1:8786", network="lab")
