@@ -1,46 +1,79 @@
-"""A stream as an MNE object, which knows one rate and no gaps."""
-
-from collections.abc import Sequence
+"""A session's EEG as an MNE recording, which knows one rate and no gaps. `from_mne` is the way back."""
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.channels.kinds import kinds_of
 from acquisition.channels.montage import standard_montage
 from acquisition.channels.units import microvolts_per
 from acquisition.errors import InputError
-from acquisition.streams import Chunk, Event, StreamInfo
+from acquisition.session import BAD_CHANNELS, Session, Stream
+from acquisition.streams import EEG, Floats, StreamInfo
 
+GAP_ANNOTATION = "BAD_gap"
 _LONGEST_FILL_S = 3600.0
+"""A longer gap is shortened to this, or a clock that jumped by days would fill the memory with zeros."""
+_KINDS_THAT_MNE_SHARES = ("eeg", "eog", "ecg", "emg")
 
 
-def to_mne(
-    stream: StreamInfo, samples: Chunk, gaps: Sequence[tuple[int, float]], events: Sequence[Event], *, synthetic: bool
-) -> mne.io.RawArray:
-    rate_hz = stream.rate_hz
-    if not len(samples) or not rate_hz:
-        raise InputError(f"{stream.name} has too few samples to have a rate.")
-    steps = np.ones(len(samples), dtype=np.int64)
-    for sample, missing_s in gaps:
-        steps[sample] += round(min(missing_s, _LONGEST_FILL_S) * rate_hz)
-    slots = np.cumsum(steps) - 1
-    data = np.zeros((len(stream.channels), slots[-1] + 1))
-    data[:, slots] = samples.values.T
-    units = stream.units or ("",) * len(data)
-    data *= np.array([(microvolts_per(unit) or 1e6) / 1e6 for unit in units])[:, None]
+def to_mne(session: Session) -> mne.io.RawArray:
+    eeg = session.stream(EEG)
+    sample_numbers = mne_sample_numbers(eeg)
+    data = np.zeros((len(eeg.info.channels), sample_numbers[-1] + 1))
+    data[:, sample_numbers] = eeg.values.T
+    data *= _volts_per_unit(eeg.info)[:, None]
 
-    kinds = [kind if kind in ("eeg", "eog", "ecg", "emg") else "misc" for kind in kinds_of(stream)]
-    info = mne.create_info(list(stream.channels), rate_hz, kinds, verbose="error")
-    info["description"] = "SYNTHETIC: a virtual participant" if synthetic else None
+    info = _mne_info(eeg.info)
+    if session.synthetic:
+        info["description"] = "SYNTHETIC: a virtual participant"
+    if BAD_CHANNELS in session.metadata:
+        info["bads"] = [label for label in session.metadata[BAD_CHANNELS] if label in eeg.info.channels]
+        data[np.isnan(data)] = 0.0  # MNE's filters would spread a NaN over the whole channel
     raw = mne.io.RawArray(data, info, verbose="error")
-    if montage := standard_montage([name for name, kind in zip(stream.channels, kinds, strict=True) if kind == "eeg"]):
-        raw.set_montage(montage, on_missing="ignore", verbose="error")
-
-    # An event stays on the sample it fell on, also where the amplifier ran faster or slower than it declared.
-    inside = [event for event in events if samples.times[0] - 0.5 / rate_hz <= event.onset_s <= samples.times[-1]]
-    onsets = np.interp([event.onset_s for event in inside], samples.times, slots / rate_hz).tolist()
-    rows = [(onset, event.duration_s, event.name) for onset, event in zip(onsets, inside, strict=True)]
-    rows += [((slots[i - 1] + 1) / rate_hz, (steps[i] - 1) / rate_hz, "BAD_gap") for i, _ in gaps]
-    if rows:
-        raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), emit_warning=False, verbose="error")
+    raw.set_annotations(_annotations(session, eeg, sample_numbers), emit_warning=False, verbose="error")
     return raw
+
+
+def mne_sample_numbers(stream: Stream) -> NDArray[np.int64]:
+    """Return the place of each sample in the MNE recording, which leaves room for the gaps."""
+    if not len(stream) or not stream.info.rate_hz:
+        raise InputError(f"{stream.info.name} has too few samples to have a rate.")
+    steps = np.ones(len(stream), dtype=np.int64)
+    for first_after, missing_s in stream.gaps:
+        steps[first_after] += round(min(missing_s, _LONGEST_FILL_S) * stream.info.rate_hz)
+    return np.cumsum(steps) - 1
+
+
+def _volts_per_unit(info: StreamInfo) -> Floats:
+    """Return a factor for each channel. It is 1 for a channel that is no voltage."""
+    factors = np.ones(len(info.channels))
+    for column, unit in enumerate(info.units):
+        microvolts = microvolts_per(unit)
+        if microvolts:
+            factors[column] = microvolts / 1e6
+    return factors
+
+
+def _mne_info(stream: StreamInfo) -> mne.Info:
+    types = [kind if kind in _KINDS_THAT_MNE_SHARES else "misc" for kind in kinds_of(stream)]
+    info = mne.create_info(list(stream.channels), stream.rate_hz, types, verbose="error")
+    montage = standard_montage([label for label, kind in zip(stream.channels, types, strict=True) if kind == "eeg"])
+    if montage:
+        info.set_montage(montage, on_missing="ignore", verbose="error")
+    return info
+
+
+def _annotations(session: Session, eeg: Stream, sample_numbers: NDArray[np.int64]) -> mne.Annotations:
+    """An event stays on the sample it fell on, also where the amplifier ran faster or slower than it declared."""
+    rate_hz = eeg.info.rate_hz
+    events = [event for event in session.events if eeg.times[0] - 0.5 / rate_hz <= event.onset_s <= eeg.times[-1]]
+    onsets_s = np.interp([event.onset_s for event in events], eeg.times, sample_numbers / rate_hz).tolist()
+    durations_s = [event.duration_s for event in events]
+    names = [event.name for event in events]
+    for first_after, _ in eeg.gaps:
+        first_filled = sample_numbers[first_after - 1] + 1
+        onsets_s.append(first_filled / rate_hz)
+        durations_s.append((sample_numbers[first_after] - first_filled) / rate_hz)
+        names.append(GAP_ANNOTATION)
+    return mne.Annotations(onsets_s, durations_s, names)

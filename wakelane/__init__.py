@@ -1,4 +1,14 @@
-"""Wakelane: a testbed for driver-drowsiness research. Only the names in `__all__` are public."""
+"""Wakelane: a testbed for driver-drowsiness research.
+
+Only the names in ``__all__``, and ``__version__``, are public.
+
+Examples
+--------
+>>> import wakelane
+>>> session = wakelane.simulate(subject="V1", minutes=1, out="drive.xdf")
+>>> session.to_mne().info["sfreq"]
+250.0
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,29 +16,80 @@ from typing import TYPE_CHECKING, Any
 from wakelane._namesakes import share_names as _share_names
 
 if TYPE_CHECKING:
-    from acquisition.errors import InputError  # noqa: F401
-    from detectors.core.detector import Detector, Examples, Fit, Windows  # noqa: F401
-    from detectors.learning.estimator import AdaptiveRegressor  # noqa: F401
-    from detectors.signal.spectra import log_spectra  # noqa: F401
-    from wakelane._api import evaluate, read_session, read_study, replay, report, simulate, train  # noqa: F401
+    from acquisition.errors import InputError
+    from acquisition.session import Session
+    from detectors.core.detector import Detector, Examples, Fit, Windows
+    from detectors.core.model import Model
+    from detectors.learning.estimator import AdaptiveRegressor
+    from detectors.signal.spectra import log_spectra
+    from wakelane._library.evaluation import evaluate
+    from wakelane._library.models import load_model, replay, train
+    from wakelane._library.reporting import report
+    from wakelane._library.sessions import from_mne, read_session, simulate
+    from wakelane._library.study import Study, read_study
+    from wakelane._library.warning_classes import DetectorWarning, MeasureWarning, StudyWarning, WakelaneWarning
 
-# Loaded on first use, so that `wakelane --help` needs neither numpy nor a device.
-_HOMES = {"InputError": "acquisition.errors", "log_spectra": "detectors.signal.spectra"}
-_HOMES |= {"AdaptiveRegressor": "detectors.learning.estimator"}
-_HOMES |= dict.fromkeys(("Detector", "Examples", "Fit", "Windows"), "detectors.core.detector")
-_HOMES |= dict.fromkeys(("read_session", "read_study", "simulate", "report"), "wakelane._api")
-_HOMES |= dict.fromkeys(("evaluate", "replay", "train"), "wakelane._api")
-__all__ = sorted(_HOMES)
+    __version__: str
+
+# Spelt out, because type checkers and editors cannot run code to find it.
+__all__ = [
+    "AdaptiveRegressor",
+    "Detector",
+    "DetectorWarning",
+    "Examples",
+    "Fit",
+    "InputError",
+    "MeasureWarning",
+    "Model",
+    "Session",
+    "Study",
+    "StudyWarning",
+    "WakelaneWarning",
+    "Windows",
+    "evaluate",
+    "from_mne",
+    "load_model",
+    "log_spectra",
+    "read_session",
+    "read_study",
+    "replay",
+    "report",
+    "simulate",
+    "train",
+]
+
+# Each module is imported when one of its names is first used, so that `wakelane --help` needs neither NumPy nor a
+# device.
+_NAMES_BY_MODULE = {
+    "acquisition.errors": ["InputError"],
+    "acquisition.session": ["Session"],
+    "detectors.core.detector": ["Detector", "Examples", "Fit", "Windows"],
+    "detectors.core.model": ["Model"],
+    "detectors.learning.estimator": ["AdaptiveRegressor"],
+    "detectors.signal.spectra": ["log_spectra"],
+    "wakelane._library.evaluation": ["evaluate"],
+    "wakelane._library.models": ["load_model", "replay", "train"],
+    "wakelane._library.reporting": ["report"],
+    "wakelane._library.sessions": ["from_mne", "read_session", "simulate"],
+    "wakelane._library.study": ["Study", "read_study"],
+    "wakelane._library.warning_classes": ["DetectorWarning", "MeasureWarning", "StudyWarning", "WakelaneWarning"],
+}
 
 _share_names()
 
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            from importlib.metadata import version
+
+            return version("wakelane")
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                _share_names()  # a notebook may have written its own detectors.py since the import
+                return getattr(import_module(module), name)
         raise AttributeError(f"module 'wakelane' has no attribute {name!r}")
-    _share_names()  # a notebook may have written its detectors.py since
-    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

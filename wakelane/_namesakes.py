@@ -7,11 +7,14 @@ folder is added to the places where its submodules are looked for.
 import re
 import sys
 import warnings
+from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from pkgutil import iter_modules
 from types import ModuleType
 from typing import Any
+
+from wakelane._library.warning_classes import WakelaneWarning
 
 _ROOT = Path(__file__).resolve().parents[1]
 _not_run: set[str] = set()
@@ -38,23 +41,36 @@ class _Namesake(ModuleType):
 
 
 def share_names() -> None:
+    """Let each of our packages be imported, even where a module of the user's comes first under its name."""
     for name in ("acquisition", "detectors", "experiments", "simulator"):
-        spec, ours = find_spec(name), _ROOT / name
-        if not (spec and spec.origin) or Path(spec.origin).resolve().parent == ours:
-            continue
-        module = sys.modules.get(name) or module_from_spec(spec)
-        if str(ours) in (theirs := getattr(module, "__path__", [])):
-            continue
-        for clash in sorted(_modules_in(theirs) & _modules_in([str(ours)])):
-            file = next(Path(spec.origin).parent.glob(f"{clash}.py"), Path(spec.origin).with_name(clash))
-            message = f"Wakelane has a module {name}.{clash} too, and only one can be imported. Rename {file}."
-            if f"{name}.{clash}" in sys.modules:
-                raise ImportError(message)
-            warnings.warn(message, stacklevel=2)
-        module.__path__, module.__class__ = [str(ours), *theirs], _Namesake
-        if name not in sys.modules:
-            sys.modules[name] = module
-            _not_run.add(name)
+        spec = find_spec(name)
+        if spec and spec.origin and Path(spec.origin).resolve().parent != _ROOT / name:
+            _share_with(name, spec)
+
+
+def _share_with(name: str, users_spec: ModuleSpec) -> None:
+    our_folder = str(_ROOT / name)
+    module = sys.modules.get(name) or module_from_spec(users_spec)
+    users_folders = getattr(module, "__path__", [])
+    if our_folder in users_folders:
+        return
+    for submodule in sorted(_modules_in(users_folders) & _modules_in([our_folder])):
+        _report_clash(name, submodule, Path(str(users_spec.origin)).parent)
+    module.__path__ = [our_folder, *users_folders]
+    module.__class__ = _Namesake
+    if name not in sys.modules:
+        sys.modules[name] = module
+        _not_run.add(name)
+
+
+def _report_clash(package: str, submodule: str, users_folder: Path) -> None:
+    path = users_folder / f"{submodule}.py"
+    if not path.exists():
+        path = users_folder / submodule
+    message = f"Wakelane has a module {package}.{submodule} too, and only one can be imported. Rename {path}."
+    if f"{package}.{submodule}" in sys.modules:
+        raise ImportError(message)
+    warnings.warn(message, WakelaneWarning, stacklevel=4)
 
 
 def _modules_in(folders: list[str]) -> set[str]:

@@ -1,20 +1,14 @@
 """The runs of a study that a model is fitted to."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 from acquisition.errors import InputError
-from acquisition.readers import ReadOptions
 from acquisition.session import Session
-from experiments.study.study import open_study, reading_warnings
+from experiments.study.study import Study, reading_warnings
 from experiments.training.targets import Target
 
 
-def runs_to_train_on(
-    paths: Sequence[Path], options: ReadOptions | None, target: Target
-) -> tuple[list[Session], list[str]]:
+def runs_to_train_on(study: Study, target: Target) -> tuple[list[Session], list[str]]:
     """And warnings. A session must have the target, but each of its runs need not, and a column may pick sessions."""
-    study, sessions = open_study(paths, options).read_each(with_columns=True)
+    study, sessions = study.read_each(with_columns=True)
     warnings = study.notes + reading_warnings(sessions)
     chosen: list[Session] = []
     lacks: list[str] = []

@@ -93,6 +93,12 @@ def test_help_groups_the_options_of_run_and_shows_no_python_types():
     assert "SESSION..." in train and "<list" not in train
 
 
+def test_help_folds_the_read_options_away():
+    short, reading = (wakelane("evaluate", flag).stdout for flag in ("--help", "--help-reading"))
+    assert "--help-reading" in short and "--label-shift" not in short
+    assert "--label-shift SECONDS" in reading and "--scheme" not in reading
+
+
 @pytest.mark.skipif(sys.platform != "win32", reason="only Windows has drive letters")
 def test_a_drive_that_does_not_exist_is_named():
     free = next(f"{letter}:\\" for letter in "QRSTUV" if not os.path.lexists(f"{letter}:\\"))

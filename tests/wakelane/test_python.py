@@ -1,42 +1,52 @@
-"""The public Python names, and the study in docs/python.md, run as the page gives it."""
+"""The public Python names, on a small virtual crossover."""
 
-import re
 import warnings
-from contextlib import chdir
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
 import wakelane
 from tests.experiments.study.studies import record, resumed, table
-from tests.support import ROOT, noise_session
+from tests.support import noise_session
 
 pytestmark = pytest.mark.slow
+
+CROSSOVER = """
+[conditions.rested]
+[conditions.deprived]
+virtual.sleep_deprivation = 1
+[[blocks]]
+kind = "drive"
+minutes = 1
+"""
 
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    """The names that the page's code leaves behind, and the folder that it ran in."""
-    page = (ROOT / "docs/python.md").read_text("utf-8").partition("## A study")[2]
-    names = {"folder": tmp_path_factory.mktemp("notebook")}
-    matplotlib.use("agg")
-    with chdir(names["folder"]):
-        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    names["plt"].close(names["figure"])
-    return names
+    folder = tmp_path_factory.mktemp("notebook") / "my-study"
+    folder.mkdir()
+    (folder / "protocol.toml").write_text(CROSSOVER)
+    for subject in ["V1", "V2", "V3", "V4", "V5", "V6"] * 2:
+        wakelane.simulate(folder / "protocol.toml", subject=subject)
+    study = wakelane.read_study(folder)
+    contrasts = study.contrasts("condition", reference="rested").set_index("measure")
+    return {"folder": folder.parent, "study": study, "contrasts": contrasts}
 
 
-def test_the_example_goes_from_a_folder_to_a_contrast_and_a_scalp_map(example):
+def test_a_folder_gives_the_contrast_that_mne_finds_too(example):
     theta = example["contrasts"].loc["theta_db"]
     assert (theta.level, theta.reference, theta.subjects, theta.synthetic) == ("deprived", "rested", 6, True)
     by_subject = example["study"].measures().pivot(index="subject", columns="condition", values="theta_db")
     assert theta.difference == pytest.approx((by_subject.deprived - by_subject.rested).mean())
     # MNE's spectra are an independent estimate of the same difference.
-    assert example["difference"][["Cz", "Pz"]].mean() == pytest.approx(theta.difference, abs=0.5)
-    assert "SYNTHETIC" in example["axes"].get_title()
-    assert (example["folder"] / "theta.pdf").read_bytes().startswith(b"%PDF")
+    theta_db = {"rested": [], "deprived": []}
+    for row in example["study"].sessions.itertuples():
+        raw = example["study"].read(row.session)[0].to_mne().pick(["Cz", "Pz"])
+        power = raw.compute_psd(fmin=4, fmax=8, average="median", verbose=False).get_data().mean(axis=1)
+        theta_db[row.condition].append(10 * np.log10(power))
+    assert np.mean(theta_db["deprived"]) - np.mean(theta_db["rested"]) == pytest.approx(theta.difference, abs=0.5)
+    assert "SYNTHETIC" in raw.info["description"]
 
 
 def test_a_study_s_report_holds_the_contrasts_that_it_gives(example, tmp_path):
@@ -53,7 +63,7 @@ def test_mistakes_name_the_remedy_and_record_nothing(example):
         (lambda: study.contrasts("conditon"), "condition"),
         (lambda: study.read("sub-V1_ses-1"), "sub-V1_ses-01"),
         (lambda: wakelane.train(study, unit="mV"), "read_study"),
-        (lambda: wakelane.report(noise_session(2), folder / "r.html"), "its path"),
+        (lambda: wakelane.train(noise_session(2).to_mne()), "from_mne"),
         (lambda: wakelane.simulate(folder / "protocol.toml", subject="V1"), "yes=True"),
     ):
         with pytest.raises(wakelane.InputError, match=remedy):
@@ -66,9 +76,10 @@ def test_a_study_lists_corrects_joins_and_warns_at_the_caller_s_line(tmp_path):
     record(tmp_path / "b.xdf", "s01", 2)
     record(tmp_path / "c.xdf", "S03", 3)
     table(tmp_path / "sessions.tsv", "file|subject|exclude|coffee", "sub-S01_ses-01.xdf|S01||no", "b.xdf", "c.xdf||ill")
-    with pytest.warns(UserWarning, match="S01, s01 count as different") as said:
+    with pytest.warns(wakelane.StudyWarning) as said:
         study = wakelane.read_study(tmp_path)
-    assert said[0].filename == __file__
+    assert any("S01, s01 count as different" in str(warning.message) for warning in said)
+    assert {warning.filename for warning in said} == {__file__}
     assert study.sessions.iloc[0].tolist()[:3] == ["sub-S01_ses-01", "S01", "no"]
     assert study.excluded[["subject", "exclude"]].to_numpy().tolist() == [["S03", "ill"]]
     assert [run.subject for run in study.read("sub-S01_ses-01")] == ["S01", "S01"]

@@ -9,15 +9,23 @@ from typing import Annotated
 import typer
 
 from acquisition.errors import InputError
-from wakelane.cli.help import layout
+from wakelane.cli.help import command_class
 from wakelane.cli.terminal import printable_output
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for found in iter_modules(__path__):
-    module = vars(import_module(f"{__name__}.{found.name}"))
-    if command := module.get("command"):
-        laid_out = layout(module.get("HELP_SECTIONS", {}))
-        app.command(found.name.rstrip("_"), cls=laid_out, epilog=module.get("EXAMPLES"))(command)
+
+
+def _add_commands() -> None:
+    """A file in this folder that defines `command` is the command of its name. `import_.py` is `import`."""
+    for file in iter_modules(__path__):
+        module = import_module(f"{__name__}.{file.name}")
+        if hasattr(module, "command"):
+            layout = command_class(getattr(module, "HELP_SECTIONS", {}))
+            examples = getattr(module, "EXAMPLES", None)
+            app.command(file.name.rstrip("_"), cls=layout, epilog=examples)(module.command)
+
+
+_add_commands()
 
 
 def _print_version(wanted: bool) -> None:
@@ -35,14 +43,19 @@ def _wakelane(
     """A testbed for driver-drowsiness research. Start with `wakelane demo`."""
 
 
-@printable_output()
-def main() -> None:
+def _prepare_environment() -> None:
     # Our matrix products are small. Threads would gain nothing, and their spinning takes time from other processes.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     # With no desktop, SDL would still try Wayland, whose library then prints an error of its own.
-    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "XDG_RUNTIME_DIR"))):
+    has_desktop = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "XDG_RUNTIME_DIR"))
+    if sys.platform == "linux" and not has_desktop:
         os.environ.setdefault("SDL_VIDEODRIVER", "kmsdrm,offscreen")
+
+
+@printable_output()
+def main() -> None:
+    _prepare_environment()
     try:
         app(prog_name="wakelane")
     except InputError as error:

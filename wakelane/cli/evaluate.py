@@ -36,17 +36,18 @@ def command(
     how: How,
 ) -> None:
     """Compare detectors on held-out data; every built-in one unless some are named."""
-    from experiments.evaluation.cross_validation import EvaluationPlan
+    from experiments.evaluation.plan import EvaluationPlan
     from experiments.evaluation.results import REPORT
     from experiments.reports import evaluation_tables as display
     from experiments.reports.comparison import compare
+    from experiments.study.study import open_study
     from experiments.training.targets import Target
 
     plan = EvaluationPlan(scheme, Target(target), keep_artifacts, rules or (), blocks, train_hours, fresh)
     # A plug-in may print as it loads.
     with terminal.progress() as progress, redirect_stdout(sys.stderr):
         results = compare(
-            paths,
+            open_study([path.absolute() for path in paths], how),
             plan,
             detectors or (),
             options.detector_settings(settings, channels),

@@ -1,10 +1,13 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from wakelane.cli import terminal
 from wakelane.cli.reading import How, reads_recordings
+
+if TYPE_CHECKING:
+    from acquisition.session import Session
 
 
 @reads_recordings
@@ -21,17 +24,17 @@ def command(
     from experiments.exchange.importing import import_folder, import_recording
     from experiments.exchange.inspection import quality_warnings
 
-    several = file.is_dir() and out.suffix.casefold() != ".xdf"
     with terminal.progress() as progress:
-        results = (
-            import_folder(file, subject, out, how, terminal.warn, progress)
-            if several
-            else [(out, import_recording(file, subject, out, how, progress))]
-        )
-        for target, session in results:
-            own = quality_warnings(session) if several else (*session.warnings, *quality_warnings(session))
-            terminal.warn(f"{session.path.name}: " * several + text for text in own)
-            print(
-                f"Wrote {target} from {session.path.name}: "
-                f"{session.duration_s / 60:.1f} minutes, {len(session.events)} events."
-            )
+        if file.is_dir() and out.suffix.casefold() != ".xdf":
+            for written, session in import_folder(file, subject, out, how, terminal.warn, progress):
+                terminal.warn(f"{session.path.name}: {warning}" for warning in quality_warnings(session))
+                _print_written(written, session)
+        else:
+            session = import_recording(file, subject, out, how, progress)
+            terminal.warn([*session.warnings, *quality_warnings(session)])
+            _print_written(out, session)
+
+
+def _print_written(written: Path, session: Session) -> None:
+    minutes = session.duration_s / 60
+    print(f"Wrote {written} from {session.path.name}: {minutes:.1f} minutes, {len(session.events)} events.")

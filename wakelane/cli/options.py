@@ -82,4 +82,5 @@ def parsed(**options: str | None) -> dict[str, Any]:
 def detector_settings(assignments: list[str] | None, channels: str | None = None) -> dict[str, dict[str, object]]:
     from experiments.training.detector_choice import parse_settings
 
-    return parse_settings([*([f"channels={channels}"] if channels else []), *(assignments or [])])
+    from_channels = [f"channels={channels}"] if channels else []
+    return parse_settings(from_channels + (assignments or []))

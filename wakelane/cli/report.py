@@ -52,8 +52,12 @@ def command(
     terminal.warn(written.warnings[:_MOST_WARNINGS])
     if len(written.warnings) > _MOST_WARNINGS:
         terminal.warn([f"The page lists {len(written.warnings) - _MOST_WARNINGS} more."])
-    sessions = f"{written.sessions} session{'s' * (written.sessions > 1)}{', SYNTHETIC' * written.synthetic}"
     for finding in written.findings:
         terminal.tell("info", finding)
-    figures = f" Its figures are in {written.figures}." * written.figures.is_dir()
-    print(f"Wrote {written.page} ({sessions}), and its tables in {written.tables}.{figures}")
+    contents = "1 session" if written.sessions == 1 else f"{written.sessions} sessions"
+    if written.synthetic:
+        contents += ", SYNTHETIC"
+    summary = f"Wrote {written.page} ({contents}), and its tables in {written.tables}."
+    if written.figures.is_dir():
+        summary += f" Its figures are in {written.figures}."
+    print(summary)

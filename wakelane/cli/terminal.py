@@ -7,10 +7,12 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
-from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TextIO, cast
 
 if TYPE_CHECKING:
+    from rich.table import Table
+    from rich.text import Text
+
     from acquisition.progress import Progress
 
 _LOG_EVERY_S = 5.0
@@ -45,9 +47,13 @@ class _PrintableOutput:
 @contextmanager
 def printable_output() -> Iterator[None]:
     """Whatever is printed meanwhile, a marker or a file's name in it cannot command the terminal."""
-    out, err = (cast(TextIO, stream and _PrintableOutput(stream)) for stream in (sys.stdout, sys.stderr))
-    with redirect_stdout(out), redirect_stderr(err):
+    with redirect_stdout(_made_printable(sys.stdout)), redirect_stderr(_made_printable(sys.stderr)):
         yield
+
+
+def _made_printable(stream: TextIO | None) -> TextIO | None:
+    """Under `pythonw` on Windows there is no stream at all."""
+    return None if stream is None else cast(TextIO, _PrintableOutput(stream))
 
 
 def _raw(stream: TextIO) -> TextIO:
@@ -66,46 +72,71 @@ def warn(warnings: Iterable[str]) -> None:
 
 def print_json(document: object) -> None:
     """NaN is no JSON, so it becomes null."""
-    print(
-        json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None), indent=2).replace("\x7f", r"\u007f")
-    )
+    with_nulls = json.loads(json.dumps(document), parse_constant=lambda _: None)
+    # DEL is the one control character that `json` leaves as it is, and `printable` would spell it in a way JSON lacks.
+    print(json.dumps(with_nulls, indent=2).replace("\x7f", r"\u007f"))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, keys: int = 0) -> None:
-    """No cell is cut. With `keys`, a table that is too wide comes in parts, which each repeat that many columns."""
-    from rich import box
+    """Print a table in which no cell is cut.
+
+    With `keys`, a table that is too wide is printed in parts, each of which repeats the first `keys` columns.
+    """
     from rich.console import Console
-    from rich.table import Column, Table
+
+    knows_its_width = sys.stdout.isatty() or "COLUMNS" in os.environ
+    width = None if knows_its_width else _PIPE_COLUMNS
+    console = Console(file=_raw(sys.stdout), markup=False, highlight=False, emoji=False, width=width)
+    cells = [_as_cells(row) for row in (header, *rows)]
+    for number, columns in enumerate(_split_columns(_column_widths(cells), keys, console.width)):
+        if number > 0:
+            console.print()
+        console.print(_table_of(cells, columns, keys))
+
+
+def _as_cells(row: Sequence[object]) -> list[Text]:
     from rich.text import Text
 
-    def cell(value: object) -> Text:
-        return Text(printable(str(value), sys.stdout.encoding).replace("\n", r"\n"))
-
-    width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else _PIPE_COLUMNS
-    console = Console(file=_raw(sys.stdout), markup=False, highlight=False, emoji=False, width=width)
-    cells = [list(map(cell, row)) for row in (header, *rows)]
-    widths = [max(text.cell_len for text in column) for column in zip_longest(*cells, fillvalue=Text())]
-    for number, part in enumerate(_parts(widths, keys, console.width)):
-        columns = [Column(cells[0][n], overflow="fold", no_wrap=0 < keys <= n) for n in part]
-        table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for row in cells[1:]:
-            table.add_row(*(row[n] for n in part if n < len(row)))
-        if number:
-            console.print()
-        console.print(table)
+    return [Text(printable(str(value), sys.stdout.encoding).replace("\n", r"\n")) for value in row]
 
 
-def _parts(widths: Sequence[int], keys: int, room: int) -> list[list[int]]:
-    """The columns of each part. Long keys are folded rather than take more than half of the room."""
+def _column_widths(cells: Sequence[Sequence[Text]]) -> list[int]:
+    widths = [0] * max(len(row) for row in cells)
+    for row in cells:
+        for column, cell in enumerate(row):
+            widths[column] = max(widths[column], cell.cell_len)
+    return widths
+
+
+def _table_of(cells: Sequence[Sequence[Text]], columns: Sequence[int], keys: int) -> Table:
+    """Return some columns as a table. Where there are keys, only they may be folded over several lines."""
+    from rich import box
+    from rich.table import Table
+
+    header, *rows = cells
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for column in columns:
+        table.add_column(header[column], overflow="fold", no_wrap=0 < keys <= column)
+    for row in rows:
+        table.add_row(*(row[column] for column in columns if column < len(row)))
+    return table
+
+
+def _split_columns(widths: Sequence[int], keys: int, room: int) -> list[list[int]]:
+    """Return the columns of each part of a table. Long keys are folded rather than take more than half of the room."""
     if not keys or sum(widths) + _GUTTER * (len(widths) - 1) <= room:
         return [list(range(len(widths)))]
-    room -= min(sum(widths[:keys]) + _GUTTER * (keys - 1), room // 2)
+    room_beside_keys = room - min(sum(widths[:keys]) + _GUTTER * (keys - 1), room // 2)
     parts: list[list[int]] = []
+    room_left = 0
     for column in range(keys, len(widths)):
-        if not parts or sum(widths[n] + _GUTTER for n in (*parts[-1], column)) > room:
-            parts.append([])
+        needed = widths[column] + _GUTTER
+        if needed > room_left:
+            parts.append(list(range(keys)))
+            room_left = room_beside_keys
         parts[-1].append(column)
-    return [[*range(keys), *part] for part in parts]
+        room_left -= needed
+    return parts
 
 
 @contextmanager
@@ -117,19 +148,26 @@ def live_progress() -> Iterator[Progress]:
         yield deferred
 
 
+class _ProgressLog:
+    """Progress for a log file or a pipe: a line every few seconds, if it has changed."""
+
+    def __init__(self) -> None:
+        self._last_line = ""
+        self._last_s = time.monotonic()
+
+    def show(self, task: str, share: float) -> None:
+        line = f"{task}: {share:.0%}"
+        if time.monotonic() - self._last_s >= _LOG_EVERY_S and line != self._last_line:
+            self._last_line = line
+            self._last_s = time.monotonic()
+            tell("info", line)
+
+
 @contextmanager
 def progress() -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line every few seconds."""
     if not sys.stderr.isatty():
-        logged_s, logged = time.monotonic(), ""
-
-        def log(task: str, share: float) -> None:
-            nonlocal logged_s, logged
-            if time.monotonic() - logged_s >= _LOG_EVERY_S and (line := f"{task}: {share:.0%}") != logged:
-                logged_s, logged = time.monotonic(), line
-                tell("info", line)
-
-        yield log
+        yield _ProgressLog().show
         return
 
     from rich import progress as bars

@@ -1,10 +1,13 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from wakelane.cli import options, terminal
 from wakelane.cli.reading import How, reads_recordings
+
+if TYPE_CHECKING:
+    from detectors.core.model import Model
 
 
 @reads_recordings
@@ -27,6 +30,7 @@ def command(
 ) -> None:
     """Fit a model to one or several sessions."""
     from acquisition.files import require_new
+    from experiments.study.study import open_study
     from experiments.training.detector_choice import detector_to_train
     from experiments.training.model_fitting import train
     from experiments.training.study_runs import runs_to_train_on
@@ -35,7 +39,7 @@ def command(
     require_new(out)
     wanted = Target(target)
     chosen, cohort = detector_to_train(detector, start, options.detector_settings(settings, channels))
-    opened, notes = runs_to_train_on(sessions, how, wanted)
+    opened, notes = runs_to_train_on(open_study(sessions, how), wanted)
     terminal.warn(notes)
     warnings: list[str] = []
     with terminal.progress() as progress:
@@ -52,7 +56,16 @@ def command(
         )
     terminal.warn(warnings)
     model.save(out)
-    used = ", ".join(name for name in model.detector.settings.channels if name != "auto")
-    synthetic = " It comes from synthetic data." if model.training and model.training.synthetic else ""
-    print(f"Wrote {out}: {chosen.name}{used and ' on '}{used}, threshold {model.threshold:.4g}.{synthetic}")
+    print(f"Wrote {out}: {_describe(model)}")
     print("A fit to its own training data would mean nothing, so test it on another session.")
+
+
+def _describe(model: Model) -> str:
+    description = model.detector.name
+    channels = [name for name in model.detector.settings.channels if name != "auto"]
+    if channels:
+        description += f" on {', '.join(channels)}"
+    description += f", threshold {model.threshold:.4g}."
+    if model.training and model.training.synthetic:
+        description += " It comes from synthetic data."
+    return description

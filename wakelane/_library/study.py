@@ -1,0 +1,283 @@
+"""A study in a notebook: its sessions, and the tables that `wakelane report` writes, as DataFrames."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from acquisition.errors import InputError, suggest
+from acquisition.readers import ReadOptions
+from acquisition.session import Session
+from experiments.study import study as studies
+from experiments.study.entry import StudyEntry
+from wakelane._library.arguments import PathName, as_list, takes_read_options
+from wakelane._library.messages import errors_in_python_terms, warn
+from wakelane._library.warning_classes import MeasureWarning, StudyWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from experiments.measures.analysis import Analysis
+    from experiments.measures.tables import Tables
+
+type SessionLike = PathName | Session
+type Sessions = Study | SessionLike | Sequence[SessionLike]
+
+
+class Study:
+    """The sessions of a study, with their measures and contrasts.
+
+    Get one from :func:`read_study`. It is the folder as it was then: after a new session, or an edit to its tables,
+    read it again. The sessions are measured once, when a measure is first asked for. ``len(study)`` is the number of
+    sessions that count.
+
+    Examples
+    --------
+    >>> import wakelane
+    >>> for subject in ("V1", "V2"):
+    ...     session = wakelane.simulate(subject=subject, minutes=1, out=f"pilot/{subject}.xdf")
+    >>> study = wakelane.read_study("pilot")
+    >>> isinstance(study, wakelane.Study), len(study)
+    (True, 2)
+    """
+
+    def __init__(self, _catalogue: studies.Study, _options: ReadOptions, _keep_artifacts: bool, /) -> None:
+        self._catalogue = _catalogue
+        self._options = _options
+        self._keep_artifacts = _keep_artifacts
+
+    def __repr__(self) -> str:
+        return repr(self._catalogue)
+
+    def __len__(self) -> int:
+        return len(self._catalogue)
+
+    @property
+    def sessions(self) -> "pd.DataFrame":
+        """A row for each session that counts.
+
+        The columns are ``session`` (its name), ``subject``, the columns of the study's own tables as text, and
+        ``files``.
+
+        Examples
+        --------
+        >>> import wakelane
+        >>> session = wakelane.simulate(subject="V1", minutes=1, out="pilot/first.xdf")
+        >>> wakelane.read_study("pilot").sessions[["session", "subject"]]
+          session subject
+        0   first      V1
+        """
+        return self._as_frame(self._catalogue.sessions)
+
+    @property
+    def excluded(self) -> "pd.DataFrame":
+        """A row for each session that does not count, with the reason under ``exclude``.
+
+        Examples
+        --------
+        >>> import shutil
+        >>> import wakelane
+        >>> session = wakelane.simulate(subject="V1", minutes=1, out="pilot/first.xdf")
+        >>> backup = shutil.copy("pilot/first.xdf", "pilot/first backup.xdf")
+        >>> wakelane.read_study("pilot").excluded["exclude"][0]
+        'a copy of ...first.xdf'
+        """
+        entries = self._catalogue.excluded
+        return self._as_frame(entries).assign(exclude=[entry.exclude for entry in entries])
+
+    @errors_in_python_terms
+    def read(self, session: str) -> list[Session]:
+        """Open one session of the study.
+
+        Parameters
+        ----------
+        session : str
+            Its name, as in the column ``session`` of :attr:`sessions` or :attr:`excluded`.
+
+        Returns
+        -------
+        list of Session
+            Its runs: one, unless it was interrupted and resumed. They carry the subject as the study corrects it.
+
+        Examples
+        --------
+        >>> import wakelane
+        >>> session = wakelane.simulate(subject="V1", minutes=1, out="pilot/first.xdf")
+        >>> (run,) = wakelane.read_study("pilot").read("first")
+        >>> run.subject
+        'V1'
+        """
+        entries = {entry.name: entry for entry in (*self._catalogue.excluded, *self._catalogue.sessions)}
+        if session not in entries:
+            raise InputError(f"The study has no session {session!r}. {suggest(str(session), entries)}")
+        return entries[session].read_runs()
+
+    @errors_in_python_terms
+    def measures(self, table: str = "sessions") -> "pd.DataFrame":
+        """Return one of the report's tables of measures.
+
+        Parameters
+        ----------
+        table : str
+            The name of the report's CSV file: ``"sessions"``, ``"blocks"``, ``"minutes"``, ``"subjects"`` and so on.
+            ``"measures"`` is the long table, with a row for each value, as statsmodels and R take it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column's name ends in its unit: ``lane_sd_m`` is SDLP in metres. A measure that could not be computed is
+            NaN.
+
+        Examples
+        --------
+        >>> import wakelane
+        >>> session = wakelane.simulate(subject="V1", minutes=1, out="pilot/first.xdf")
+        >>> table = wakelane.read_study("pilot").measures()
+        >>> bool(0 < table["lane_sd_m"][0] < 1)
+        True
+        """
+        tables = self._analysis.tables
+        if table not in tables:
+            raise InputError(f"This study has no table {table!r}. It has {', '.join(sorted(tables))}.")
+        return tables[table].copy()
+
+    @errors_in_python_terms
+    def contrasts(self, by: str = "condition", *, reference: str | None = None) -> "pd.DataFrame":
+        """Compare the levels of a column on every measure.
+
+        Parameters
+        ----------
+        by : str
+            ``"condition"``, or another column of ``sessions.tsv`` or ``participants.tsv``.
+        reference : str, optional
+            The level that the others are compared with. Left out, the first in the table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each measure and level, as in the report's ``contrasts.csv``. ``difference`` is the level minus
+            the reference, in the measure's unit; ``low`` and ``high`` are its 95% interval; ``p_adjusted`` allows for
+            the number of tests.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import wakelane
+        >>> size = Path("protocol.toml").write_text('''
+        ... [conditions.rested]
+        ... [conditions.deprived]
+        ... virtual.sleep_deprivation = 1
+        ... [[blocks]]
+        ... kind = "drive"
+        ... minutes = 1
+        ... ''')
+        >>> for subject in ["V1", "V2", "V3"] * 2:
+        ...     session = wakelane.simulate("protocol.toml", subject=subject)
+        >>> contrasts = wakelane.read_study(".").contrasts("condition", reference="rested")
+        >>> contrasts.set_index("measure").loc["lane_sd_m", ["level", "reference"]].tolist()
+        ['deprived', 'rested']
+        """
+        from experiments.measures.analysis import check_comparable
+        from experiments.measures.comparing.contrasts import compare
+
+        reference = None if reference is None else str(reference)
+        check_comparable(self._catalogue, by, reference)
+        comparison = compare(*self._measured, by, reference)
+        warn(comparison.warnings, MeasureWarning)
+        return comparison.contrasts
+
+    @cached_property
+    def _measured(self) -> "tuple[studies.Study, Tables]":
+        from experiments.measures.study_tables import measure_study
+
+        return measure_study(self._catalogue, keep_artifacts=self._keep_artifacts)
+
+    @cached_property
+    def _analysis(self) -> "Analysis":
+        from experiments.measures.analysis import analyse
+
+        analysis = analyse(*self._measured)
+        warn(analysis.withheld, MeasureWarning)
+        return analysis
+
+    def _as_frame(self, entries: Sequence[StudyEntry]) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = []
+        for entry in entries:
+            rows.append({**entry.columns, "session": entry.name, "subject": entry.subject, "files": entry.files})
+        study_columns = [name for name in self._catalogue.columns if name != "files"]
+        return pd.DataFrame(rows, columns=["session", "subject", *study_columns, "files"])
+
+
+@takes_read_options
+@errors_in_python_terms
+def read_study(paths: SessionLike | Sequence[SessionLike], *, keep_artifacts: bool = False, **reading: Any) -> Study:
+    """Open a study: a folder of recordings, with its ``sessions.tsv`` and ``participants.tsv``.
+
+    Parameters
+    ----------
+    paths : path-like or Session, or a list of them
+        Folders, files, and sessions that are open already, such as those of :meth:`Session.with_eeg`.
+    keep_artifacts : bool
+        Use clipped, large or humming signal too.
+    **reading
+        The read options of :func:`read_session`, for every recording.
+
+    Returns
+    -------
+    Study
+        It counts the same sessions as every command does. Copies, exports and excluded sessions are in its
+        ``excluded``.
+
+    Warns
+    -----
+    StudyWarning
+        Where the study's records look wrong, or a file is left out as unreadable or as the same signal as another.
+
+    Examples
+    --------
+    >>> import wakelane
+    >>> for subject in ("V1", "V2"):
+    ...     session = wakelane.simulate(subject=subject, minutes=1, out=f"pilot/{subject}.xdf")
+    >>> wakelane.read_study("pilot").sessions["subject"].tolist()
+    ['V1', 'V2']
+    """
+    options = ReadOptions.of(**reading)
+    catalogue = studies.open_study(_as_sources(paths), options).checked()
+    # The user did not ask for these to be left out, as they do by a row in a table or by making a backup.
+    unexpected = [entry for entry in catalogue.excluded if entry.is_unreadable or entry.has_same_signal]
+    warn([f"{entry.name} is left out: {entry.exclude}" for entry in unexpected], StudyWarning)
+    warn(catalogue.warnings, StudyWarning)
+    return Study(catalogue, options, keep_artifacts)
+
+
+def study_of(sessions: Sessions, reading: Mapping[str, Any], keep_artifacts: bool) -> Study:
+    """Return what a function was given as `sessions` as a study. One that is a study brings its own read options."""
+    if not isinstance(sessions, Study):
+        options = ReadOptions.of(**reading)
+        return Study(studies.open_study(_as_sources(sessions), options), options, keep_artifacts)
+    for name, value in reading.items():
+        if value is not None:
+            raise InputError(f"A study keeps the options that it was read with, so give {name} to read_study.")
+    return Study(sessions._catalogue, sessions._options, keep_artifacts or sessions._keep_artifacts)
+
+
+def _as_sources(sessions: SessionLike | Sequence[SessionLike]) -> list[Path | Session]:
+    """Paths are made absolute, since a notebook may change its folder before the sessions are read."""
+    listed: list[SessionLike] = as_list(sessions)
+    sources = [as_source(session) for session in listed]
+    return [source.absolute() if isinstance(source, Path) else source for source in sources]
+
+
+def as_source(session: SessionLike) -> Path | Session:
+    """Return an open session as it is and a path as a `Path`, and refuse anything else."""
+    if isinstance(session, Session):
+        return session
+    try:
+        return Path(session)
+    except TypeError:
+        raise InputError(
+            f"A session is a path or a wakelane.Session, not a {type(session).__name__}. "
+            "For an MNE Raw, give wakelane.from_mne(raw)."
+        ) from None
