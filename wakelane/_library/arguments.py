@@ -15,7 +15,7 @@ type PathName = str | PathLike[str]
 def as_list[Item](one_or_several: Item | Sequence[Item]) -> list[Item]:
     if isinstance(one_or_several, Sequence) and not isinstance(one_or_several, str):
         return list(one_or_several)
-    return [one_or_several]  # type: ignore[list-item]
+    return [one_or_several]
 
 
 def path_names(paths: PathName | Sequence[PathName]) -> list[str]:

@@ -177,14 +177,14 @@ class Study:
         >>> contrasts.set_index("measure").loc["lane_sd_m", ["level", "reference"]].tolist()
         ['deprived', 'rested']
         """
-        from experiments.measures.analysis import check_comparable
-        from experiments.measures.comparing.contrasts import compare
+        from experiments.measures.analysis import analyse, check_comparable
 
         reference = None if reference is None else str(reference)
         check_comparable(self._catalogue, by, reference)
-        comparison = compare(*self._measured, by, reference)
-        warn(comparison.warnings, MeasureWarning)
-        return comparison.contrasts
+        analysis = analyse(*self._measured, by, reference)
+        assert analysis.comparison is not None
+        warn([*analysis.withheld, *analysis.comparison.warnings], MeasureWarning)
+        return analysis.comparison.contrasts
 
     @cached_property
     def _measured(self) -> "tuple[studies.Study, Tables]":

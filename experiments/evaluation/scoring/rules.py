@@ -182,4 +182,5 @@ def _majority(epochs: Floats) -> Floats:
     half = epochs.shape[1] / 2
     drowsy = (epochs == 1).sum(axis=1) >= half
     awake = (epochs == 0).sum(axis=1) >= half
-    return np.where(drowsy | awake, drowsy, np.nan)
+    majority: Floats = np.where(drowsy | awake, drowsy, np.nan)
+    return majority
