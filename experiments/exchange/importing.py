@@ -1,4 +1,4 @@
-"""Other programs' recordings as Wakelane sessions."""
+"""Turning other programs' recordings into Wakelane sessions."""
 
 import uuid
 from collections.abc import Callable, Iterator
@@ -10,40 +10,39 @@ from acquisition.files import require_new, whole_file
 from acquisition.progress import Progress, silent
 from acquisition.readers import ReadOptions, read_recording
 from acquisition.session import Session
-from acquisition.streams import BODY_TYPES
+from acquisition.streams import BEATS, BODY_TYPES, PPG, Event
 from acquisition.xdf.copying import copy_under
 from acquisition.xdf.session_writer import MODEL_MARKER, write_session
 from experiments.exchange.export.dates import SHIFTED, shifted_start
-from experiments.exchange.visits import after_runs, numbered_names, read_visits
+from experiments.exchange.file_names import (
+    RunsByEntry,
+    run_names,
+    session_names,
+    subject_label,
+    under_subjects,
+    with_earlier_runs,
+)
 from experiments.session.setup import check_session_path, check_subject
-from experiments.study.grouping import CORRECTIONS, corrections
-from experiments.study.origins import SOURCE, fingerprint
+from experiments.study.files.provenance import CORRECTIONS, SOURCE, corrections, fingerprint
+from experiments.study.study import open_study, reading_warnings
 from experiments.study.tables import CONDITION, PERIOD
-
-
-def imported(session: Session, subject: str) -> Session:
-    """Nothing of the source's header is kept but the streams: not its names, nor its true date."""
-    metadata = {"id": uuid.uuid4().hex, "subject": subject, "synthetic": session.synthetic, "imported": True}
-    metadata |= {key: session.metadata[key] for key in (CONDITION, PERIOD) if key in session.metadata}
-    start = shifted_start(replace(session, metadata={**session.metadata, "subject": subject}))
-    return replace(session, metadata=metadata | ({SHIFTED: start} if start else {}))
 
 
 def import_recording(
     path: Path, subject: str | None, out: Path, options: ReadOptions, progress: Progress = silent
 ) -> Session:
+    """Write one recording as a session, and return it as it was read."""
     if subject is not None:
         check_subject(subject)
     check_session_path(out)
     session = read_recording(path, replace(options, subject=subject))
-    if not (subject := subject or session.subject):
+    subject = subject or session.subject
+    if not subject:
         raise InputError(f"{path.name} does not say whose recording it is. Give --subject ID.")
     if not _has_signals(session):
-        remedy = (
-            "Name its EEG with --eeg, if it has any."
-            if session.streams
-            else "Give it with --labels beside its recording."
-        )
+        remedy = "Give it with --labels beside its recording."
+        if session.streams:
+            remedy = "Name its EEG with --eeg, if it has any."
         raise InputError(
             f"{path.name} has no EEG in it, nor a gyro or a vehicle, so there is nothing to import. {remedy}"
         )
@@ -56,47 +55,95 @@ def import_folder(
     subject: str | None,
     out: Path,
     options: ReadOptions,
-    tell: Callable[[list[str]], None],
+    warn: Callable[[list[str]], None],
     progress: Progress = silent,
 ) -> Iterator[tuple[Path, Session]]:
-    """Each recording with signals, and where it went. All are opened, and warned of, before the first is written."""
+    """Write each recording that has signals to `out/sub-ID/`, and yield the new file with the recording.
+
+    All are opened, and their warnings passed to `warn`, before the first is written.
+    """
     if subject is not None:
         check_subject(subject)
-    found, warnings = read_visits([folder], replace(options, subject=subject))
-    visits = [replace(visit, runs=runs) for visit in found if (runs := tuple(filter(_has_signals, visit.runs)))]
-    visits = [visit.of_subject(subject.strip()) if subject else visit for visit in visits]
-    if not visits:
+    study, all_sessions = open_study([folder], replace(options, subject=subject)).read_each()
+    sessions = _with_signals(all_sessions)
+    if not sessions:
         raise InputError(f"No recording in {folder} has EEG, a gyro or a vehicle in it, so there is nothing to import.")
-    targets = {}
-    for visit, names in zip(visits, numbered_names(visits), strict=True):
-        files = [f"{name}.xdf" for name in names]
-        for number, run in enumerate(visit.runs):
-            targets[after_runs(run, files[:number])] = out / names[0].partition("_")[0] / files[number]
-    for target in targets.values():
+    if subject:
+        sessions = under_subjects(sessions, dict.fromkeys(study.subjects, subject.strip()))
+    runs_by_target = _plan_files(sessions, out)
+    for target in runs_by_target:
         require_new(target)
-    tell(warnings)
-    for run, target in targets.items():
+    warn([*study.notes, *reading_warnings(all_sessions)])
+    for target, run in runs_by_target.items():
         _write(run, run.subject, target, options, progress)
         yield target, run
 
 
-def _write(session: Session, subject: str, out: Path, options: ReadOptions, progress: Progress) -> None:
-    """One of Wakelane's own sessions keeps its protocol, seed, start and models."""
-    known = session.metadata
-    if "protocol" not in known:
-        new = imported(session, subject)
-        write_session(replace(new, metadata={**new.metadata, SOURCE: fingerprint(session.path)}), out, progress)
-        return
-    metadata = {key: value for key, value in known.items() if key != "models"}
-    metadata |= {"subject": subject, CORRECTIONS: corrections(known) + 1}
-    if replace(options, subject=None) == ReadOptions():
-        with whole_file(out) as file:
-            copy_under(metadata, session.path, file)
-        return
-    models = iter(known.get("models", ()))
-    events = [replace(e, details=next(models, e.details)) if e.name == MODEL_MARKER else e for e in session.events]
-    write_session(replace(session, events=tuple(events), metadata=metadata | {"imported": True}), out, progress)
+def with_import_metadata(session: Session, subject: str) -> Session:
+    """Give another program's recording a session's metadata. Its header's names and its true date are not kept."""
+    metadata = {"id": uuid.uuid4().hex, "subject": subject, "synthetic": session.synthetic, "imported": True}
+    for key in (CONDITION, PERIOD):
+        if key in session.metadata:
+            metadata[key] = session.metadata[key]
+    start = shifted_start(replace(session, metadata={**session.metadata, "subject": subject}))
+    if start:
+        metadata[SHIFTED] = start
+    return replace(session, metadata=metadata)
 
 
 def _has_signals(session: Session) -> bool:
-    return bool(session.signals) or any(len(s) and s.info.type in BODY_TYPES for s in session.streams)
+    """A stream from the body counts even if it has no rate, as a camera's frames and heartbeats have none."""
+    has_body_stream = any(len(stream) and stream.info.type in (*BODY_TYPES, PPG, BEATS) for stream in session.streams)
+    return bool(session.signals) or has_body_stream
+
+
+def _with_signals(sessions: RunsByEntry) -> RunsByEntry:
+    kept = {}
+    for entry, runs in sessions.items():
+        with_signals = [run for run in runs if _has_signals(run)]
+        if with_signals:
+            kept[entry] = with_signals
+    return kept
+
+
+def _plan_files(sessions: RunsByEntry, out: Path) -> dict[Path, Session]:
+    runs_by_target = {}
+    for entry, session_name in session_names(sessions).items():
+        runs = sessions[entry]
+        folder = out / f"sub-{subject_label(entry.subject)}"
+        file_names = [f"{name}.xdf" for name in run_names(session_name, len(runs))]
+        for number, run in enumerate(runs):
+            runs_by_target[folder / file_names[number]] = with_earlier_runs(run, file_names[:number])
+    return runs_by_target
+
+
+def _write(session: Session, subject: str, out: Path, options: ReadOptions, progress: Progress) -> None:
+    if "protocol" in session.metadata:
+        _write_correction(session, subject, out, options, progress)
+        return
+    new = with_import_metadata(session, subject)
+    write_session(replace(new, metadata={**new.metadata, SOURCE: fingerprint(session.path)}), out, progress)
+
+
+def _write_correction(session: Session, subject: str, out: Path, options: ReadOptions, progress: Progress) -> None:
+    """Copy one of Wakelane's own sessions, which keeps its protocol, seed, start and models."""
+    metadata = {key: value for key, value in session.metadata.items() if key != "models"}
+    metadata |= {"subject": subject, CORRECTIONS: corrections(session.metadata) + 1}
+    only_the_subject_changes = replace(options, subject=None) == ReadOptions()
+    if only_the_subject_changes:  # the raw stamps can stay, so that the copy's decisions still verify
+        with whole_file(out) as file:
+            copy_under(metadata, session.path, file)
+        return
+    rewritten = replace(session, events=_with_models_in_markers(session), metadata=metadata | {"imported": True})
+    write_session(rewritten, out, progress)
+
+
+def _with_models_in_markers(session: Session) -> tuple[Event, ...]:
+    """A file stores each model in a marker. Loading moved them to the metadata, and they are put back here."""
+    models = list(session.metadata.get("models", ()))
+    events = []
+    for event in session.events:
+        if event.name == MODEL_MARKER and models:
+            event = replace(event, details=models.pop(0))
+        events.append(event)
+    return tuple(events)

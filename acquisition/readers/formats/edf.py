@@ -1,6 +1,7 @@
 """EDF, EDF+ and BDF. MNE reads the samples."""
 
 import math
+import re
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +17,7 @@ from acquisition.readers.formats.mne_raw import QUIET, raw_session, raw_stream
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.selection import take_runs, true_runs
 from acquisition.session import Session, Stream
-from acquisition.streams import Event, Floats
+from acquisition.streams import BEATS, INTERVAL, Event, Floats, StreamInfo
 
 FILLER = "BAD_gap"
 """In a file that Wakelane exported, the annotation over samples that were never recorded."""
@@ -24,6 +25,9 @@ EQUIPMENT = "Wakelane"
 """The word in the header's recording field that marks a file as Wakelane's export."""
 SYNTHETIC = "SYNTHETIC"
 """The word in the header's recording field that marks its data as synthetic."""
+HEARTBEAT = "heartbeat after {:.6f} s"
+"""In a file that Wakelane exported, the annotation for a sample of a Beats stream, with its interval."""
+_HEARTBEAT = re.compile(r"heartbeat after (\d+\.\d+|nan) s")
 
 _SLOWEST_EEG_HZ = 40.0
 """Beside faster channels, one that is slower than this cannot hold the beta band, and is some other sensor."""
@@ -53,6 +57,8 @@ def read_edf(path: Path, options: ReadOptions) -> Session:
         stream = _without_filler(stream, events)
         events = [event for event in events if event.name != FILLER]
     session = raw_session(path, raw, stream, warnings, events)
+    if EQUIPMENT in header.recording_words:
+        session = _with_heartbeats_as_stream(session)
     metadata = {"synthetic": True} if SYNTHETIC in header.recording_words else {}
     return replace(session, metadata=metadata, origin_s=header.start_s)
 
@@ -135,6 +141,25 @@ def _without_filler(stream: Stream, events: list[Event]) -> Stream:
             count = round(event.duration_s * stream.info.rate_hz)
             recorded[first : first + count] = False
     return take_runs(stream, true_runs(recorded))
+
+
+def _with_heartbeats_as_stream(session: Session) -> Session:
+    """Turn the annotations that Wakelane's export made of a Beats stream back into one."""
+    times_s = []
+    intervals_s = []
+    other_events = []
+    for event in session.events:
+        match = _HEARTBEAT.fullmatch(event.name)
+        if match:
+            times_s.append(event.onset_s)
+            intervals_s.append([float(match[1])])
+        else:
+            other_events.append(event)
+    if not times_s:
+        return session
+    info = StreamInfo(BEATS, BEATS, 0.0, (INTERVAL,), ("s",), "double64", kinds=(INTERVAL,))
+    beats = Stream.from_array(info, np.array(times_s), np.array(intervals_s))
+    return replace(session, streams=(*session.streams, beats), events=tuple(other_events))
 
 
 def _length_warnings(header: EdfHeader) -> list[str]:

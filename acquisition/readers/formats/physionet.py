@@ -2,10 +2,12 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import wfdb
 
 from acquisition.channels.names import position
 from acquisition.readers.errors import check_size, reading
@@ -15,9 +17,8 @@ from acquisition.readers.selection import take_columns
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, OTHER_TYPE, Event, Floats, StreamInfo
 
-with warnings.catch_warnings(action="ignore"):  # importing it sets off deprecations in pandas
-    import wfdb
-
+_LAYOUT = "uniform"
+"""wfdb then averages the faster channels of a record to one value a frame."""
 _EPOCH_S = 30.0
 """The length of an epoch in the MIT-BIH Polysomnographic Database."""
 _ECG_LEAD = re.compile(r"(ml)?i{1,3}|m?v[1-6]|av[rlf]|mcl[1-6]|c[mc]5", re.IGNORECASE)
@@ -39,32 +40,36 @@ def read_wfdb(path: Path, options: ReadOptions) -> Session:
 def _all_channels(path: Path) -> Stream:
     name = _record_name(path)
     with reading(path, "WFDB"):
-        header = wfdb.rdheader(name)
-        check_size(path, header.n_sig, header.sig_len or 0, header.fs)
-        if header.sig_len:
-            count = int(header.sig_len)
-            record = wfdb.rdrecord(name, count - 1, count)  # a file that is cut short fails here, not halfway
+        header = wfdb.read_header(name)
+        check_size(path, header.n_signals, header.n_frames or 0, header.fs)
+        if header.n_frames:
+            count = int(header.n_frames)
+            # A file that is cut short fails here, not halfway.
+            record = wfdb.read_record(name, layout=_LAYOUT, start=count - 1, stop=count)
         else:  # the length is optional in a header, and wfdb can then only read all at once
-            record = wfdb.rdrecord(name)
-            count = int(record.sig_len)
+            record = wfdb.read_record(name, layout=_LAYOUT)
+            count = len(record.signals.values)
 
     def read(start: int, stop: int) -> Floats:
         if min(stop, count) <= start:
-            return np.empty((0, header.n_sig), np.float32)
-        if not header.sig_len:
-            return np.asarray(record.p_signal[start:stop], np.float32)
+            return np.empty((0, header.n_signals), np.float32)
+        if not header.n_frames:
+            return np.asarray(record.signals.values[start:stop], np.float32)
         with reading(path, "WFDB"):
-            return np.asarray(wfdb.rdrecord(name, start, min(stop, count)).p_signal, np.float32)
+            part = wfdb.read_record(name, layout=_LAYOUT, start=start, stop=min(stop, count))
+        return np.asarray(part.signals.values, np.float32)
 
-    info = _stream_info(record.sig_name, record.units, float(header.fs))
-    return Stream(info, np.arange(count) / header.fs, read)
+    return Stream(_stream_info(record.metadata.signals, float(header.fs)), np.arange(count) / header.fs, read)
 
 
-def _stream_info(names: list[str | None], units: list[str], rate_hz: float) -> StreamInfo:
-    # Without its brackets, `EEG (C4-A1)` is found under its electrode's name.
-    labels = [re.sub(r"^EEG ?\((.+)\)$", r"EEG \1", name or f"ch{number}") for number, name in enumerate(names, 1)]
+def _stream_info(signals: Sequence[Any], rate_hz: float) -> StreamInfo:
+    labels = []
+    for number, signal in enumerate(signals, 1):
+        # Without its brackets, `EEG (C4-A1)` is found under its electrode's name.
+        labels.append(re.sub(r"^EEG ?\((.+)\)$", r"EEG \1", signal.name or f"ch{number}"))
+    units = tuple(signal.units for signal in signals)
     kinds = tuple("ecg" if _ECG_LEAD.fullmatch(label) else "" for label in labels)
-    return StreamInfo(EEG, EEG, rate_hz, tuple(labels), tuple(units), kinds=kinds if any(kinds) else ())
+    return StreamInfo(EEG, EEG, rate_hz, tuple(labels), units, kinds=kinds if any(kinds) else ())
 
 
 def _split_by_name(stream: Stream) -> tuple[Stream, ...]:
@@ -85,12 +90,12 @@ class _Annotation(NamedTuple):
 def read_wfdb_annotations(path: Path) -> list[Event]:
     """Read an annotation file. Its header must lie beside it, unless the file itself gives the rate."""
     with reading(path, "WFDB annotations"), warnings.catch_warnings(action="ignore"):
-        content = wfdb.rdann(_record_name(path), path.suffix[1:])
+        content = wfdb.read_annotations(_record_name(path), annotator=path.suffix[1:])
         if not content.fs:
             raise FileNotFoundError(f"{path.with_suffix('.hea').name}, which gives the rate")
     annotations = [
         _Annotation(sample, str(symbol), note.strip("\0 "))
-        for sample, symbol, note in zip(content.sample.tolist(), content.symbol, content.aux_note, strict=True)
+        for sample, symbol, note in zip(content.sample_indices.tolist(), content.symbols, content.notes, strict=True)
     ]
     if path.suffix.casefold() == ".st":
         return _sleep_events(annotations, content.fs)

@@ -3,59 +3,97 @@
 import re
 from contextlib import ExitStack
 from pathlib import Path
+from typing import BinaryIO
 
 import pandas as pd
 
+from acquisition.channels.units import is_counts
 from acquisition.files import require_new, whole_file
 from acquisition.progress import Progress, silent
 from acquisition.readers.labels.columns import EXACT_COLUMN
 from acquisition.readers.labels.events import cell_name, in_one_spelling
 from acquisition.session import Session, Stream
-from acquisition.streams import EEG
+from acquisition.streams import EEG, StreamInfo
 from acquisition.triggers import is_marker_stream
-from experiments.exchange.export.bids.session_files import exact_json
-from experiments.exchange.export.bids.sidecars import unique
-from experiments.exchange.export.privacy import impersonal
-from experiments.exchange.export.result import Exported
+from experiments.exchange.export import Exported
+from experiments.exchange.export.bids.sidecars import TIME_DECIMALS, exact_json, made_unique, units_of
+from experiments.exchange.export.privacy import redacted
 from experiments.spreadsheets import as_text, write_table
+
+_LONGEST_ENDING = 60
+"""A stream's name adds no more than this to a file's, which Windows limits."""
 
 
 def export_csv(session: Session, path: Path, progress: Progress = silent) -> Exported:
-    """`path` takes the EEG. The rest is named after it, as `NAME_gyro.csv`, which is how the readers find it."""
-    session, warnings = impersonal(session)
-    streams = [stream for stream in session.streams if len(stream) and not is_marker_stream(stream)]
-    named = zip(unique(_name(stream, session) for stream in streams), streams, strict=True)
-    files = {path.with_name(f"{path.stem}_{name}.csv") if name else path: stream for name, stream in named}
-    events = path.with_name(f"{path.stem}_events.csv")
-    for target in (*files, events):
-        require_new(target)
-    with ExitStack() as unfinished:
-        for target, stream in files.items():
-            file, done = unfinished.enter_context(whole_file(target)), 0
-            for block in stream.blocks():
-                frame = pd.DataFrame(block.values, columns=[str(as_text(label)) for label in stream.info.channels])
-                frame.insert(0, "time", block.times.round(9), allow_duplicates=True)
-                frame = frame.assign(synthetic=True) if session.synthetic else frame
-                file.write(frame.to_csv(header=not done, index=False, lineterminator="\n").encode())
-                done += len(block)
-                progress(f"Writing {target.name}", done / len(stream))
+    """Write the EEG to `path`. The rest is named after it, as `NAME_gyro.csv`, which is how the readers find it."""
+    session, warnings = redacted(session)
+    streams_by_file = _plan_files(session, path)
+    events_file = path.with_name(f"{path.stem}_events.csv")
+    files = [*streams_by_file, events_file]
+    for file in files:
+        require_new(file)
+    with ExitStack() as unfinished:  # if one file fails, all are removed
+        for file, stream in streams_by_file.items():
+            opened = unfinished.enter_context(whole_file(file))
+            _write_stream(stream, opened, file.name, progress, synthetic=session.synthetic)
         if session.events:
-            table = session.events_frame()
-            if not _read_back_alike([event.name for event in session.events]):
-                table[EXACT_COLUMN] = [exact_json(event) for event in session.events]
-            write_table(table.assign(synthetic=True) if session.synthetic else table, events)
-    return Exported(session.path, next(iter(files), events) if path not in files else path, tuple(warnings))
+            _write_events(session, events_file)
+    main_file = path if path in files else files[0]
+    return Exported(session.path, main_file, tuple(warnings))
 
 
-def _read_back_alike(names: list[str]) -> bool:
-    """`1.50`, `n/a`, and `Stop` beside `stop` would come back as other names."""
-    return in_one_spelling([cell_name(str(as_text(name)), ".") for name in names], []) == names
+def _plan_files(session: Session, path: Path) -> dict[Path, Stream]:
+    streams = [stream for stream in session.streams if len(stream) and not is_marker_stream(stream)]
+    endings = made_unique(_name_ending(stream, session) for stream in streams)
+    streams_by_file = {}
+    for ending, stream in zip(endings, streams, strict=True):
+        file = path.with_name(f"{path.stem}_{ending}.csv") if ending else path
+        streams_by_file[file] = stream
+    return streams_by_file
 
 
-def _name(stream: Stream, session: Session) -> str:
-    """Empty for the EEG."""
+def _name_ending(stream: Stream, session: Session) -> str:
+    """What a stream adds to the file's name: its type, and its name too if that is needed. The EEG adds nothing."""
     if stream is session.signals.get(EEG):
         return ""
-    alone = stream in session.signals.values() or sum(s.info.type == stream.info.type for s in session.streams) == 1
-    words = stream.info.type if alone else f"{stream.info.type}-{stream.info.name}"
-    return re.sub("[^a-z0-9]+", "-", words.casefold()).strip("-")[:60] or "other"
+    of_its_type = [other for other in session.streams if other.info.type == stream.info.type]
+    words = stream.info.type
+    if len(of_its_type) > 1 and stream not in session.signals.values():
+        words += f"-{stream.info.name}"
+    return re.sub("[^a-z0-9]+", "-", words.casefold()).strip("-")[:_LONGEST_ENDING] or "other"
+
+
+def _write_stream(stream: Stream, file: BinaryIO, file_name: str, progress: Progress, *, synthetic: bool) -> None:
+    headings = _headings(stream.info)
+    done = 0
+    for block in stream.blocks():
+        frame = pd.DataFrame(block.values, columns=headings)
+        frame.insert(0, "time", block.times.round(TIME_DECIMALS), allow_duplicates=True)
+        if synthetic:
+            frame = frame.assign(synthetic=True)
+        file.write(frame.to_csv(header=done == 0, index=False, lineterminator="\n").encode())
+        done += len(block)
+        progress(f"Writing {file_name}", done / len(stream))
+
+
+def _headings(info: StreamInfo) -> list[str]:
+    """A heading without a unit stands for Wakelane's standard one, so raw counts must say what they are."""
+    headings = []
+    for label, unit in zip(info.channels, units_of(info), strict=True):
+        heading = f"{label} (counts)" if is_counts(unit) else label
+        headings.append(str(as_text(heading)))
+    return headings
+
+
+def _write_events(session: Session, path: Path) -> None:
+    table = session.events_frame()
+    if not _would_read_back_alike([event.name for event in session.events]):
+        table[EXACT_COLUMN] = [exact_json(event) for event in session.events]
+    if session.synthetic:
+        table = table.assign(synthetic=True)
+    write_table(table, path)
+
+
+def _would_read_back_alike(names: list[str]) -> bool:
+    """`1.50`, `n/a`, and `Stop` beside `stop` would come back as other names."""
+    return in_one_spelling([cell_name(str(as_text(name)), ".") for name in names], []) == names

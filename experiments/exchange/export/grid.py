@@ -1,7 +1,7 @@
 """A stream laid out in evenly spaced rows, for formats that know one rate and no gaps."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -15,12 +15,19 @@ from acquisition.streams import Event, Floats
 from acquisition.timing.dejitter import is_converted
 
 LONGEST_FILL_S = 3600.0
+"""A longer gap is shortened to this, so that a clock's jump cannot fill a disk."""
 _TOLERANCE_S = 5e-6
+"""An export reads back with every time right to within this, which is far less than a sample at any rate of EEG."""
 _BLOCK_VALUES = 1_000_000
+"""The values that are written at a time: a few megabytes."""
+_UNEVEN_FRAMES = 1.5
+"""A frame that is more than this many periods from its even row is nearer to the row after next."""
 
 
 @dataclass(frozen=True)
 class Grid:
+    """A stream, the rows of the file at which its samples stand, and warnings about what the layout changed."""
+
     stream: Stream
     timing: StoredTiming
     warnings: tuple[str, ...]
@@ -29,70 +36,105 @@ class Grid:
     def rows(self) -> int:
         return self.timing.runs[-1][1]
 
-    @property
-    def fillers(self) -> list[Event]:
-        """The gaps, in the file's time."""
+    def events_in_file(self, events: Sequence[Event]) -> list[Event]:
+        """Move the events to the file's clock, and add one over each gap that was filled."""
+        onsets_s = self.timing.file_s(np.array([event.onset_s for event in events])).tolist()
+        moved = [replace(event, onset_s=onset_s) for event, onset_s in zip(events, onsets_s, strict=True)]
         rate_hz = self.timing.file_rate_hz
-        return [
-            Event(stop / rate_hz, FILLER, (start - stop) / rate_hz)
-            for (_, stop), (start, _) in pairwise(self.timing.runs)
-        ]
+        for (_, stop), (next_start, _) in pairwise(self.timing.runs):
+            moved.append(Event(stop / rate_hz, FILLER, (next_start - stop) / rate_hz))
+        return moved
 
     def blocks(self, *, hold: bool) -> Iterator[NDArray[Any]]:
-        """Every row. A gap is NaN, or with `hold` repeats the sample before it, which upsets no filter."""
-        size, done, row = max(1, _BLOCK_VALUES // len(self.stream.info.channels)), 0, 0
-        last = np.full((1, len(self.stream.info.channels)), np.nan)
+        """Yield every row, in blocks of (rows, channels).
+
+        A gap is NaN, or with `hold` repeats the sample before it, which upsets no filter.
+        """
+        channels = len(self.stream.info.channels)
+        size = max(1, _BLOCK_VALUES // channels)
+        filler: NDArray[Any] = np.full((1, channels), np.nan)
+        next_row = 0
+        next_sample = 0
         for start, stop in self.timing.runs:
-            for first in range(row, start, size):
-                yield np.repeat(last if hold else np.full(last.shape, np.nan), min(size, start - first), axis=0)
-            for first in range(done, done + stop - start, size):
-                block = self.stream.read(first, min(first + size, done + stop - start))
-                last = block[-1:]
+            for row in range(next_row, start, size):
+                yield np.repeat(filler, min(size, start - row), axis=0)
+            end_sample = next_sample + stop - start
+            for sample in range(next_sample, end_sample, size):
+                block = self.stream.read(sample, min(sample + size, end_sample))
+                if hold:
+                    filler = block[-1:]
                 yield block
-            done, row = done + stop - start, stop
+            next_row = stop
+            next_sample = end_sample
 
 
 def is_uneven(stream: Stream) -> bool:
     """Whether even rows would put some frames of a game or a camera well over a frame from their time."""
     if is_converted(stream.info):
         return False
-    runs = np.split(stream.times, [sample for sample, _ in stream.gaps])
     rate_hz = stream.true_rate_hz or stream.info.rate_hz
-    return any(np.abs((run - run[0]) * rate_hz - np.arange(len(run))).max() > 1.5 for run in runs)
+    for start, stop in _unbroken_samples(stream):
+        periods = (stream.times[start:stop] - stream.times[start]) * rate_hz
+        if np.abs(periods - np.arange(stop - start)).max() > _UNEVEN_FRAMES:
+            return True
+    return False
 
 
 def lay_out(stream: Stream, *, nominal: bool = False) -> Grid:
-    """At the stream's true rate, so that the file's seconds are the session's; or else at its `nominal` rate."""
-    times, rate_hz = stream.times, stream.info.rate_hz
-    true_hz = stream.true_rate_hz or rate_hz
-    if abs(true_hz / rate_hz - 1) * (times[-1] - times[0]) < _TOLERANCE_S:
-        true_hz = rate_hz
+    """Give each sample its row.
+
+    The file has the stream's true rate, so that its seconds are the session's, or else its `nominal` rate.
+    """
+    times = stream.times
+    true_hz = _true_rate_hz(stream)
     runs: list[tuple[int, int]] = []
     knots: list[tuple[int, float]] = []
-    warnings: list[str] = []
-    for start, stop in pairwise([0, *(sample for sample, _ in stream.gaps), len(stream)]):
-        row = 0
-        if runs:
-            # Counted from the first sample, so that rounding does not add up over many gaps.
-            fill = max(1, round(float(times[start] - times[0]) * true_hz) - runs[-1][1])
-            if warnings or fill > LONGEST_FILL_S * true_hz:
-                fill = max(1, round(min(float(times[start] - times[start - 1]), LONGEST_FILL_S) * true_hz) - 1)
-                warnings = [f"{stream.info.name} has a gap of over an hour, which was shortened to one in the file."]
-            row = runs[-1][1] + fill
-        runs.append((row, row + stop - start))
-        knots += [(row + i, float(times[start + i])) for i in _corners(times[start:stop])]
-    return Grid(stream, StoredTiming(stream.info, rate_hz if nominal else true_hz, runs, knots), tuple(warnings))
+    shortened = False
+    next_row = 0
+    for start, stop in _unbroken_samples(stream):
+        if start:
+            # The gap is counted from the first sample, so that rounding does not add up over many gaps.
+            gap_rows = round(float(times[start] - times[0]) * true_hz) - next_row
+            shortened = shortened or gap_rows > LONGEST_FILL_S * true_hz
+            if shortened:  # rows have lost step with the time, so each gap is measured by itself
+                gap_rows = round(min(float(times[start] - times[start - 1]), LONGEST_FILL_S) * true_hz) - 1
+            next_row += max(1, gap_rows)
+        runs.append((next_row, next_row + stop - start))
+        knots += [(next_row + corner, float(times[start + corner])) for corner in _corners(times[start:stop])]
+        next_row += stop - start
+    timing = StoredTiming(stream.info, stream.info.rate_hz if nominal else true_hz, runs, knots)
+    warning = f"{stream.info.name} has a gap of over an hour, which was shortened to one in the file."
+    return Grid(stream, timing, (warning,) if shortened else ())
+
+
+def _unbroken_samples(stream: Stream) -> list[tuple[int, int]]:
+    """The start and stop of each run of samples between gaps."""
+    after_gaps = [sample for sample, _ in stream.gaps]
+    return list(pairwise([0, *after_gaps, len(stream)]))
+
+
+def _true_rate_hz(stream: Stream) -> float:
+    """The measured rate, unless the nominal one is as good over the whole stream."""
+    nominal_hz = stream.info.rate_hz
+    true_hz = stream.true_rate_hz or nominal_hz
+    error_at_end_s = abs(true_hz / nominal_hz - 1) * (stream.times[-1] - stream.times[0])
+    return nominal_hz if error_at_end_s < _TOLERANCE_S else true_hz
 
 
 def _corners(times: Floats) -> list[int]:
-    """Samples between which straight lines give every time to within the tolerance."""
-    corners, pending = {0, len(times) - 1}, [(0, len(times) - 1)]
+    """Find samples between which straight lines give every time to within the tolerance, by halving."""
+    corners = {0, len(times) - 1}
+    pending = [(0, len(times) - 1)]
     while pending:
         first, last = pending.pop()
-        if last - first > 1:
-            errors = np.linspace(times[first], times[last], last - first + 1)
-            errors -= times[first : last + 1]
-            if max(errors.max(), -errors.min()) > _TOLERANCE_S:
-                corners.add(middle := (first + last) // 2)
-                pending += [(first, middle), (middle, last)]
+        if last - first > 1 and not _is_straight(times[first : last + 1]):
+            middle = (first + last) // 2
+            corners.add(middle)
+            pending += [(first, middle), (middle, last)]
     return sorted(corners)
+
+
+def _is_straight(times: Floats) -> bool:
+    errors_s = np.linspace(times[0], times[-1], len(times))
+    errors_s -= times  # in place, since there may be a hundred million
+    return bool(max(errors_s.max(), -errors_s.min()) <= _TOLERANCE_S)

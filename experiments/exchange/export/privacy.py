@@ -1,4 +1,4 @@
-"""What no export holds: dates, serial numbers, host names and device addresses."""
+"""Removing what no export may hold: dates, serial numbers, host names and device addresses."""
 
 import re
 from collections.abc import Mapping
@@ -9,21 +9,31 @@ import numpy as np
 
 from acquisition.channels.kinds import kinds_of
 from acquisition.channels.names import words
+from acquisition.readers.tables.clock import DAY_S
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, Event, Floats, StreamInfo
 
 WITHHELD = "withheld"
+
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_YEAR, _DAY = r"(?:19|20)\d\d", r"(?:[12]\d|3[01]|0?[1-9])"
-_DATE = (
-    rf"{_YEAR}([-/._]){_DAY}\1{_DAY}|{_DAY}([-/.]){_DAY}\2{_YEAR}|\d\d?/\d\d?/\d\d|{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d(?:\d{{4,}})?"
-    rf"|{_DAY}[-. ]*{_MONTH}[-,. ]*{_YEAR}|{_MONTH}\.? {_DAY}(?:st|nd|rd|th)?,? (?:[\d:]{{8}} )?{_YEAR}"
+_YEAR = r"(?:19|20)\d\d"
+_DAY = r"(?:[12]\d|3[01]|0?[1-9])"
+_IDENTIFYING_FORMS = (
+    rf"{_YEAR}([-/._]){_DAY}\1{_DAY}",  # 2024-01-31
+    rf"{_DAY}([-/.]){_DAY}\2{_YEAR}",  # 31.01.2024
+    r"\d\d?/\d\d?/\d\d",  # 1/31/24
+    rf"{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d(?:\d{{4,}})?",  # 20240131, perhaps with the time
+    rf"{_DAY}[-. ]*{_MONTH}[-,. ]*{_YEAR}",  # 31 January 2024
+    rf"{_MONTH}\.? {_DAY}(?:st|nd|rd|th)?,? (?:[\d:]{{8}} )?{_YEAR}",  # January 31st, 2024
+    r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?",  # a Unix time in s, ms, µs or ns
+    r"(?:[0-9a-f]{2}[:-]){5}[0-9a-f]{2}",  # a MAC address
+    r"(?!127\.)(?:\d{1,3}\.){3}\d{1,3}",  # an IP address, but for this computer's own
 )
-_UNIX_TIME = r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?"
-_ADDRESS = r"(?:[0-9a-f]{2}[:-]){5}[0-9a-f]{2}|(?!127\.)(?:\d{1,3}\.){3}\d{1,3}"
-_HOST = r"(?<=://)(?!127\.|localhost|\*)(?:\[[0-9a-f:]+\]|[\w.-]+)"
-_TELLING = re.compile(rf"(?<![\d.])(?:{_DATE}|{_UNIX_TIME}|{_ADDRESS})(?!\d)|{_HOST}", re.IGNORECASE)
-_TELLING_KEY = re.compile(
+_HOST_IN_URL = r"(?<=://)(?!127\.|localhost|\*)(?:\[[0-9a-f:]+\]|[\w.-]+)"
+_IDENTIFYING_TEXT = re.compile(rf"(?<![\d.])(?:{'|'.join(_IDENTIFYING_FORMS)})(?!\d)|{_HOST_IN_URL}", re.IGNORECASE)
+
+# These three are searched for in the lower-case words of a key, a label or a heading.
+_IDENTIFYING_KEY = re.compile(
     r"\b(serial|mac|host ?name|host|address|(device|source|headset) ?id|date|birth\w*|dob|year|month)\b"
 )
 _PERSONAL_COLUMN = re.compile(
@@ -31,127 +41,189 @@ _PERSONAL_COLUMN = re.compile(
     r"|iban|notes?|comments?|remarks?|operator|experimenter|started|acq time)\b"
 )
 _TIME_KEY = re.compile(r"time|stamp|clock|unix|epoch|utc|onset|start|end|^ts?$")
+
 _PLAIN_NAME = re.compile(r"[^\W\d_]+(?:[ _-][^\W\d_]+)*[ _-]?\d?")
-_SERIAL = re.compile(r"[ _-][A-F]{4,}\b|\b(DESKTOP|LAPTOP|PC)\b")
+"""Words of letters, and at most one digit at the end."""
+_SERIAL_IN_LETTERS = re.compile(r"[ _-][A-F]{4,}\b|\b(DESKTOP|LAPTOP|PC)\b")
+_SHORTEST_SERIAL = 4
+"""Shorter text identifies no device, and would be found inside other words."""
+
 _UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_1989_S = 6e8
+_UNIX_2103_S = 4.2e9
 _DAYS_OF_1990_TO_2100 = ((32874, 73051), (726834, 767011))
 """As spreadsheets and MATLAB count them."""
-_GLANCE = 5000
+_GLANCED_SAMPLES = 5000
+"""A channel is judged by this many samples at either end, so that a long recording is not read for it."""
+_CLOCK_TOLERANCE = 0.1
+"""A channel is a clock if it advances by the stream's length, to within this share."""
 
 
 @dataclass(frozen=True)
 class Redactor:
-    """`names` maps what a session's devices are called, and their serial numbers, to what is written instead."""
+    """Rewrites a session's text. `names` maps its devices' names and serial numbers to what is written instead."""
 
     names: Mapping[str, str]
 
     @classmethod
     def of(cls, session: Session) -> Redactor:
         infos = [stream.info for stream in session.streams if stream.info.type != DECISIONS]
-        names: dict[str, str] = {}
-        for info in infos:
-            serial = len(info.source_id) > 3 and info.source_id != info.name and info.source_id in info.name
-            if info.name not in names and (serial or not _is_plain(info.name)):
-                taken, kind = {*names.values(), *(other.name for other in infos)}, _plain_type(info)
-                names[info.name] = next(n for i in range(len(taken) + 1) if (n := f"{kind} {i + 1}") not in taken)
-        serials = [info.source_id for info in infos if len(info.source_id) > 3 and not _is_plain(info.source_id)]
-        return cls(dict.fromkeys(serials, WITHHELD) | names)
+        serials = [info.source_id for info in infos if _may_be_serial(info.source_id)]
+        return cls(dict.fromkeys(serials, WITHHELD) | _new_stream_names(infos))
 
     def text(self, text: str) -> str:
-        for name in sorted((name for name in self.names if len(name) > 3 and name in text), key=len, reverse=True):
+        present = [name for name in self.names if len(name) >= _SHORTEST_SERIAL and name in text]
+        for name in sorted(present, key=len, reverse=True):  # a serial number may be part of a longer name
             text = text.replace(name, self.names[name])
-        return _TELLING.sub(WITHHELD, text)
+        return _IDENTIFYING_TEXT.sub(WITHHELD, text)
 
     def value(self, value: Any, key: str = "") -> Any:
-        """Any JSON value. Keys stay, so that what reads it finds the same shape."""
+        """Redact any JSON value, which stands under `key`. Keys stay, so that what reads it finds the same shape."""
         if isinstance(value, Mapping):
             return {self.text(str(name)): self.value(item, str(name)) for name, item in value.items()}
         if isinstance(value, list | tuple):
             return [self.value(item, key) for item in value]
-        if key == "stream" and isinstance(value, str):
-            return self.names.get(value, value)
         if isinstance(value, bool) or value is None or key in ("id", "subject"):
             return value
-        if _TELLING_KEY.search(words(key)):
+        if _IDENTIFYING_KEY.search(words(key)):
             return WITHHELD
         if isinstance(value, str):
-            return self.text(value)
+            return self._string(value, key)
         return WITHHELD if _TIME_KEY.search(words(key)) and _unix_unit_s(value) else value
+
+    def _string(self, value: str, key: str) -> str:
+        if key == "stream":  # it must go on naming its stream
+            return self.names.get(value, value)
+        return self.text(value)
 
     def event(self, event: Event) -> Event:
         return replace(event, name=self.text(event.name), details=self.value(event.details))
 
     def info(self, info: StreamInfo) -> StreamInfo:
-        name, channels = self.names.get(info.name, info.name), tuple(map(self.text, info.channels))
-        return replace(info, name=name, type=_plain_type(info), source_id="", channels=channels)
+        return replace(
+            info,
+            name=self.names.get(info.name, info.name),
+            type=_plain_type(info),
+            source_id="",
+            channels=tuple(map(self.text, info.channels)),
+        )
 
 
-def impersonal(session: Session) -> tuple[Session, list[str]]:
-    """The session as it may leave the lab, and warnings of what was changed in its samples and events."""
-    redactor, streams, warnings = Redactor.of(session), [], []
+def _new_stream_names(infos: list[StreamInfo]) -> dict[str, str]:
+    """Rename each stream whose name may identify its device, as `EEG 1`, `EEG 2` and so on."""
+    new_names: dict[str, str] = {}
+    taken = {info.name for info in infos}
+    for info in infos:
+        if info.name in new_names or not _name_identifies_device(info):
+            continue
+        number = 1
+        while f"{_plain_type(info)} {number}" in taken:
+            number += 1
+        new_names[info.name] = f"{_plain_type(info)} {number}"
+        taken.add(new_names[info.name])
+    return new_names
+
+
+def _name_identifies_device(info: StreamInfo) -> bool:
+    serial = info.source_id
+    holds_serial = len(serial) >= _SHORTEST_SERIAL and serial != info.name and serial in info.name
+    return holds_serial or not _is_plain(info.name)
+
+
+def _may_be_serial(source_id: str) -> bool:
+    return len(source_id) >= _SHORTEST_SERIAL and not _is_plain(source_id)
+
+
+def _is_plain(name: str) -> bool:
+    """Devices put their serial number or address into their names in more ways than can be listed, so few pass."""
+    return bool(_PLAIN_NAME.fullmatch(name)) and not _SERIAL_IN_LETTERS.search(name)
+
+
+def _plain_type(info: StreamInfo) -> str:
+    return info.type if _is_plain(info.type) else "Other"
+
+
+def redacted(session: Session) -> tuple[Session, list[str]]:
+    """Return the session as it may leave the lab, and warnings of what was changed in its samples and events."""
+    redactor = Redactor.of(session)
+    warnings: list[str] = []
+    streams = []
     for stream in session.streams:
-        if zeros := date_columns(stream):
-            for column, zero in zeros.items():
-                done = "was left empty" if np.isnan(zero) else "now counts from its first value"
-                warnings.append(f"The channel {stream.info.channels[column]} told the date or the device, and {done}.")
-            stream = _counted_from(stream, zeros)
+        stream = _without_dates(stream, warnings)
         streams.append(replace(stream, info=redactor.info(stream.info)))
     events = tuple(map(redactor.event, session.events))
-    if count := sum(WITHHELD in repr(new) and new != old for new, old in zip(events, session.events, strict=True)):
-        warnings.append(f"In {count} event(s), a date, a serial number or an address became {WITHHELD!r}.")
-    if _TELLING.search(session.subject):
+    changed = sum(new != old and WITHHELD in repr(new) for new, old in zip(events, session.events, strict=True))
+    if changed:
+        warnings.append(f"In {changed} event(s), a date, a serial number or an address became {WITHHELD!r}.")
+    if _IDENTIFYING_TEXT.search(session.subject):
         warnings.append(f"The subject's ID, {session.subject}, seems to hold a date. --subject ID replaces it.")
     return replace(session, streams=tuple(streams), events=events), warnings
 
 
 def is_personal(column: str, cell: str) -> bool:
     """Whether a cell of a study's table may tell who the person is, or when they came."""
-    name = words(column)
-    return bool(_PERSONAL_COLUMN.search(name) or _TELLING_KEY.search(name) or _TELLING.search(cell) or "@" in cell)
+    heading = words(column)
+    if _PERSONAL_COLUMN.search(heading) or _IDENTIFYING_KEY.search(heading):
+        return True
+    return bool(_IDENTIFYING_TEXT.search(cell)) or "@" in cell
 
 
 def date_columns(stream: Stream) -> dict[int, float]:
-    """The columns that tell a date, each with the value to subtract: its first, or NaN to blank it."""
+    """Find the channels that tell a date or a device. Each gets the value to subtract: its first, or NaN to blank it."""
     if not len(stream) or stream.info.format == "string" or stream.info.type == DECISIONS:
         return {}
-    head, tail = stream.read(0, min(_GLANCE, len(stream))), stream.read(max(0, len(stream) - _GLANCE), len(stream))
-    zeros, span_s = {}, float(stream.times[-1] - stream.times[0])
+    head = stream.read(0, min(_GLANCED_SAMPLES, len(stream)))
+    tail = stream.read(max(0, len(stream) - _GLANCED_SAMPLES), len(stream))
+    span_s = float(stream.times[-1] - stream.times[0])
+    zeros = {}
     for column, (label, kind) in enumerate(zip(stream.info.channels, kinds_of(stream.info), strict=True)):
         values = np.concatenate([head[:, column], tail[:, column]]).astype(float)
-        values = values[np.isfinite(values) & (values != 0)]  # 0 stands for no stamp
-        if len(values):
-            unix_s, timed = _unix_unit_s(values[0]), kind == "time" or bool(_TIME_KEY.search(words(label)))
-            unit_s = unix_s or 86400.0 * _is_day_number(values[0])
-            if (unix_s and timed) or abs((values[-1] - values[0]) * unit_s - span_s) < span_s / 10:
-                zeros[column] = float(values[0])
-        if column not in zeros and kind in ("other", "time") and _TELLING_KEY.search(words(label)):
+        stamps = values[np.isfinite(values) & (values != 0)]  # 0 stands for no stamp
+        named_as_time = kind == "time" or bool(_TIME_KEY.search(words(label)))
+        if len(stamps) and _are_dates(stamps, span_s, named_as_time=named_as_time):
+            zeros[column] = float(stamps[0])
+        elif kind in ("other", "time") and _IDENTIFYING_KEY.search(words(label)):
             zeros[column] = np.nan
     return zeros
 
 
+def _are_dates(stamps: Floats, span_s: float, *, named_as_time: bool) -> bool:
+    """Values of a date's size are dates if their channel is named as a time, or if they advance as a clock would."""
+    unit_s = _unix_unit_s(stamps[0])
+    if unit_s and named_as_time:
+        return True
+    if unit_s is None and _is_day_number(stamps[0]):
+        unit_s = DAY_S
+    if unit_s is None:
+        return False
+    return bool(abs((stamps[-1] - stamps[0]) * unit_s - span_s) < _CLOCK_TOLERANCE * span_s)
+
+
 def _unix_unit_s(value: float) -> float | None:
-    return next((unit_s for unit_s in _UNIX_UNITS_S if 6e8 / unit_s < value < 4.2e9 / unit_s), None)
+    """The unit in which the value is a Unix time of these decades, if there is one."""
+    for unit_s in _UNIX_UNITS_S:
+        if _UNIX_1989_S / unit_s < value < _UNIX_2103_S / unit_s:
+            return unit_s
+    return None
 
 
 def _is_day_number(value: float) -> bool:
     return any(first <= value <= last for first, last in _DAYS_OF_1990_TO_2100)
 
 
-def _counted_from(stream: Stream, zeros: dict[int, float]) -> Stream:
-    columns, source = list(zeros), stream.read
+def _without_dates(stream: Stream, warnings: list[str]) -> Stream:
+    """Let each channel of dates count from its first value, and blank those that name a date or a device."""
+    zeros = date_columns(stream)
+    if not zeros:
+        return stream
+    for column, zero in zeros.items():
+        change = "was left empty" if np.isnan(zero) else "now counts from its first value"
+        warnings.append(f"The channel {stream.info.channels[column]} told the date or the device, and {change}.")
+    columns = list(zeros)
 
     def read(start: int, stop: int) -> Floats:
-        values = source(start, stop).astype(float)
+        values = stream.read(start, stop).astype(float)
         values[:, columns] = np.where(values[:, columns] == 0, np.nan, values[:, columns] - list(zeros.values()))
         return values
 
     return replace(stream, info=replace(stream.info, format="double64"), read=read)
-
-
-def _is_plain(name: str) -> bool:
-    """Devices put their serial number or address into their names, in more ways than can be listed."""
-    return bool(_PLAIN_NAME.fullmatch(name)) and not _SERIAL.search(name)
-
-
-def _plain_type(info: StreamInfo) -> str:
-    return info.type if _is_plain(info.type) else "Other"

@@ -22,9 +22,9 @@ from acquisition.streams import Event, StreamInfo
 from acquisition.xdf.header import Header
 from acquisition.xdf.scanner import scan
 from acquisition.xdf.session_writer import SessionWriter
-from experiments.exchange.export.batch import export
 from experiments.exchange.export.bids import dataset as bids
 from tests.acquisition.readers.builders import eeg, marks, read, said, write, write_edf
+from tests.experiments.exchange.exporting import export_sessions
 from tests.support import refusal, simulated, wakelane
 
 pytestmark = pytest.mark.slow
@@ -62,10 +62,6 @@ def awkward(subject="A", seed=0):
     return Session(Path("awkward.xdf"), streams, EVENTS, {"subject": subject})
 
 
-def run(sessions, **targets):
-    return list(export(sessions, **targets))
-
-
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
@@ -78,7 +74,7 @@ def virtual(tmp_path_factory):
 @pytest.fixture(scope="module")
 def data_set(tmp_path_factory, virtual):
     root = tmp_path_factory.mktemp("bids")
-    run([awkward("../Zoë 1"), virtual, replace(awkward("a"), events=())], bids=root)
+    export_sessions([awkward("../Zoë 1"), virtual, replace(awkward("a"), events=())], bids=root)
     return root
 
 
@@ -90,18 +86,18 @@ def without_eeg(subject, events):
 
 @pytest.mark.parametrize("events", [EVENTS, ()])
 def test_a_session_without_eeg_comes_back_from_bids_and_is_exported_once(tmp_path, events):
-    run([original := without_eeg("E", events)], bids=tmp_path)
+    export_sessions([original := without_eeg("E", events)], bids=tmp_path)
     (session,) = read_recordings([tmp_path])
     assert [event.name for event in session.events] == [event.name for event in events]
     for stream in original.streams:
         np.testing.assert_allclose(session.stream(stream.info.type).times, stream.times, atol=1e-5)
         np.testing.assert_allclose(session.stream(stream.info.type).values, stream.values, rtol=1e-6)
-    assert not run([original], bids=tmp_path)[0].written
+    assert not export_sessions([original], bids=tmp_path)[0].written
 
 
 def test_the_official_validator_finds_no_error(data_set, tmp_path):
     data_set = shutil.copytree(data_set, tmp_path / "more")
-    run([without_eeg("E", EVENTS), without_eeg("F", ())], bids=data_set)
+    export_sessions([without_eeg("E", EVENTS), without_eeg("F", ())], bids=data_set)
     validator = shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))
     if not validator:
         pytest.skip("the BIDS validator's command is not installed beside this Python")
@@ -123,7 +119,7 @@ def test_blinks_beats_and_closures_are_derived_events_on_the_clock_of_the_raw_fi
         rows = ((events["onset"] + events["duration"] / 2 - about["StartTime"]) * about["SamplingFrequency"]).round()
         signal = pd.read_csv(path.with_suffix(".tsv.gz"), sep="\t", header=None)[0]
         assert len(rows) >= 3 and signal[rows].min() > least_uv and events["synthetic"].all()
-    run([without_eeg("E", ())], bids=tmp_path)
+    export_sessions([without_eeg("E", ())], bids=tmp_path)
     closures = derived(tmp_path, "E", "closures")
     np.testing.assert_allclose(closures[["onset", "duration"]], [(4 + 5 * n, 1) for n in range(6)], atol=0.04)
 
@@ -166,7 +162,7 @@ def test_mne_bids_finds_each_event_on_its_sample(data_set):
 
 
 def test_another_lab_s_bids_is_aligned_by_its_standard_fields(tmp_path):
-    run([awkward()], bids=tmp_path)
+    export_sessions([awkward()], bids=tmp_path)
     for path in tmp_path.glob("sub-*/**/*.json"):
         path.write_text(json.dumps({k: v for k, v in json.loads(path.read_bytes()).items() if k != "Wakelane"}))
     session = read(tmp_path)
@@ -175,9 +171,9 @@ def test_another_lab_s_bids_is_aligned_by_its_standard_fields(tmp_path):
 
 
 def test_adding_to_a_data_set_overwrites_nothing(tmp_path):
-    run([awkward()], bids=tmp_path)
+    export_sessions([awkward()], bids=tmp_path)
     before = contents(tmp_path)
-    results = run([awkward(), awkward(seed=1), awkward("B")], bids=tmp_path)
+    results = export_sessions([awkward(), awkward(seed=1), awkward("B")], bids=tmp_path)
     assert [(r.written, r.target.relative_to(tmp_path).as_posix()) for r in results] == [
         (False, "sub-A/ses-01"),
         (True, "sub-A/ses-02"),
@@ -194,14 +190,14 @@ def test_a_failed_export_leaves_no_half_session(tmp_path, monkeypatch):
 
     monkeypatch.setattr(bids, "write_source", full)
     with pytest.raises(OSError, match="space"):
-        run([awkward()], bids=tmp_path)
+        export_sessions([awkward()], bids=tmp_path)
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
 
 
 def test_a_folder_of_other_things_is_not_made_a_data_set(tmp_path):
     write(tmp_path / "thesis.txt", "Mine.")
     with pytest.raises(InputError, match="neither empty nor"):
-        run([awkward()], bids=tmp_path)
+        export_sessions([awkward()], bids=tmp_path)
 
 
 def test_sourcedata_keeps_a_session_s_raw_stamps_and_samples(data_set, virtual):
@@ -215,7 +211,7 @@ def test_sourcedata_keeps_a_session_s_raw_stamps_and_samples(data_set, virtual):
 
 def test_synthetic_data_stays_marked(tmp_path, data_set, virtual):
     assert "sub-A\ttrue" in (data_set / "participants.tsv").read_text()
-    run([virtual], edf=tmp_path / "e.edf", csv=tmp_path / "c.csv")
+    export_sessions([virtual], edf=tmp_path / "e.edf", csv=tmp_path / "c.csv")
     assert read(tmp_path / "e.edf").synthetic and read(tmp_path / "c.csv").synthetic
 
 
@@ -230,7 +226,7 @@ def test_names_and_birth_dates_are_not_carried_over(tmp_path):
         writer.finish()
     out = tmp_path / "out"
     wakelane("import", source, "--subject", "P1", "--out", out / "imported.xdf")
-    run(read_recordings([source, live]), bids=out / "bids", edf=out / "edf", csv=out / "csv")
+    export_sessions(read_recordings([source, live]), bids=out / "bids", edf=out / "edf", csv=out / "csv")
     for path, content in contents(out).items():
         plain = gzip.decompress(content) if path.suffix == ".gz" else content
         assert b"Mustermann" not in plain and b"MAR-1957" not in plain, path
@@ -239,7 +235,7 @@ def test_names_and_birth_dates_are_not_carried_over(tmp_path):
 @pytest.mark.parametrize(("suffix", "step_uv"), [(".edf", 0.01), (".bdf", 1e-4)])
 def test_edf_keeps_samples_gaps_and_each_event_on_its_sample(tmp_path, suffix, step_uv):
     original = awkward()
-    run([original], edf=(path := tmp_path / f"a{suffix}"))
+    export_sessions([original], edf=(path := tmp_path / f"a{suffix}"))
     session = read(path)
     np.testing.assert_allclose(session.stream().values, original.stream().values, atol=step_uv)
     assert [sample for sample, _ in session.stream().gaps] == [8000, 11950]
@@ -251,12 +247,12 @@ def test_edf_says_when_it_is_too_coarse(tmp_path):
     stream = Stream.from_array(
         StreamInfo("a", "EEG", 173.61, ("Cz",), ("uV",)), np.arange(500) / 173.61, eeg(500, 1) * 2000
     )
-    (result,) = run([Session(tmp_path, (stream,))], edf=tmp_path / "a.edf")
+    (result,) = export_sessions([Session(tmp_path, (stream,))], edf=tmp_path / "a.edf")
     assert said(result, ".bdf") and read(tmp_path / "a.edf").stream().info.rate_hz == pytest.approx(173.61)
 
 
 def test_csv_holds_every_stream_and_reads_back(tmp_path, virtual):
-    run([virtual], csv=tmp_path / "a.csv")
+    export_sessions([virtual], csv=tmp_path / "a.csv")
     np.testing.assert_allclose(pd.read_csv(tmp_path / "a.csv")["Cz"], virtual.stream().column("Cz"), rtol=1e-6)
     (session,) = read_recordings([tmp_path])
     assert marks(session) == marks(virtual)
@@ -264,7 +260,7 @@ def test_csv_holds_every_stream_and_reads_back(tmp_path, virtual):
         assert session.stream(kind).info.channels == stream.info.channels
         np.testing.assert_allclose(session.stream(kind).times, stream.times, atol=1e-6)
     with pytest.raises(InputError, match="never overwrites"):
-        run([virtual], csv=tmp_path / "a.csv")
+        export_sessions([virtual], csv=tmp_path / "a.csv")
 
 
 def test_the_commands_take_folders(tmp_path):

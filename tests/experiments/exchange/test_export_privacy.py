@@ -15,20 +15,15 @@ from acquisition.session import Session, Stream
 from acquisition.streams import Event, StreamInfo
 from acquisition.xdf.header import Header, Timing
 from acquisition.xdf.session_writer import SessionWriter
-from experiments.exchange.export.batch import export
 from experiments.exchange.export.privacy import Redactor
 from experiments.exchange.importing import import_recording
 from experiments.session.replay import verify_session
 from tests.acquisition.readers.builders import eeg, read, said, table, write, write_edf
+from tests.experiments.exchange.exporting import every_byte, export_sessions
 
 pytestmark = pytest.mark.slow
 
 SECRETS = (b"SERIAL-1234", b"00:11:22:33:44:55", b"4F2A", b"lab-pc", b"192.168.1.7", b"2020-01-01", b"15778872")
-
-
-def everything(folder):
-    files = [path for path in folder.rglob("*") if path.is_file()]
-    return b"".join(gzip.decompress(p.read_bytes()) if p.suffix == ".gz" else p.read_bytes() for p in files)
 
 
 @pytest.mark.parametrize("zero_s", [100.0, 1577887200.0])
@@ -47,8 +42,8 @@ def test_a_recorded_session_leaves_without_its_date_and_devices(tmp_path, zero_s
         )
         writer.finish()
     out = tmp_path / "out"
-    results = list(export([read(path)], bids=out / "bids", edf=out / "edf", csv=out / "csv"))
-    content = everything(out)
+    results = export_sessions([read(path)], bids=out / "bids", edf=out / "edf", csv=out / "csv")
+    content = every_byte(out)
     assert [secret for secret in (*SECRETS, struct.pack("<d", 1577887200.0)) if secret in content] == []
     assert b"T14:00:00" in content and all(said(result, "withheld") for result in results)
 
@@ -59,8 +54,8 @@ def test_a_column_of_unix_times_counts_from_its_first(tmp_path):
         tmp_path / "a.csv", table("time,Cz,received", rows / 100, eeg(500, 1)[:, 0], 1577887200000 + 10 * rows)
     )
     out = tmp_path / "out"
-    bids, _ = export([read(source)], bids=out / "bids", csv=out / "a.csv", subject="A")
-    assert b"15778872" not in everything(out) and said(bids, "received")
+    bids, _ = export_sessions([read(source)], bids=out / "bids", csv=out / "a.csv", subject="A")
+    assert b"15778872" not in every_byte(out) and said(bids, "received")
     copy = read(next(out.rglob("*.xdf")))
     (stream,) = [stream for stream in copy.streams if "received" in stream.info.channels]
     np.testing.assert_array_equal(stream.column("received"), 10 * rows)
@@ -77,7 +72,7 @@ def test_a_subject_s_dates_keep_their_intervals_and_time_of_day(tmp_path, monkey
         path = write_edf(tmp_path / f"{day}.edf", seconds=day + 1, **start)
         if imported:
             import_recording(path, "A", path := path.with_suffix(".xdf"), ReadOptions())
-        (result,) = export([read(path)], bids=tmp_path / "bids", subject="A")
+        (result,) = export_sessions([read(path)], bids=tmp_path / "bids", subject="A")
         scans = pd.read_csv(next(result.target.glob("*_scans.tsv")), sep="\t")
         return datetime.fromisoformat(scans["acq_time"][0]), result
 
@@ -90,7 +85,7 @@ def test_a_subject_s_dates_keep_their_intervals_and_time_of_day(tmp_path, monkey
 
 def test_the_copy_in_sourcedata_still_verifies(tmp_path):
     original = read(Path(__file__).parents[2] / "fixtures/session-1.xdf")
-    list(export([original], bids=tmp_path))
+    export_sessions([original], bids=tmp_path)
     _, verdict = verify_session(read(next(tmp_path.rglob("*.xdf"))), [], [])
     assert verdict.decisions and not verdict.differences
 
@@ -103,17 +98,17 @@ def session_of(kinds, names=()):
 
 
 def test_bids_channel_types_are_the_channels_kinds(tmp_path):
-    list(export([session_of(("eeg", "eog", "ecg", "trigger", "counter"))], bids=tmp_path))
+    export_sessions([session_of(("eeg", "eog", "ecg", "trigger", "counter"))], bids=tmp_path)
     channels = pd.read_csv(next(tmp_path.rglob("*_channels.tsv")), sep="\t")
     assert list(channels["type"]) == ["EEG", "EOG", "ECG", "TRIG", "MISC"]
 
 
 def test_edf_names_what_it_cannot_hold(tmp_path):
-    (result,) = export([session_of(("eeg",))], edf=tmp_path / "a.edf")
+    (result,) = export_sessions([session_of(("eeg",))], edf=tmp_path / "a.edf")
     assert said(result, "left out: tracker")
 
 
 @pytest.mark.parametrize("names", [["007", "7"], ["1.50", "n/a", "Stop", "stop"]])
 def test_names_come_back_from_csv_as_they_were(tmp_path, names):
-    list(export([session_of(("eeg",), names)], csv=tmp_path / "a.csv"))
+    export_sessions([session_of(("eeg",), names)], csv=tmp_path / "a.csv")
     assert [event.name for event in read(tmp_path / "a_events.csv").events] == names

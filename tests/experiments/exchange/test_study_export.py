@@ -4,7 +4,6 @@ from acquisition.readers import ReadOptions, read_recording
 from acquisition.streams import EEG, GYRO, VEHICLE
 from experiments.exchange.export.batch import export
 from experiments.exchange.importing import import_folder, import_recording
-from experiments.exchange.visits import read_visits
 from experiments.session.replay import verify_session
 from experiments.study.study import open_study
 from tests.acquisition.readers.builders import write_edf
@@ -15,7 +14,8 @@ pytestmark = pytest.mark.slow
 
 
 def exported(folder, **targets):
-    return [text for result in export(read_visits([folder], None)[0], **targets) for text in result.warnings]
+    _, sessions = open_study([folder]).read_each()
+    return [text for result in export(sessions, **targets) for text in result.warnings]
 
 
 def names(folder, pattern):

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -16,25 +16,34 @@ from acquisition.feed import detector_inputs
 from acquisition.files import require_new, write_text
 from acquisition.progress import Progress, silent
 from acquisition.readers.formats.bids_layout import OWN_KEY
-from acquisition.session import Session
+from acquisition.session import Session, Stream
 from acquisition.streams import EEG
 from acquisition.text import read_text
+from experiments.exchange.export import Exported
 from experiments.exchange.export.bids.derivatives import DERIVATIVES, describe_derivatives, write_findings
-from experiments.exchange.export.bids.session_files import TASK, write_bids_run
-from experiments.exchange.export.bids.sidecars import cell, write_json, write_tsv
+from experiments.exchange.export.bids.run_files import RunName, Scan, write_run
+from experiments.exchange.export.bids.sidecars import tsv_line, write_json, write_tsv
 from experiments.exchange.export.bids.source_copy import write_source
-from experiments.exchange.export.bids.study_tables import list_visit, personal_columns
+from experiments.exchange.export.bids.study_tables import add_to_tables, personal_columns
 from experiments.exchange.export.dates import SHIFTED, shifted_start
-from experiments.exchange.export.privacy import impersonal
-from experiments.exchange.export.result import Exported
-from experiments.exchange.visits import Visit, after_runs, free_label, run_names
-from experiments.study.folder import safe_name
-from experiments.study.origins import SOURCE, fingerprint
+from experiments.exchange.export.privacy import redacted
+from experiments.exchange.file_names import (
+    RunsByEntry,
+    free_session_label,
+    run_names,
+    session_label,
+    subject_label,
+    with_earlier_runs,
+)
+from experiments.study.entry import StudyEntry
+from experiments.study.files.provenance import SOURCE, fingerprint
+from experiments.study.tables import PARTICIPANT, PARTICIPANTS_TABLE
 
-_DESCRIPTION, _PARTICIPANTS = "dataset_description.json", "participants.tsv"
+_DESCRIPTION = "dataset_description.json"
+_SOURCEDATA = "sourcedata"
 _BIDS_VERSION = "1.10.0"
-_Stored = tuple[Path, Mapping[str, Any]]
-"""A session's folder, and what Wakelane noted of a run that it exported there."""
+_DIGESTED_SAMPLES = 1000
+"""A run is recognised by this many samples from its start, its middle and its end, so that it is quick at any size."""
 _README = """\
 Recordings exported by Wakelane, a testbed for driver-drowsiness research.
 
@@ -50,155 +59,248 @@ times of day are true. 1925-01-01 stands for a start that is not known.
 A participant marked synthetic in participants.tsv is a simulation, not a person.
 """
 
+type _Identity = dict[str, str]
+"""A run's `id`, from its samples and its subject, and the fingerprint of the file that it came from."""
 
-def export_bids(visits: list[Visit], root: Path, progress: Progress = silent) -> list[Exported]:
-    """A session appears whole or not at all. Of the files already there, only tables change: they grow."""
-    runs = [run for visit in visits for run in visit.runs]
-    for run in runs:
-        if not any(map(len, detector_inputs(run).values())):
+
+@dataclass(frozen=True)
+class _ExportedRun:
+    """A run that is in the data set: its session's folder, and what Wakelane noted of it in its sidecar."""
+
+    folder: Path
+    provenance: Mapping[str, Any]
+
+
+def export_bids(sessions: RunsByEntry, root: Path, progress: Progress = silent) -> list[Exported]:
+    """Add the sessions to the data set at `root`, which is begun if the folder is new or empty.
+
+    A session appears whole or not at all. Of the files that are there already, only tables change: they grow.
+    """
+    all_runs: list[Session] = []
+    for runs in sessions.values():
+        all_runs += runs
+    for run in all_runs:
+        if _main_stream(run) is None:
             raise InputError(f"{run.path.name} holds no signal to export to BIDS. Use --csv.")
-    _start(root, synthetic=all(run.synthetic for run in runs))
-    present, results = {own.get("id"): (folder, own) for folder, own in _stored(root)}, []
-    withheld = personal_columns(visits)
-    for visit in visits:
-        identities = {run: {"id": _identity(run), SOURCE: fingerprint(run.path)} for run in visit.runs}
-        there = {run: present[own["id"]][0] for run, own in identities.items() if own["id"] in present}
-        for run, folder in there.items():
-            note = f"{run.path.name} is in the data set already, and was left as it is."
-            results.append(Exported(run.path, folder, (note,), written=False))
-        if len(there) == len(visit.runs):
-            continue
-        folder = next(iter(there.values()), None) or _new_folder(root, visit, visits)
-        new = {run: own for run, own in identities.items() if run not in there}
-        warnings = [*_doubts(visit, folder, new, list(present.values())), *_write_runs(visit, new, folder, progress)]
-        warnings += list_visit(root, folder.parent.name, folder.name, visit, withheld)
-        if withheld and not any(result.written for result in results):
-            warnings.append(f"These columns may be personal, and were left out: {', '.join(withheld)}.")
-        for number, (run, own) in enumerate(new.items()):
-            present[own["id"]] = folder, {**own, SHIFTED: shifted_start(run)}
-            results.append(Exported(run.path, folder, tuple(warnings) if number == 0 else ()))
+    if not (root / _DESCRIPTION).is_file():
+        _begin_data_set(root, synthetic=all(run.synthetic for run in all_runs))
+    data_set = _DataSet(root, list(sessions), progress)
+    results = []
+    for entry, runs in sessions.items():
+        results += data_set.add_session(entry, runs)
     return results
 
 
-def _doubts(
-    visit: Visit, folder: Path, new: Mapping[Session, Mapping[str, str]], present: Sequence[_Stored]
-) -> Iterator[str]:
-    subject, first = folder.parent.name, visit.runs[0]
-    keys = {own[SHIFTED]["key"] for other, own in present if other.parent == folder.parent and own.get(SHIFTED)}
-    if (start := shifted_start(first)) and keys - {start["key"]}:
-        yield (
-            f"The other dates of {subject} were shifted on another computer or under another ID, so the days "
-            f"between them and {folder.name} are not the true ones. Export a subject's sessions in one place."
-        )
-    if visit.label and folder.name != f"ses-{visit.label}":
-        yield f"{subject} has another ses-{visit.label} already, so {first.path.name} became {folder.name}."
-    sources = {own[SOURCE] for own in new.values()} - {""}
-    for other in dict.fromkeys(other for other, own in present if own.get(SOURCE) in sources):
-        yield f"{first.path.name} was exported before, as {other}. If its ID has been corrected since, remove that."
+def _begin_data_set(root: Path, *, synthetic: bool) -> None:
+    if root.exists() and (not root.is_dir() or any(not path.name.startswith(".") for path in root.iterdir())):
+        raise InputError(f"{root} is neither empty nor a BIDS data set: it has no {_DESCRIPTION}. Name a new folder.")
+    name = root.absolute().name
+    if synthetic:
+        name += " (begun with SYNTHETIC data; see participants.tsv)"
+    description = {
+        "Name": name,
+        "BIDSVersion": _BIDS_VERSION,
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "Wakelane", "Version": version("wakelane")}],
+    }
+    write_json(root / _DESCRIPTION, description)
+    write_text(root / "README", _README)
+    write_tsv(root / PARTICIPANTS_TABLE, (PARTICIPANT, "synthetic"), [])
+    write_json(root / "participants.json", {"synthetic": {"Description": "true for a simulation, false for a person."}})
 
 
-def _write_runs(visit: Visit, new: Mapping[Session, Mapping[str, str]], folder: Path, progress: Progress) -> list[str]:
-    root, prefix = folder.parents[1], f"{folder.parent.name}_{folder.name}"
-    names = [f"{name}.xdf" for name in run_names(prefix, len(visit.runs))]
-    scans, warnings = [], []
-    with _scratch(root) as scratch:
-        files, sources, derived = scratch / "files", scratch / "sources", scratch / "derived"
-        for number, run in enumerate(visit.runs):
-            if run in new:
-                public, changes = impersonal(run)
-                public = replace(public, metadata={**public.metadata, SHIFTED: shifted_start(run)})
-                entity = f"_run-{number + 1}" * (len(visit.runs) > 1)
-                rows, losses = write_bids_run(public, files, prefix, entity, new[run], progress)
-                write_findings(public, derived, f"{prefix}_task-{TASK}{entity}")
-                source = after_runs(run, names[:number])
-                scans += rows
-                warnings += [*changes, *losses, *write_source(source, sources / names[number], progress)]
-        if not (table := folder / f"{prefix}_scans.tsv").exists():
-            write_tsv(files / table.name, ("filename", "acq_time"), scans)
-            scans = []
-        within = folder.relative_to(root)
-        found = {derived: root / DERIVATIVES / within} if derived.exists() else {}
-        _move_in({sources: root / "sourcedata" / within, **found, files: folder})
-    describe_derivatives(root, _BIDS_VERSION)
-    if scans:
-        with table.open("a", encoding="utf-8", newline="") as file:
-            file.writelines("\t".join(map(cell, row)) + "\n" for row in scans)
-    return warnings
+class _DataSet:
+    """A data set while `entries`, the sessions of one export, are being added to it."""
+
+    def __init__(self, root: Path, entries: list[StudyEntry], progress: Progress) -> None:
+        self._root = root
+        self._entries = entries
+        self._progress = progress
+        self._runs_by_id = _read_exported_runs(root)
+        self._withheld_columns = personal_columns(entries)
+        self._has_told_of_columns = False
+
+    def add_session(self, entry: StudyEntry, runs: Sequence[Session]) -> list[Exported]:
+        """Write those of a session's runs that are not in the data set yet."""
+        results = []
+        new_runs: dict[Session, _Identity] = {}
+        for run in runs:
+            identity = {"id": _run_id(run), SOURCE: fingerprint(run.path)}
+            if identity["id"] in self._runs_by_id:
+                note = f"{run.path.name} is in the data set already, and was left as it is."
+                results.append(Exported(run.path, self._runs_by_id[identity["id"]].folder, (note,), written=False))
+            else:
+                new_runs[run] = identity
+        if not new_runs:
+            return results
+        # A run that was recorded after its session was exported joins the earlier ones.
+        folder = results[0].target if results else self._new_folder(entry)
+        warnings = self._conflict_warnings(entry, runs[0], folder, new_runs)
+        warnings += self._write_runs(runs, new_runs, folder)
+        warnings += self._list_session(entry, runs, folder)
+        for run, identity in new_runs.items():
+            self._runs_by_id[identity["id"]] = _ExportedRun(folder, {**identity, SHIFTED: shifted_start(run)})
+            results.append(Exported(run.path, folder, tuple(warnings)))
+            warnings = []  # they are told once, with the first run
+        return results
+
+    def _new_folder(self, entry: StudyEntry) -> Path:
+        subject = self._subject_folder_name(entry.subject)
+        taken: set[str] = set()
+        for parent in (self._root / subject, self._root / _SOURCEDATA / subject):
+            taken.update(path.name.removeprefix("ses-") for path in parent.glob("ses-*"))
+        return self._root / subject / f"ses-{free_session_label(entry, taken, self._entries)}"
+
+    def _subject_folder_name(self, subject: str) -> str:
+        name = f"sub-{subject_label(subject)}"
+        # Windows and macOS take sub-a and sub-A for one folder.
+        if any(path.name != name and path.name.casefold() == name.casefold() for path in self._root.iterdir()):
+            return f"{name}x{sha256(subject.encode()).hexdigest()[:6]}"
+        return name
+
+    def _conflict_warnings(
+        self, entry: StudyEntry, first_run: Session, folder: Path, new_runs: Mapping[Session, _Identity]
+    ) -> list[str]:
+        """Warn where a session disagrees with what the data set holds already."""
+        subject = folder.parent.name
+        file_name = first_run.path.name
+        warnings = []
+        start = shifted_start(first_run)
+        if start and self._shift_keys(folder.parent) - {start["key"]}:
+            warnings.append(
+                f"The other dates of {subject} were shifted on another computer or under another ID, so the days "
+                f"between them and {folder.name} are not the true ones. Export a subject's sessions in one place."
+            )
+        label = session_label(entry)
+        if label and folder.name != f"ses-{label}":
+            warnings.append(f"{subject} has another ses-{label} already, so {file_name} became {folder.name}.")
+        for other in self._folders_made_from({identity[SOURCE] for identity in new_runs.values()}):
+            warnings.append(
+                f"{file_name} was exported before, as {other}. If its ID has been corrected since, remove that."
+            )
+        return warnings
+
+    def _shift_keys(self, subject_folder: Path) -> set[str]:
+        shifts = [run.provenance.get(SHIFTED) for run in self._runs_by_id.values() if run.folder.parent == subject_folder]
+        return {shift["key"] for shift in shifts if shift}
+
+    def _folders_made_from(self, sources: set[str]) -> list[Path]:
+        known_sources = sources - {""}
+        folders = [run.folder for run in self._runs_by_id.values() if run.provenance.get(SOURCE) in known_sources]
+        return list(dict.fromkeys(folders))
+
+    def _write_runs(self, runs: Sequence[Session], new_runs: Mapping[Session, _Identity], folder: Path) -> list[str]:
+        """Write the new runs to a scratch folder that is laid out as the data set is, and then move them in."""
+        session_name = f"{folder.parent.name}_{folder.name}"
+        source_names = [f"{name}.xdf" for name in run_names(session_name, len(runs))]
+        raw = folder.relative_to(self._root)
+        derived = DERIVATIVES / raw
+        sources = _SOURCEDATA / raw
+        scans_file = raw / f"{session_name}_scans.tsv"
+        gains_runs = (self._root / scans_file).exists()
+        scans: list[Scan] = []
+        warnings: list[str] = []
+        with _scratch_folder(self._root) as scratch:
+            for index, run in enumerate(runs):
+                if run not in new_runs:
+                    continue
+                name = RunName(session_name, index + 1 if len(runs) > 1 else None)
+                scans += self._write_public_files(run, scratch, raw, name, new_runs[run], warnings)
+                source = with_earlier_runs(run, source_names[:index])
+                warnings += write_source(source, scratch / sources / source_names[index], self._progress)
+            if not gains_runs:
+                write_tsv(scratch / scans_file, Scan._fields, scans)
+            # The raw files go last, since they are what says that a run is in the data set.
+            _move_in(scratch, self._root, [sources, derived, raw])
+        describe_derivatives(self._root, _BIDS_VERSION)
+        if gains_runs:
+            with (self._root / scans_file).open("a", encoding="utf-8", newline="") as file:
+                file.writelines(map(tsv_line, scans))
+        return warnings
+
+    def _write_public_files(
+        self, run: Session, scratch: Path, raw: Path, name: RunName, identity: _Identity, warnings: list[str]
+    ) -> list[Scan]:
+        """Write a run's raw files and its derivatives, and return its rows of `scans.tsv`."""
+        public, redaction_warnings = redacted(run)
+        public = replace(public, metadata={**public.metadata, SHIFTED: shifted_start(run)})
+        scans, layout_warnings = write_run(public, scratch / raw, name, identity, self._progress)
+        write_findings(public, scratch / DERIVATIVES / raw, name.stem())
+        warnings += redaction_warnings + layout_warnings
+        return scans
+
+    def _list_session(self, entry: StudyEntry, runs: Sequence[Session], folder: Path) -> list[str]:
+        synthetic = any(run.synthetic for run in runs)
+        warnings = add_to_tables(folder, entry, self._withheld_columns, synthetic=synthetic)
+        if self._withheld_columns and not self._has_told_of_columns:
+            warnings.append(f"These columns may be personal, and were left out: {', '.join(self._withheld_columns)}.")
+            self._has_told_of_columns = True
+        return warnings
 
 
-def _move_in(places: Mapping[Path, Path]) -> None:
-    """A folder at a stroke; but file by file where a session that is there has gained a run."""
-    moves: dict[Path, Path] = {}
-    for made, place in places.items():
-        files = filter(Path.is_file, made.rglob("*")) if place.exists() else [made]
-        moves |= {file: place / file.relative_to(made) for file in files}
-    for target in moves.values():
-        require_new(target)
-    for file, target in moves.items():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        file.rename(target)
+def _read_exported_runs(root: Path) -> dict[str | None, _ExportedRun]:
+    """Find the runs that Wakelane exported to the data set, by their `id`. Other programs' files are passed over."""
+    runs = {}
+    for sidecar in (*root.glob("sub-*/ses-*/eeg/*_eeg.json"), *root.glob("sub-*/ses-*/beh/*_events.json")):
+        with suppress(ValueError, KeyError, TypeError, RecursionError):
+            provenance = dict(json.loads(read_text(sidecar))[OWN_KEY]["session"])
+            runs[provenance.get("id")] = _ExportedRun(sidecar.parents[1], provenance)
+    return runs
+
+
+def _main_stream(run: Session) -> Stream | None:
+    """The EEG, or else the first stream of numbers that has samples."""
+    if EEG in run.signals:
+        return run.signals[EEG]
+    for stream in detector_inputs(run).values():
+        if len(stream):
+            return stream
+    return None
+
+
+def _run_id(run: Session) -> str:
+    """Make an ID that is the same for the same samples of the same subject, whatever file they came in."""
+    if "exported" in run.metadata and run.metadata.get("id"):
+        return str(run.metadata["id"])
+    stream = _main_stream(run)
+    assert stream is not None
+    digest = sha256(f"{run.subject}/{len(stream)}/{len(run.events)}".encode())
+    for start in (0, len(stream) // 2, max(0, len(stream) - _DIGESTED_SAMPLES)):
+        digest.update(stream.read(start, min(start + _DIGESTED_SAMPLES, len(stream))).astype("<f4").tobytes())
+    digest.update(str(run.metadata.get("id", "")).encode())
+    return digest.hexdigest()[:32]
 
 
 @contextmanager
-def _scratch(root: Path) -> Iterator[Path]:
-    """Not tempfile's: on Windows, what is made in those stays its owner's alone when moved into a shared data set."""
-    (folder := root / f".partial-{uuid4().hex[:8]}").mkdir()
+def _scratch_folder(root: Path) -> Iterator[Path]:
+    """Make a hidden folder in the data set, and remove it afterwards.
+
+    It is not one of tempfile's: on Windows, what is made in those stays its owner's alone when it is moved out.
+    """
+    folder = root / f".partial-{uuid4().hex[:8]}"
+    folder.mkdir()
     try:
         yield folder
     finally:
         rmtree(folder, ignore_errors=True)
 
 
-def _start(root: Path, *, synthetic: bool) -> None:
-    if (root / _DESCRIPTION).is_file():
-        return
-    if root.exists() and (not root.is_dir() or any(path.name[0] != "." for path in root.iterdir())):
-        raise InputError(f"{root} is neither empty nor a BIDS data set: it has no {_DESCRIPTION}. Name a new folder.")
-    require_new(root / _DESCRIPTION)
-    write_json(
-        root / _DESCRIPTION,
-        {
-            "Name": root.absolute().name + " (begun with SYNTHETIC data; see participants.tsv)" * synthetic,
-            "BIDSVersion": _BIDS_VERSION,
-            "DatasetType": "raw",
-            "GeneratedBy": [{"Name": "Wakelane", "Version": version("wakelane")}],
-        },
-    )
-    write_text(root / "README", _README)
-    write_tsv(root / _PARTICIPANTS, ("participant_id", "synthetic"), [])
-    write_json(root / "participants.json", {"synthetic": {"Description": "true for a simulation, false for a person."}})
+def _move_in(scratch: Path, root: Path, folders: list[Path]) -> None:
+    """Move folders from the scratch folder to the same places in the data set, if none of their files is there."""
+    paths: list[Path] = []
+    for folder in folders:
+        paths += _paths_to_move(scratch, root, folder)
+    for path in paths:
+        require_new(root / path)
+    for path in paths:
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / path).rename(root / path)
 
 
-def _identity(session: Session) -> str:
-    """The same for the same samples of the same subject, whatever file they came in."""
-    if "exported" in session.metadata and session.metadata.get("id"):
-        return str(session.metadata["id"])
-    eeg = session.signals.get(EEG) or next(stream for stream in detector_inputs(session).values() if len(stream))
-    digest = sha256(f"{session.subject}/{len(eeg)}/{len(session.events)}".encode())
-    for start in (0, len(eeg) // 2, max(0, len(eeg) - 1000)):
-        digest.update(eeg.read(start, min(start + 1000, len(eeg))).astype("<f4").tobytes())
-    digest.update(str(session.metadata.get("id", "")).encode())
-    return digest.hexdigest()[:32]
-
-
-def _stored(root: Path) -> list[_Stored]:
-    found: list[_Stored] = []
-    for sidecar in (*root.glob("sub-*/ses-*/eeg/*_eeg.json"), *root.glob("sub-*/ses-*/beh/*_events.json")):
-        with suppress(ValueError, KeyError, TypeError, RecursionError):
-            found.append((sidecar.parents[1], dict(json.loads(read_text(sidecar))[OWN_KEY]["session"])))
-    return found
-
-
-def _subject_folder(root: Path, subject: str) -> str:
-    name = f"sub-{safe_name(subject.removeprefix('sub-'))}"
-    # Windows and macOS take sub-a and sub-A for one folder.
-    if any(path.name != name and path.name.casefold() == name.casefold() for path in root.iterdir()):
-        return f"{name}x{sha256(subject.encode()).hexdigest()[:6]}"
-    return name
-
-
-def _new_folder(root: Path, visit: Visit, others: Sequence[Visit]) -> Path:
-    subject = _subject_folder(root, visit.subject)
-    folders = (root / subject, root / "sourcedata" / subject)
-    taken = {path.name.removeprefix("ses-") for folder in folders for path in folder.glob("ses-*")}
-    return root / subject / f"ses-{free_label(visit, taken, others)}"
+def _paths_to_move(scratch: Path, root: Path, folder: Path) -> list[Path]:
+    """A folder is moved at a stroke, but file by file where a session that is there has gained a run."""
+    if not (scratch / folder).exists():
+        return []
+    if not (root / folder).exists():
+        return [folder]
+    return [path.relative_to(scratch) for path in (scratch / folder).rglob("*") if path.is_file()]

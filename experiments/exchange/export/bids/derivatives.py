@@ -2,74 +2,102 @@
 
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from acquisition.session import Session
-from acquisition.streams import EEG
 from experiments.events.periods import ALWAYS
-from experiments.exchange.export.bids.session_files import SYNTHETIC_NOTE, bids_clock
-from experiments.exchange.export.bids.sidecars import write_json, write_tsv
+from experiments.exchange.export.bids.run_files import event_clock, main_folder
+from experiments.exchange.export.bids.sidecars import SYNTHETIC_NOTE, write_json, write_tsv
 from experiments.exchange.export.grid import Grid
 from experiments.measures.physiology.findings import Findings
 from experiments.measures.physiology.search import find_physiology
 from experiments.training.eye_closure import EyeClosure
 
 DERIVATIVES = Path("derivatives", "wakelane")
-_KINDS = {
-    "blink": ("blinks", "A blink, from the lid's being half down to its being half up."),
-    "alpha_spindle": ("spindles", "A burst of narrow-band alpha, in steps of a quarter of a second."),
-    "eye_closure": ("closures", "The lids at least 80% shut, for longer than a blink."),
-    "heartbeat": ("beats", "An R peak."),
-}
+_DECIMALS = 4
+"""A tenth of a millisecond is finer than any of these can be found."""
+
+
+class _Kind(NamedTuple):
+    """A kind of finding: its name in the table, its label in the file's name, and what it means."""
+
+    trial_type: str
+    file_label: str
+    meaning: str
+
+
+_BLINKS = _Kind("blink", "blinks", "A blink, from the lid's being half down to its being half up.")
+_SPINDLES = _Kind("alpha_spindle", "spindles", "A burst of narrow-band alpha, in steps of a quarter of a second.")
+_CLOSURES = _Kind("eye_closure", "closures", "The lids at least 80% shut, for longer than a blink.")
+_BEATS = _Kind("heartbeat", "beats", "An R peak.")
 _COLUMNS = {
-    "amplitude_uv": ("A blink's height; a spindle's amplitude, as of a sine.", "µV"),
-    "closing_s": ("Amplitude over the peak velocity of closing.", "s"),
-    "opening_s": ("Amplitude over the peak velocity of opening.", "s"),
-    "frequency_hz": ("The frequency of the spectrum's peak.", "Hz"),
-    "interval_s": ("Since the beat before; n/a after a gap or noise.", "s"),
-    "normal_interval_s": ("The same, but n/a unless both beats are normal.", "s"),
+    "amplitude_uv": {"Description": "A blink's height; a spindle's amplitude, as of a sine.", "Units": "µV"},
+    "closing_s": {"Description": "Amplitude over the peak velocity of closing.", "Units": "s"},
+    "opening_s": {"Description": "Amplitude over the peak velocity of opening.", "Units": "s"},
+    "frequency_hz": {"Description": "The frequency of the spectrum's peak.", "Units": "Hz"},
+    "interval_s": {"Description": "Since the beat before; n/a after a gap or noise.", "Units": "s"},
+    "normal_interval_s": {"Description": "The same, but n/a unless both beats are normal.", "Units": "s"},
 }
 
 
-def write_findings(session: Session, folder: Path, name: str) -> None:
-    """An events file for each kind that the session shows, on the clock of the raw events."""
-    found = find_physiology(session)
-    kinds = {"blink": found.blinks, "alpha_spindle": found.spindles, "heartbeat": found.beats}
-    if kinds := {kind: own for kind, own in (kinds | {"eye_closure": _closures(session)}).items() if len(own)}:
-        clock, base = bids_clock(session), folder / ("eeg" if EEG in session.signals else "beh") / name
-        for kind, own in kinds.items():
-            _write_events(kind, own, clock, base, SYNTHETIC_NOTE * session.synthetic)
+def write_findings(session: Session, folder: Path, stem: str) -> None:
+    """Write an events file for each kind of finding that the session shows, on the clock of the raw events."""
+    physiology = find_physiology(session)
+    findings_by_kind = {
+        _BLINKS: physiology.blinks,
+        _SPINDLES: physiology.spindles,
+        _BEATS: physiology.beats,
+        _CLOSURES: _closures(session),
+    }
+    clock = event_clock(session)
+    for kind, findings in findings_by_kind.items():
+        if len(findings):
+            table = folder / main_folder(session) / f"{stem}_desc-{kind.file_label}_events.tsv"
+            _write_events(kind, findings, clock, table, synthetic=session.synthetic)
 
 
 def describe_derivatives(root: Path, bids_version: str) -> None:
-    if (root / DERIVATIVES).is_dir() and not (path := root / DERIVATIVES / "dataset_description.json").exists():
-        about = {"Name": "What Wakelane found in the signals", "BIDSVersion": bids_version, "DatasetType": "derivative"}
-        write_json(path, {**about, "GeneratedBy": [{"Name": "Wakelane", "Version": version("wakelane")}]})
-
-
-def _write_events(kind: str, found: Findings, clock: Grid, base: Path, note: str) -> None:
-    label, meaning = _KINDS[kind]
-    names, flag = [name for name in found.values if name != "duration_s"], ["synthetic"] * bool(note)
-    durations_s = found.values.get("duration_s", 0 * found.onsets_s)
-    columns = [clock.timing.file_s(found.onsets_s), durations_s, *(found.values[name] for name in names)]
-    rows = [
-        (onset_s, duration_s, kind, *rest, *["true"] * len(flag))
-        for onset_s, duration_s, *rest in zip(*(own.round(4).tolist() for own in columns), strict=True)
-    ]
-    write_tsv(Path(f"{base}_desc-{label}_events.tsv"), ("onset", "duration", "trial_type", *names, *flag), rows)
-    about = {
-        "Description": f"Found automatically in {found.channels[0]}, of which {found.watched_s([ALWAYS]):.0f} s were "
-        f"readable, by Wakelane {version('wakelane')}.",
-        "trial_type": {"Description": "What was found.", "Levels": {kind: meaning}},
-        **{name: {"Description": _COLUMNS[name][0], "Units": _COLUMNS[name][1]} for name in names},
-        **{name: {"Description": note} for name in flag},
+    """Write the derived data set's description, once it has any files."""
+    path = root / DERIVATIVES / "dataset_description.json"
+    if not path.parent.is_dir() or path.exists():
+        return
+    description = {
+        "Name": "What Wakelane found in the signals",
+        "BIDSVersion": bids_version,
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "Wakelane", "Version": version("wakelane")}],
     }
-    write_json(Path(f"{base}_desc-{label}_events.json"), about)
+    write_json(path, description)
+
+
+def _write_events(kind: _Kind, findings: Findings, clock: Grid, table: Path, *, synthetic: bool) -> None:
+    count = len(findings)
+    columns: dict[str, list[Any]] = {
+        "onset": clock.timing.file_s(findings.onsets_s).round(_DECIMALS).tolist(),
+        "duration": findings.values.get("duration_s", np.zeros(count)).round(_DECIMALS).tolist(),
+        "trial_type": [kind.trial_type] * count,
+    }
+    sidecar: dict[str, Any] = {
+        "Description": f"Found automatically in {findings.channels[0]}, of which {findings.watched_s([ALWAYS]):.0f} s "
+        f"were readable, by Wakelane {version('wakelane')}.",
+        "trial_type": {"Description": "What was found.", "Levels": {kind.trial_type: kind.meaning}},
+    }
+    for name, values in findings.values.items():
+        if name != "duration_s":
+            columns[name] = values.round(_DECIMALS).tolist()
+            sidecar[name] = _COLUMNS[name]
+    if synthetic:
+        columns["synthetic"] = ["true"] * count
+        sidecar["synthetic"] = {"Description": SYNTHETIC_NOTE}
+    write_tsv(table, list(columns), zip(*columns.values(), strict=True))
+    write_json(table.with_suffix(".json"), sidecar)
 
 
 def _closures(session: Session) -> Findings:
-    if not (lids := EyeClosure.of(session)):
+    lids = EyeClosure.of(session)
+    if not lids:
         return Findings()
-    seen = np.column_stack([lids.times, lids.times + lids.step_s])
-    return Findings(("the eyelids",), seen, lids.onsets_s, {"duration_s": lids.durations_s})
+    watched = np.column_stack([lids.times, lids.times + lids.step_s])
+    return Findings(("the eyelids",), watched, lids.onsets_s, {"duration_s": lids.durations_s})
