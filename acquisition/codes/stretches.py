@@ -152,7 +152,7 @@ def _change_point(stretch: Stretch, period_s: float) -> int | None:
     candidates = np.arange(_FEWEST_A_SIDE, count - _FEWEST_A_SIDE + 1)
     with_two_lines = of_heads[candidates - 1] + of_tails[candidates]
     with_one_line = of_heads[-1]
-    noise_variance = max(with_two_lines.min() / (count - 4), _rounding_sd_s(period_s) ** 2)  # two lines: 4 parameters
+    noise_variance = max(float(with_two_lines.min()) / (count - 4), _rounding_sd_s(period_s) ** 2)  # 4 parameters
     if with_one_line - with_two_lines.min() < _SURE * noise_variance:
         return None
     return int(candidates[with_two_lines.argmin()])

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from acquisition.readers.naming import bids_entity
 from acquisition.session import Session
+from experiments.protocol.spellings import loosely
 from experiments.study.entry import StudyEntry
 from experiments.study.folder import safe_name
-from experiments.study.subjects import loosely
 from experiments.study.tables import SUBJECT
 from experiments.training.earlier_runs import CARRIED_OVER
 

@@ -153,7 +153,7 @@ def _until_the_next(onsets_s: Floats, epoch_s: float | None) -> Floats:
     steps_s = np.diff(onsets_s[order])
     if not epoch_s:
         epoch_s = float(steps_s.min()) if len(steps_s) else 0.0
-    return np.append(steps_s, epoch_s)[np.argsort(order)]
+    return np.asarray(np.append(steps_s, epoch_s)[np.argsort(order)])
 
 
 def _details(rows: Batch, row: int, roles: _Roles) -> dict[str, CellValue]:

@@ -236,7 +236,9 @@ def _precision_warnings(info: StreamInfo, ranges: _Ranges, variant: _Variant) ->
             f"The EEG's range is so wide that its steps are {largest_step_uv:.2g} µV. Write a .bdf file, or --bids."
         )
     if ranges.not_finite:
-        warnings.append(f"EDF has no NaN, so {ranges.not_finite:,} such values became 0, or the nearest value in range.")
+        warnings.append(
+            f"EDF has no NaN, so {ranges.not_finite:,} such values became 0, or the nearest value in range."
+        )
     return warnings
 
 

@@ -169,7 +169,7 @@ def is_personal(column: str, cell: str) -> bool:
 
 
 def date_columns(stream: Stream) -> dict[int, float]:
-    """Find the channels that tell a date or a device. Each gets the value to subtract: its first, or NaN to blank it."""
+    """Find the channels that tell a date or a device, each with what to subtract: its first value, or NaN."""
     if not len(stream) or stream.info.format == "string" or stream.info.type == DECISIONS:
         return {}
     head = stream.read(0, min(_GLANCED_SAMPLES, len(stream)))

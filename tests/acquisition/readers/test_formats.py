@@ -1,11 +1,11 @@
 """Binary formats, on files built here."""
 
-import warnings
 
 import edfio
 import mne
 import numpy as np
 import pytest
+import wfdb
 
 from acquisition.errors import InputError
 from acquisition.readers.formats import edf as edf_reader
@@ -155,13 +155,9 @@ def test_the_mit_bih_polysomnogram_layout_gives_eeg_and_stages(tmp_path):
         "slp01a.dat 16 -6430/mV 12 0 0 0 0 EEG (C4-A1)",
         "# 44 M 89",
     ]
-    with warnings.catch_warnings(action="ignore"):
-        import wfdb
-
-        notes = ["W", "W", "1 LA", "MT"]
-        wfdb.wrann(
-            "slp01a", "st", np.array([1, 7500, 15000, 22500]), ['"'] * 4, aux_note=notes, write_dir=str(tmp_path)
-        )
+    samples, notes = np.array([1, 7500, 15000, 22500]), ["W", "W", "1 LA", "MT"]
+    stages = wfdb.Annotation("slp01a", "st", sample_indices=samples, symbols=['"'] * 4, notes=notes)
+    wfdb.write_annotations(tmp_path / "slp01a.st", stages)
     session = read(write(tmp_path / "slp01a.hea", "\n".join(lines) + "\n"))
     assert session.stream().info.channels == ("EEG C4-A1",)
     np.testing.assert_allclose(session.stream().values[:, 0], counts[:, 1] / -6.43, atol=1e-3)

@@ -74,7 +74,7 @@ def virtual(tmp_path_factory):
 @pytest.fixture(scope="module")
 def data_set(tmp_path_factory, virtual):
     root = tmp_path_factory.mktemp("bids")
-    export_sessions([awkward("../Zoë 1"), virtual, replace(awkward("a"), events=())], bids=root)
+    export_sessions([awkward("../Zoë 1"), virtual, replace(awkward("a", seed=1), events=())], bids=root)
     return root
 
 
@@ -173,7 +173,8 @@ def test_another_lab_s_bids_is_aligned_by_its_standard_fields(tmp_path):
 def test_adding_to_a_data_set_overwrites_nothing(tmp_path):
     export_sessions([awkward()], bids=tmp_path)
     before = contents(tmp_path)
-    results = export_sessions([awkward(), awkward(seed=1), awkward("B")], bids=tmp_path)
+    results = export_sessions([awkward(), awkward(seed=1)], bids=tmp_path)
+    results += export_sessions([awkward("B")], bids=tmp_path)
     assert [(r.written, r.target.relative_to(tmp_path).as_posix()) for r in results] == [
         (False, "sub-A/ses-01"),
         (True, "sub-A/ses-02"),

@@ -1,6 +1,5 @@
 """No date, serial number or address reaches an export, and nothing else is lost without a word."""
 
-import gzip
 import struct
 from datetime import date, datetime, time, timedelta
 from pathlib import Path

@@ -181,7 +181,9 @@ class _DataSet:
         return warnings
 
     def _shift_keys(self, subject_folder: Path) -> set[str]:
-        shifts = [run.provenance.get(SHIFTED) for run in self._runs_by_id.values() if run.folder.parent == subject_folder]
+        shifts = [
+            run.provenance.get(SHIFTED) for run in self._runs_by_id.values() if run.folder.parent == subject_folder
+        ]
         return {shift["key"] for shift in shifts if shift}
 
     def _folders_made_from(self, sources: set[str]) -> list[Path]:

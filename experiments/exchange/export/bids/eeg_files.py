@@ -62,9 +62,7 @@ DataFile={name}.eeg
 """The marker file has no markers, since BIDS keeps events in a table."""
 
 
-def write_eeg(
-    grid: Grid, base: Path, task: dict[str, str], provenance: dict[str, Any], progress: Progress
-) -> None:
+def write_eeg(grid: Grid, base: Path, task: dict[str, str], provenance: dict[str, Any], progress: Progress) -> None:
     """Write the files whose names begin with `base`.
 
     `task` holds the sidecar's fields about the task, and `provenance` what Wakelane notes of the session.

@@ -10,8 +10,8 @@ from acquisition.errors import InputError
 from acquisition.text import read_text
 from experiments.exchange.export.bids.sidecars import cell, json_text, write_json, write_tsv
 from experiments.exchange.export.privacy import is_personal
+from experiments.protocol.spellings import without_prefix
 from experiments.study.entry import StudyEntry
-from experiments.study.subjects import without_prefix
 from experiments.study.tables import PARTICIPANT, PARTICIPANTS_TABLE, SESSION_ID, append_row, read_table
 
 _WRITTEN_BY_EXPORT = (PARTICIPANT, SESSION_ID, "synthetic")
