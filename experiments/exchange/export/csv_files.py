@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from acquisition.channels.kinds import COUNTER, OTHER, TRIGGER, kinds_of
 from acquisition.channels.units import is_counts
 from acquisition.files import require_new, whole_file
 from acquisition.progress import Progress, silent
@@ -20,6 +21,7 @@ from experiments.exchange.export.bids.sidecars import TIME_DECIMALS, exact_json,
 from experiments.exchange.export.privacy import redacted
 from experiments.spreadsheets import as_text, write_table
 
+_KINDS_WITHOUT_UNIT = (TRIGGER, COUNTER, OTHER, "time")
 _LONGEST_ENDING = 60
 """A stream's name adds no more than this to a file's, which Windows limits."""
 
@@ -79,8 +81,8 @@ def _write_stream(stream: Stream, file: BinaryIO, file_name: str, progress: Prog
 def _headings(info: StreamInfo) -> list[str]:
     """A heading without a unit stands for Wakelane's standard one, so raw counts must say what they are."""
     headings = []
-    for label, unit in zip(info.channels, units_of(info), strict=True):
-        heading = f"{label} (counts)" if is_counts(unit) else label
+    for label, kind, unit in zip(info.channels, kinds_of(info), units_of(info), strict=True):
+        heading = f"{label} (counts)" if is_counts(unit) and kind not in _KINDS_WITHOUT_UNIT else label
         headings.append(str(as_text(heading)))
     return headings
 

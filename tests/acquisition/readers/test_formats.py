@@ -1,6 +1,5 @@
 """Binary formats, on files built here."""
 
-
 import edfio
 import mne
 import numpy as np
