@@ -14,7 +14,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from types import UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 import zmq
@@ -23,83 +23,109 @@ from acquisition.live.stream import FeedChunk
 from acquisition.streams import Chunk
 from experiments.live import messages as m
 
-Received = TypeVar("Received", bound=m.Message)
-_CLASSES = {kind.__name__: kind for kind in get_args(m.Message)}
-_QUEUED = 20_000
-_to_json, _field_types = json.JSONEncoder(default=vars).encode, cache(get_type_hints)
+_MESSAGE_CLASSES = {message_class.__name__: message_class for message_class in get_args(m.Message)}
+_CHANNELS = (m.SUPERVISOR, m.RECORDER, m.SIMULATOR, m.DETECTORS, m.CONSOLE, m.TRAINER, m.FEED, m.STATUS)
+_PORTS = range(20_000, 32_000)
+"""These lie below the ports that systems hand to outgoing connections, which could take one during a restart."""
+_MOST_QUEUED = 20_000
+"""This many messages wait for a process that is slow or restarting. Any more are dropped."""
+_RECONNECT_EVERY_MS = 20
+"""A restarted process is found sooner than with ZeroMQ's usual 100 ms."""
+
+_to_json = json.JSONEncoder(default=vars).encode
+_field_types = cache(get_type_hints)
 
 
 @dataclass(frozen=True)
 class Addresses:
-    """Fixed for the session, so that a restarted process is found again. `token` keeps other sessions out."""
+    """The port of each channel. They are fixed for the session, so that a restarted process is found again.
+
+    `token` begins every message, and keeps other sessions out.
+    """
 
     ports: Mapping[str, int]
     token: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @classmethod
     def free(cls) -> Addresses:
-        """Ports below the range that systems hand to outgoing connections, which could take one during a restart."""
-        names = (m.SUPERVISOR, m.RECORDER, m.SIMULATOR, m.DETECTORS, m.CONSOLE, m.TRAINER, m.FEED, m.STATUS)
-        ports: list[int] = []
-        with ExitStack() as stack:
-            while len(ports) < len(names):
-                probe = stack.enter_context(socket.socket())
-                with suppress(OSError):
-                    probe.bind(("127.0.0.1", port := 20_000 + secrets.randbelow(12_000)))
-                    ports.append(port)
-        return cls(dict(zip(names, ports, strict=True)))
+        """Choose a free port for each channel."""
+        with ExitStack() as probes:  # each port stays taken until all are chosen
+            return cls({name: _bind_any_port(probes.enter_context(socket.socket())) for name in _CHANNELS})
 
     def url(self, name: str) -> str:
         return f"tcp://127.0.0.1:{self.ports[name]}"
 
 
+def _bind_any_port(probe: socket.socket) -> int:
+    while True:
+        port = secrets.choice(_PORTS)
+        with suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+
+
 class Bus[Received: m.Message]:
-    """One thread may receive while another sends."""
+    """The sockets of the process with this `name`. One thread may receive while another sends."""
 
     def __init__(self, addresses: Addresses, name: str) -> None:
-        self._addresses, self._token = addresses, addresses.token.encode()
+        self._addresses = addresses
+        self._token = addresses.token.encode()
         self._context = zmq.Context()
-        self._context.setsockopt(zmq.RECONNECT_IVL, 20)
-        self._context.setsockopt(zmq.SNDHWM, _QUEUED)
+        self._context.setsockopt(zmq.RECONNECT_IVL, _RECONNECT_EVERY_MS)
+        self._context.setsockopt(zmq.SNDHWM, _MOST_QUEUED)
         self._outboxes: dict[str, zmq.Socket[bytes]] = {}
         self._poller = zmq.Poller()
-        self._inbox = self._context.socket(zmq.PULL)
-        self._inbox.bind(addresses.url(name))
-        self._poller.register(self._inbox, zmq.POLLIN)
-        if publishes := m.PUBLISHES.get(name):
-            self._outboxes[publishes] = self._context.socket(zmq.PUB)
-            self._outboxes[publishes].bind(addresses.url(publishes))
+
+        inbox = self._context.socket(zmq.PULL)
+        inbox.bind(addresses.url(name))
+        self._poller.register(inbox, zmq.POLLIN)
+        if name in m.PUBLISHES:
+            self._publish(m.PUBLISHES[name])
         for channel in m.SUBSCRIBES.get(name, ()):
-            listener = self._context.socket(zmq.SUB)
-            listener.subscribe(self._token)
-            listener.connect(addresses.url(channel))
-            self._poller.register(listener, zmq.POLLIN)
+            self._subscribe(channel)
+
+    def _publish(self, channel: str) -> None:
+        self._outboxes[channel] = self._context.socket(zmq.PUB)
+        self._outboxes[channel].bind(self._addresses.url(channel))
+
+    def _subscribe(self, channel: str) -> None:
+        subscription = self._context.socket(zmq.SUB)
+        subscription.subscribe(self._token)
+        subscription.connect(self._addresses.url(channel))
+        self._poller.register(subscription, zmq.POLLIN)
 
     def connect(self, to: str) -> None:
-        """Optional, to spare the first message the wait for a connection."""
+        """Connect to an inbox. `send` does this too, but its first message then waits for the connection."""
         if to not in self._outboxes:
             self._outboxes[to] = self._context.socket(zmq.PUSH)
             self._outboxes[to].connect(self._addresses.url(to))
 
-    def send(self, to: m.Channel[m.Taken], message: m.Taken) -> None:
-        """Never waits."""
+    def send[Sent: m.Message](self, to: m.Channel[Sent], message: Sent) -> None:
+        """Send a message without waiting. It is dropped if the channel's queue is full."""
         self.connect(to)
         with suppress(zmq.Again):
             self._outboxes[to].send(encode(message, self._token), zmq.NOBLOCK)
 
     def receive(self, wait_s: float, most: int = 200) -> Iterator[Received]:
-        """What has come, waiting up to `wait_s` for the first."""
-        while most > 0 and (ready := self._poller.poll(max(0, int(1000 * wait_s)))):
+        """Yield up to `most` messages from each socket, waiting up to `wait_s` for the first."""
+        wait_ms = max(0, int(1000 * wait_s))
+        for _ in range(most):
+            ready = self._poller.poll(wait_ms)
+            if not ready:
+                return
             for source, _ in ready:
-                if (frame := source.recv()).startswith(self._token):
+                frame = source.recv()
+                if frame.startswith(self._token):
                     yield decode(frame[len(self._token) :])
-            wait_s, most = 0, most - 1
+            wait_ms = 0
 
     def close(self, linger_s: float = 0.5) -> None:
+        """Close every socket, after waiting up to `linger_s` for unsent messages to go out."""
         self._context.destroy(int(1000 * linger_s))
 
 
 def encode(message: m.Message, token: bytes = b"") -> bytes:
+    """Turn a message into a frame. Samples follow the line of JSON as raw arrays."""
     if not isinstance(message, FeedChunk):
         return token + _to_json([type(message).__name__, message]).encode()
     times, values = message.chunk.times, message.chunk.values
@@ -108,24 +134,33 @@ def encode(message: m.Message, token: bytes = b"") -> bytes:
 
 
 def decode(frame: bytes) -> Any:
+    """Turn a frame without its token back into a message."""
     header, has_arrays, arrays = frame.partition(b"\n")
     if not has_arrays:
         name, fields = json.loads(header)
-        return _restore(_CLASSES[name], fields)
+        return _restore(_MESSAGE_CLASSES[name], fields)
     stream_type, after_s, until_s, dtype, shape = json.loads(header)
     times = np.frombuffer(arrays, float, shape[0])
     values = np.frombuffer(arrays, dtype, offset=times.nbytes).reshape(shape)
     return FeedChunk(stream_type, Chunk(times, values, until_s), after_s)
 
 
-def _restore(kind: Any, value: Any) -> Any:
-    """Give JSON back the dataclasses and tuples that its annotation names."""
-    if not isinstance(value, (list, dict)) or kind in (Any, object):
+def _restore(annotation: Any, value: Any) -> Any:
+    """Give a JSON value back the dataclasses and tuples that its annotation names."""
+    if not isinstance(value, list | dict) or annotation in (Any, object):
         return value
-    if isinstance(kind, type) and isinstance(value, dict):
-        return kind(**{name: _restore(_field_types(kind)[name], item) for name, item in value.items()})
-    if isinstance(kind, UnionType):
-        return _restore(get_args(kind)[0], value)
+    if isinstance(annotation, UnionType):  # the only unions are optionals, with None last
+        return _restore(get_args(annotation)[0], value)
     if isinstance(value, dict):
-        return {key: _restore(get_args(kind)[1], item) for key, item in value.items()}
-    return (tuple if get_origin(kind) is tuple else list)(_restore(get_args(kind)[0], item) for item in value)
+        return _restore_object(annotation, value)
+    items = [_restore(get_args(annotation)[0], item) for item in value]
+    return tuple(items) if get_origin(annotation) is tuple else items
+
+
+def _restore_object(annotation: Any, fields: dict[str, Any]) -> Any:
+    """Turn a JSON object into the dataclass or the mapping that its annotation names."""
+    if isinstance(annotation, type):
+        field_types = _field_types(annotation)
+        return annotation(**{name: _restore(field_types[name], item) for name, item in fields.items()})
+    value_type = get_args(annotation)[1]
+    return {key: _restore(value_type, item) for key, item in fields.items()}

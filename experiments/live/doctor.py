@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,144 +17,211 @@ from acquisition.live.lsl import LslOutlet
 from acquisition.live.network import clock, liblsl
 from acquisition.streams import Chunk, StreamInfo
 from experiments.protocol.protocol import Display
+from experiments.protocol.protocol_file import load_protocol
+from experiments.study.folder import PROTOCOL
+from simulator.vehicle import VehicleState
+
+if TYPE_CHECKING:
+    from simulator.display import Window
 
 Status = Literal["ok", "warning", "failed"]
 _HOUR_GB = 3600 * 1000 * (64 * 4 + 9) / 1e9
-"""An hour of 64 channels at 1 kHz."""
+"""An hour of 64 channels at 1 kHz, with 4 bytes a value and 9 a stamp."""
+_LSL_WAIT_S = 5.0
+
+# The limits on the 99th percentiles are rules of thumb.
+_SLOWEST_SAMPLE_MS = 5.0
+_SLOWEST_SYNC_MS = 250.0
+"""The recorder syncs twice a second, so this leaves it half of the time."""
+_LATEST_WAKING_MS = 2.0
+"""Input is fetched every millisecond, between sleeps."""
+
+_TRIALS = 200
+_TIMED_FRAMES = 140
+_WARM_UP_FRAMES = 10
+_SYNCS = 20
+_BYTES_A_SYNC = 150_000
+"""This is about half a second of 64 channels at 1 kHz."""
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Only what stops every live session has `failed`; what some sessions can do without is a `warning`."""
+    """The result of one check. Only what stops every live session has `failed`; the rest is at worst a `warning`."""
 
     check: str
     status: Status
     detail: str
 
 
-def examine(folder: Path, display: Display | None = None) -> Iterator[Finding]:
-    """Frames are timed as a protocol's `display` has them, or else on the whole of the subject's screen."""
-    checks: list[tuple[str, Callable[[], tuple[bool, str]], Status]] = [
-        ("liblsl", _liblsl, "failed"),
-        ("screens", _screens, "warning"),
-        ("display", lambda: _display(display or Display(full_screen=True)), "warning"),
-        ("sound", _sound, "warning"),
-        ("wheel", _wheel, "warning"),
-        ("disk", lambda: _disk(folder), "failed"),
-        ("timing", _timing, "warning"),
+class _Result(NamedTuple):
+    good: bool
+    detail: str
+
+
+def examine(folder: Path) -> Iterator[Finding]:
+    """Run each check, for sessions that will be written to `folder`."""
+    checks: list[tuple[str, Callable[[], _Result], Status]] = [
+        ("liblsl", _check_liblsl, "failed"),
+        ("screens", _check_screens, "warning"),
+        ("display", lambda: _check_display(_display_settings(folder)), "warning"),
+        ("sound", _check_sound, "warning"),
+        ("wheel", _check_wheel, "warning"),
+        ("disk", lambda: _check_disk(folder), "failed"),
+        ("timing", _check_timing, "warning"),
     ]
-    for name, check, on_error in checks:
+    for name, check, status_on_error in checks:
         try:
-            good, detail = check()
+            result = check()
         except (InputError, OSError) as error:
-            yield Finding(name, on_error, str(error))
+            yield Finding(name, status_on_error, str(error))
         else:
-            yield Finding(name, "ok" if good else "warning", detail)
+            yield Finding(name, "ok" if result.good else "warning", result.detail)
 
 
-def _spread_ms(seconds: list[float]) -> tuple[float, str]:
-    median, p99 = 1000 * np.percentile(seconds, [50, 99])
-    return p99, f"{median:.2f} ms (99th percentile {p99:.2f})"
+def _display_settings(folder: Path) -> Display:
+    """Return the display of the folder's protocol. Without a valid one, frames are timed on the whole screen."""
+    try:
+        return load_protocol(str(folder / PROTOCOL)).display
+    except InputError:
+        return Display(full_screen=True)
 
 
-def _judged(good: bool, detail: str, remedy: str = "close other programs, and try again") -> tuple[bool, str]:
-    return good, detail if good else f"{detail}; {remedy}"
+@dataclass(frozen=True)
+class _Durations:
+    """The median and the 99th percentile of some durations. As a string, it says both."""
+
+    median_ms: float
+    p99_ms: float
+
+    @classmethod
+    def of(cls, seconds: list[float]) -> _Durations:
+        median_ms, p99_ms = 1000 * np.percentile(seconds, [50, 99])
+        return cls(median_ms, p99_ms)
+
+    def __str__(self) -> str:
+        return f"{self.median_ms:.2f} ms (99th percentile {self.p99_ms:.2f})"
 
 
-def _liblsl() -> tuple[bool, str]:
-    lsl, name = liblsl(), f"wakelane-doctor-{uuid.uuid4().hex[:8]}"
+def _with_remedy(good: bool, detail: str, remedy: str = "close other programs, and try again") -> _Result:
+    return _Result(good, detail if good else f"{detail}; {remedy}")
+
+
+def _check_liblsl() -> _Result:
+    """Send samples to ourselves, and time them."""
+    lsl = liblsl()
+    name = f"wakelane-doctor-{uuid.uuid4().hex[:8]}"
     outlet = LslOutlet(StreamInfo(name, "Test", 0, ("value",), source_id=name))
-    if not (found := lsl.resolve_byprop("source_id", name, 1, 5.0)):
+    resolved = lsl.resolve_byprop("source_id", name, 1, _LSL_WAIT_S)
+    if not resolved:
         raise InputError("liblsl loads, but cannot find a stream of its own. Let it through the firewall.")
-    inlet, trips = lsl.StreamInlet(found[0]), []
-    inlet.open_stream(5.0)
-    for _ in range(200):
+    inlet = lsl.StreamInlet(resolved[0])
+    inlet.open_stream(_LSL_WAIT_S)
+    trips_s = []
+    for _ in range(_TRIALS):
         outlet.push(Chunk(np.array([clock()]), np.zeros((1, 1))))
-        if (sent_s := inlet.pull_sample(2.0)[1]) is None:
+        _, sent_s = inlet.pull_sample(timeout=2.0)
+        if sent_s is None:
             raise InputError("liblsl finds a stream of its own, but no sample arrives. Let it through the firewall.")
-        trips.append(clock() - sent_s)
+        trips_s.append(clock() - sent_s)
     inlet.close_stream()
-    p99, spread = _spread_ms(trips)
-    return _judged(p99 < 5, f"version {lsl.library_version() / 100:.2f}; a sample arrives in {spread}")
+    trips = _Durations.of(trips_s)
+    detail = f"version {lsl.library_version() / 100:.2f}; a sample arrives in {trips}"
+    return _with_remedy(trips.p99_ms < _SLOWEST_SAMPLE_MS, detail)
 
 
-def _screens() -> tuple[bool, str]:
+def _check_screens() -> _Result:
     from simulator.display import attached_screens, display_available
     from simulator.display.screen.choice import subject_screen
 
     if not display_available():
-        return False, "none found"
+        return _Result(False, "none found")
     screens = attached_screens()
-    subjects, notice = subject_screen(screens)
-    listed = "; ".join(
-        f"{screen}{f' at {screen.refresh_hz} Hz' * bool(screen.refresh_hz)}" + ", the subject's" * (screen == subjects)
-        for screen in screens
-    )
-    return not notice, f"{listed}. {notice}" if notice else listed
+    subjects_screen, notice = subject_screen(screens)
+    descriptions = []
+    for screen in screens:
+        description = str(screen)
+        if screen.refresh_hz:
+            description += f" at {screen.refresh_hz} Hz"
+        if screen == subjects_screen:
+            description += ", the subject's"
+        descriptions.append(description)
+    listed = "; ".join(descriptions)
+    return _Result(not notice, f"{listed}. {notice}" if notice else listed)
 
 
-def _display(display: Display) -> tuple[bool, str]:
-    from experiments.live.processes.station import open_window
+def _check_display(display: Display) -> _Result:
+    from experiments.live.station.subject_station import open_window
     from simulator.display import display_available
-    from simulator.vehicle import VehicleState
 
     if not display_available():
-        return False, "none found; only --headless sessions can run"
-    frames = []
+        return _Result(False, "none found; only --headless sessions can run")
     with open_window(display, "Wakelane: measuring") as window:
-        output, caption = window.output, f"The subject's screen is {window.screen}"
-        for frame in range(150):
-            window.poll()
-            began_s = time.perf_counter()
-            window.draw_drive(VehicleState(distance_m=frame / 2), caption=caption)
-            output.load(window.picture)
-            loaded_s = time.perf_counter()
-            output.show()
-            # Waiting for the screen is no work.
-            frames.append((loaded_s if output.refresh_s else time.perf_counter()) - began_s)
-        size, drawn = ("{} × {}".format(*own) for own in (window.native.size, window.picture.get_size()))
-    p99, spread = _spread_ms(frames[10:])
-    scaled = f", drawn at {drawn} and scaled by the {output.name}," * (drawn != size)
+        frames = _time_frames(window)
+        size = "{} × {}".format(*window.native.size)
+        drawn_size = "{} × {}".format(*window.picture.get_size())
+    output = window.output
+    if drawn_size != size:
+        size += f", drawn at {drawn_size} and scaled by the {output.name},"
     vsync = f"vsync works, at {1 / output.refresh_s:.2f} Hz" if output.refresh_s else "no vsync"
-    return _judged(p99 < 1000 / display.frame_rate_hz, f"a frame at {size}{scaled} takes {spread}; {vsync}")
+    return _with_remedy(frames.p99_ms < 1000 / display.frame_rate_hz, f"a frame at {size} takes {frames}; {vsync}")
 
 
-def _sound() -> tuple[bool, str]:
+def _time_frames(window: Window) -> _Durations:
+    caption = f"The subject's screen is {window.screen}"
+    frames_s = []
+    for frame in range(_WARM_UP_FRAMES + _TIMED_FRAMES):
+        window.poll()
+        began_s = time.perf_counter()
+        window.draw_drive(VehicleState(distance_m=frame / 2), caption=caption)
+        window.output.load(window.picture)
+        loaded_s = time.perf_counter()
+        window.output.show()
+        # With vsync, showing a frame is waiting for the screen, which is no work.
+        done_s = loaded_s if window.output.refresh_s else time.perf_counter()
+        frames_s.append(done_s - began_s)
+    return _Durations.of(frames_s[_WARM_UP_FRAMES:])
+
+
+def _check_sound() -> _Result:
     from simulator.display import Speaker
 
     speaker = Speaker()
     speaker.beep()
-    time.sleep(0.6)
+    time.sleep(0.6)  # for the tone to end
     speaker.close()
-    return True, "a device opened, and you should have heard the alert tone"
+    return _Result(True, "a device opened, and you should have heard the alert tone")
 
 
-def _wheel() -> tuple[bool, str]:
+def _check_wheel() -> _Result:
     from simulator.display import wheel_names
 
-    if names := wheel_names():
-        return True, f"{', '.join(names)}; `wakelane calibrate` sets it up"
-    return False, "none; the arrow keys steer"
+    names = wheel_names()
+    if not names:
+        return _Result(False, "none; the arrow keys steer")
+    return _Result(True, f"{', '.join(names)}; `wakelane calibrate` sets it up")
 
 
-def _disk(folder: Path) -> tuple[bool, str]:
-    free_gb, syncs = shutil.disk_usage(folder).free / 1e9, []
+def _check_disk(folder: Path) -> _Result:
+    free_gb = shutil.disk_usage(folder).free / 1e9
+    syncs_s = []
     with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
-        for _ in range(20):
+        for _ in range(_SYNCS):
             began_s = time.perf_counter()
-            file.write(bytes(150_000))
+            file.write(bytes(_BYTES_A_SYNC))
             sync(file)
-            syncs.append(time.perf_counter() - began_s)
-    p99, spread = _spread_ms(syncs)
+            syncs_s.append(time.perf_counter() - began_s)
+    syncs = _Durations.of(syncs_s)
+    good = free_gb > 2 * _HOUR_GB and syncs.p99_ms < _SLOWEST_SYNC_MS
     room = f"{free_gb:.1f} GB free in {folder} (an hour of 64 channels at 1 kHz takes {_HOUR_GB:.1f})"
-    return _judged(free_gb > 2 * _HOUR_GB and p99 < 250, f"{room}; a sync takes {spread}", "record to another disk")
+    return _with_remedy(good, f"{room}; a sync takes {syncs}", "record to another disk")
 
 
-def _timing() -> tuple[bool, str]:
-    late = []
-    for _ in range(200):
+def _check_timing() -> _Result:
+    sleep_s = 0.005
+    overshoots_s = []
+    for _ in range(_TRIALS):
         began_s = time.perf_counter()
-        time.sleep(0.005)
-        late.append(time.perf_counter() - began_s - 0.005)
-    p99, spread = _spread_ms(late)
-    return _judged(p99 < 2, f"a sleep overshoots by {spread}")
+        time.sleep(sleep_s)
+        overshoots_s.append(time.perf_counter() - began_s - sleep_s)
+    overshoots = _Durations.of(overshoots_s)
+    return _with_remedy(overshoots.p99_ms < _LATEST_WAKING_MS, f"a sleep overshoots by {overshoots}")

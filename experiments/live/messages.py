@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from acquisition.live.health import Health
 from acquisition.live.source import SenderIdentity
@@ -29,14 +29,14 @@ Document = Mapping[str, object]
 
 @dataclass(frozen=True)
 class _FromChild:
-    """By `pid` the supervisor knows the sender, and ignores a process that it has since replaced."""
+    """The supervisor knows the sender by `pid`, and ignores a process that it has since replaced."""
 
     pid: int = field(default_factory=os.getpid, kw_only=True)
 
 
 @dataclass(frozen=True)
 class DriveStatus:
-    """`block` is the name of the one under way."""
+    """Where the protocol stands. `block` is the name of the block under way, and `left_s` the protocol's time left."""
 
     position: ProtocolPosition
     block: str | None = None
@@ -48,7 +48,7 @@ class DriveStatus:
 
 @dataclass(frozen=True)
 class Heartbeat(_FromChild):
-    """A `busy` process may be silent for long. The simulator's has the `drive`."""
+    """The process is alive. One that is `busy` may be silent for long. The simulator's heartbeat has the `drive`."""
 
     busy: bool = False
     drive: DriveStatus | None = None
@@ -56,6 +56,8 @@ class Heartbeat(_FromChild):
 
 @dataclass(frozen=True)
 class Notice(_FromChild):
+    """Something to tell the operator."""
+
     level: Level
     text: str
 
@@ -69,12 +71,14 @@ class Refused(_FromChild):
 
 @dataclass(frozen=True)
 class Crashed(_FromChild):
+    """The process ended on any other exception."""
+
     text: str
     traceback: str
 
 
 @dataclass(frozen=True)
-class OnAir(_FromChild):
+class StreamsOffered(_FromChild):
     """The simulator offers streams of these types."""
 
     types: Sequence[str]
@@ -82,19 +86,21 @@ class OnAir(_FromChild):
 
 @dataclass(frozen=True)
 class BaselineBegan(_FromChild):
+    """The baseline block has begun, so the detectors are to start from this time."""
+
     at_s: float
 
 
 @dataclass(frozen=True)
 class SendersFound(_FromChild):
-    """One for each of the recorder's requests."""
+    """What the recorder knows of the sender of each of its requests, for a successor to find them again."""
 
     identities: Sequence[SenderIdentity]
 
 
 @dataclass(frozen=True)
 class StreamsChecked(_FromChild):
-    """`streams` are all that detectors can read."""
+    """The result of the signal check before the drive. `streams` are all that detectors can read."""
 
     streams: Mapping[str, StreamInfo]
     synthetic: bool
@@ -111,6 +117,8 @@ class InputsDrained(_FromChild):
 
 @dataclass(frozen=True)
 class FileClosed(_FromChild):
+    """The file is finished. `incident_counts` says how often each kind of incident happened."""
+
     incident_counts: Mapping[str, int]
 
 
@@ -120,12 +128,16 @@ class CaughtUp(_FromChild):
 
 @dataclass(frozen=True)
 class DetectorFailed(_FromChild):
+    """One detector raised an exception. The others go on."""
+
     label: str
     text: str
 
 
 @dataclass(frozen=True)
 class ModelTrained(_FromChild):
+    """A train block has its model. `record` is what the session file stores of it."""
+
     record: Document
 
 
@@ -138,7 +150,7 @@ class _NoFields:
 
 
 class StartPressed(_NoFields):
-    """Start, or Resume."""
+    """The operator pressed Start or Resume."""
 
 
 class PausePressed(_NoFields): ...
@@ -176,7 +188,7 @@ class ResumeDrive(_NoFields): ...
 
 @dataclass(frozen=True)
 class LeaveBlock:
-    """Only if the drive is still in the block of this index."""
+    """Go on to the next block, if the drive is still in the block with this index."""
 
     block: int
 
@@ -192,6 +204,8 @@ class StopDrive:
 
 @dataclass(frozen=True)
 class AlertTriggered:
+    """The detector named `source` asks for an alert. `at_s` is the time of its decision."""
+
     source: str
     at_s: float
 
@@ -206,7 +220,7 @@ class ManualAlert:
 
 @dataclass(frozen=True)
 class CreateFile:
-    """`inputs` are the streams that detectors will read. Those beyond the signals are not passed on otherwise."""
+    """Begin the session file. `inputs` are the streams that detectors will read, beyond the usual signals."""
 
     metadata: Document
     inputs: Sequence[str] = ()
@@ -214,7 +228,10 @@ class CreateFile:
 
 @dataclass(frozen=True)
 class Annotations:
-    """To be recorded; on the feed, just recorded. `made_s` is when the decisions were made."""
+    """Markers and decisions that are to be recorded or, on the feed, have just been.
+
+    `made_s` is when the decisions were made.
+    """
 
     events: Sequence[Event]
     decisions: Sequence[Decision] = ()
@@ -223,19 +240,26 @@ class Annotations:
 
 @dataclass(frozen=True)
 class DrainInputs:
-    """With `awaits_detectors`, the file stays open for their last decisions, until they send `Shutdown`."""
+    """Stop the sources, and write all that they had.
+
+    With `awaits_detectors`, the file then stays open for their last decisions, until they send `Shutdown`.
+    """
 
     awaits_detectors: bool
 
 
 @dataclass(frozen=True)
 class TriggerUnheard:
-    """It came too late, or while there were no alerts. Now there are."""
+    """The trigger at `at_s` came too late or while alerts were off, and alerts are on again.
+
+    The detectors are to disregard it, so that they may trigger anew.
+    """
 
     at_s: float
 
 
-class FinishDetecting(_NoFields): ...
+class FinishDetecting(_NoFields):
+    """Make the last decisions from the finished signals, and end."""
 
 
 class Shutdown(_NoFields): ...
@@ -255,7 +279,10 @@ class TimedNotice:
 
 @dataclass(frozen=True)
 class SessionStatus:
-    """`thresholds` are the models', by label. `notices` are the latest, whether or not they were sent before."""
+    """What the console shows of the session.
+
+    `thresholds` are the models', by label. `notices` are the latest, whether or not they were sent before.
+    """
 
     now_s: float
     phase: Phase
@@ -267,25 +294,14 @@ class SessionStatus:
 
 # The channels
 
-FromSimulator = OnAir | BaselineBegan
 FromRecorder = SendersFound | StreamsChecked | FileCreated | InputsDrained | FileClosed
-FromChild = (
-    Heartbeat | Notice | Refused | Crashed | FromSimulator | FromRecorder | CaughtUp | DetectorFailed | ModelTrained
-)
+AboutModels = BaselineBegan | ModelTrained | CaughtUp | DetectorFailed
+FromChild = Heartbeat | Notice | Refused | Crashed | StreamsOffered | FromRecorder | AboutModels
 FromOperator = StartPressed | PausePressed | StopPressed | AlertPressed | NoteEntered | RatingEntered
 
 ToSupervisor = FromChild | FromOperator
-ToSimulator = (
-    StartDrive
-    | PauseDrive
-    | ResumeDrive
-    | ConsoleUsed
-    | LeaveBlock
-    | StopDrive
-    | AlertTriggered
-    | ManualAlert
-    | Shutdown
-)
+ToStation = StartDrive | PauseDrive | ResumeDrive | ConsoleUsed
+ToSimulator = ToStation | LeaveBlock | StopDrive | AlertTriggered | ManualAlert | Shutdown
 ToRecorder = CreateFile | Annotations | Reply | DrainInputs | Shutdown
 ToDetectors = TriggerUnheard | FinishDetecting
 OnFeed = FeedChunk | Annotations | StreamsHealth
@@ -294,8 +310,9 @@ Message = ToSupervisor | ToSimulator | ToRecorder | ToDetectors | OnFeed | Sessi
 Taken = TypeVar("Taken", bound=Message, contravariant=True)
 
 
-class Channel[Taken: Message](str):
-    """The name of a process's inbox, or of what a process publishes."""
+# With `Channel[Taken]` the variance would be inferred, as covariant, and mypy would let any message into any channel.
+class Channel(str, Generic[Taken]):  # noqa: UP046
+    """The name of a process's inbox, or of what a process publishes, with the type of the messages that it takes."""
 
 
 SUPERVISOR: Channel[ToSupervisor] = Channel("supervisor")
@@ -304,7 +321,7 @@ SIMULATOR: Channel[ToSimulator] = Channel("simulator")
 DETECTORS: Channel[ToDetectors] = Channel("detectors")
 CONSOLE: Channel[Shutdown] = Channel("console")
 TRAINER = "trainer"
-"""It is sent nothing."""
+"""The trainer is sent nothing, so its name is no channel."""
 FEED: Channel[OnFeed] = Channel("feed")
 STATUS: Channel[SessionStatus] = Channel("status")
 

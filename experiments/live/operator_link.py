@@ -15,35 +15,40 @@ from experiments.live.worker import BEAT_EVERY_S
 from experiments.session.setup import Setup
 
 _NOTICES_KEPT = 50
-
+"""Each status repeats the latest notices, so that a console that starts late or restarts shows them too."""
 _KINDS_IN_WORDS = {"pvt": "vigilance test", "delay-check": "delay check"}
 
 
 def block_in_words(block: str | None) -> str:
-    """`block` is a block's name, whose own capitals stay, or else its kind."""
-    words = _KINDS_IN_WORDS.get(block, block) if block else "waiting to start"
+    """Word a block's name or kind for the progress line. A name's own capitals stay."""
+    if not block:
+        return "Waiting to start"
+    words = _KINDS_IN_WORDS.get(block, block)
     return words[0].upper() + words[1:]
 
 
 class OperatorLink:
     def __init__(self, state: SessionState, operator: Operator, bus: Bus[m.ToSupervisor]) -> None:
-        self._state, self._operator, self._bus = state, operator, bus
+        self._state = state
+        self._operator = operator
+        self._bus = bus
         self._notices: deque[m.TimedNotice] = deque(maxlen=_NOTICES_KEPT)
         self._published_s = time.monotonic()
 
     def tell(self, level: m.Level, text: str) -> None:
+        """Tell the operator, in the terminal and in the console."""
         self._operator.tell(level, text)
         self._notices.append(m.TimedNotice(clock(), level, text))
 
     def mark(self, name: str, /, **details: object) -> None:
+        """Record a marker with the present time."""
         self._bus.send(m.RECORDER, m.Annotations([Event(clock(), name, details=details)]))
 
     def obey(self, message: m.FromOperator) -> None:
-        """Each leaves a marker."""
+        """Carry out a command from the console. Each ends up as a marker in the file."""
         match message:
             case m.StartPressed():
-                if self._state.stage >= Stage.RECORDING:
-                    self._bus.send(m.SIMULATOR, m.ResumeDrive() if self._state.drive.started else m.StartDrive())
+                self._start_or_resume()
             case m.PausePressed():
                 self._bus.send(m.SIMULATOR, m.PauseDrive("the operator paused it"))
             case m.StopPressed():
@@ -58,20 +63,36 @@ class OperatorLink:
                 assert_never(message)
         self._bus.send(m.SIMULATOR, m.ConsoleUsed())
 
-    def follow(self, drive: m.DriveStatus) -> None:
+    def _start_or_resume(self) -> None:
+        if self._state.stage < Stage.RECORDING:
+            return
+        if self._state.drive.started:
+            self._bus.send(m.SIMULATOR, m.ResumeDrive())
+        else:
+            self._bus.send(m.SIMULATOR, m.StartDrive())
+
+    def follow_drive(self, drive: m.DriveStatus) -> None:
+        """Take over the simulator's report, and tell of a new pause."""
         if drive.paused and not self._state.drive.paused:
             self.tell("info", "The drive is paused. P in its window, or the console, resumes it.")
         # A restarted simulator reports before it has taken up the drive.
         if drive.started or drive.finished or not self._state.drive.started:
             self._state.drive = drive
 
-    def publish(self, setup: Setup) -> None:
+    def publish_status(self, setup: Setup) -> None:
+        """Renew the progress line and the console's status, if that is due."""
         if time.monotonic() - self._published_s < BEAT_EVERY_S:
             return
-        self._published_s, state = time.monotonic(), self._state
+        self._published_s = time.monotonic()
+        state = self._state
         if state.stage == Stage.RECORDING:
-            done = 1 - (state.drive.left_s or 0.0) / 60 / (setup.protocol.minutes or 1.0)
-            self._operator.progress(block_in_words(state.drive.block), done)
+            self._show_progress(setup)
         thresholds = {record["label"]: record["model"]["threshold"] for record in setup.models}
         status = m.SessionStatus(clock(), state.phase, state.drive, state.streams, thresholds, list(self._notices))
         self._bus.send(m.STATUS, status)
+
+    def _show_progress(self, setup: Setup) -> None:
+        drive = self._state.drive
+        minutes_left = (drive.left_s or 0.0) / 60
+        share_done = 1 - minutes_left / (setup.protocol.minutes or 1.0)
+        self._operator.progress(block_in_words(drive.block), share_done)

@@ -1,5 +1,6 @@
 """What a live session needs beyond its setup, and the streams that follow from both."""
 
+import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -18,11 +19,18 @@ from experiments.session.setup import Setup
 NO_EEG = "none"
 
 
+def random_seed() -> int:
+    """Return a seed for a session that was given none. It is short enough to type."""
+    return secrets.randbelow(1_000_000)
+
+
 @dataclass(frozen=True)
 class Plan:
-    """With `wait`, the drive starts on the operator's word.
+    """A session's setup, and how it is to be run live.
 
-    `head_start_s` of a virtual drive are sent at full speed, to fill the detectors' smoothers.
+    With `wait`, the drive starts on the operator's word. `head_start_s` of a virtual drive are sent at full speed,
+    to fill the detectors' smoothers. With `sound_optional` and `box_optional`, a missing sound device or trigger box
+    is only warned of.
     """
 
     setup: Setup
@@ -36,37 +44,57 @@ class Plan:
     box_optional: bool = False
 
     def check(self) -> None:
+        """Refuse addresses and blocks that cannot work, before anything is opened."""
         streams = self.setup.protocol.streams
         for request in self.requests(()):
             source_for(request.address).check(request)
         if streams.vehicle:
-            _check_needs_no_car_of_ours(self.setup.protocol)
+            _check_suits_external_vehicle(self.setup.protocol)
         if streams.publish:
             check_address(streams.publish)
 
-    def requests(self, own_types: Sequence[str]) -> list[Request]:
-        """`own_types` are the streams that the simulator offers. A stream of the user's takes the place of one."""
-        streams, found = self.setup.protocol.streams, []
-        if streams.eeg != NO_EEG and (streams.eeg or not self.setup.virtual):
-            found.append(Request(streams.eeg, EEG, _seconds(streams.eeg_delay_ms)))
+    def requests(self, simulators_streams: Sequence[str]) -> list[Request]:
+        """List the streams to record, given the types of those that our simulator offers.
+
+        A stream of the user's takes the place of the simulator's of the same type.
+        """
+        streams = self.setup.protocol.streams
+        requests = self._signal_requests()
+        users_types = {request.role for request in requests}
+        if streams.gyro:  # it has no request of its own if it is inside the EEG stream
+            users_types.add(GYRO)
+        for stream_type in simulators_streams:
+            if stream_type not in users_types:
+                requests.append(Request(self.setup.source_id(stream_type), own=True))
+        addresses = {request.address for request in requests}
+        for address in dict.fromkeys(streams.record):
+            if address not in addresses:
+                requests.append(Request(address))
+        return requests
+
+    def _signal_requests(self) -> list[Request]:
+        streams = self.setup.protocol.streams
+        requests = []
+        eeg_is_virtual = self.setup.virtual is not None and not streams.eeg
+        if streams.eeg != NO_EEG and not eeg_is_virtual:
+            requests.append(Request(streams.eeg, EEG, _seconds(streams.eeg_delay_ms)))
         if streams.gyro and streams.gyro != streams.eeg:
-            found.append(Request(streams.gyro, GYRO, _seconds(streams.gyro_delay_ms)))
+            requests.append(Request(streams.gyro, GYRO, _seconds(streams.gyro_delay_ms)))
         if streams.vehicle:
-            found.append(Request(streams.vehicle, VEHICLE, udp=self.setup.protocol.udp))
-        taken = {request.role for request in found} | ({GYRO} if streams.gyro else set())
-        found += [Request(self.setup.source_id(kind), own=True) for kind in own_types if kind not in taken]
-        named = {request.address for request in found}
-        return found + [Request(address) for address in dict.fromkeys(streams.record) if address not in named]
+            requests.append(Request(streams.vehicle, VEHICLE, udp=self.setup.protocol.udp))
+        return requests
 
     def check_streams(self, types: Sequence[str]) -> None:
-        if (address := self.setup.protocol.streams.gyro) and GYRO not in types:
+        """Refuse a session whose gyro was asked for, but is not among the types of the streams that were found."""
+        address = self.setup.protocol.streams.gyro
+        if address and GYRO not in types:
             raise InputError(
                 f"No channel of {address} is labelled as a gyro. Name them with --kind 9-11=gyro, "
                 "or label them with --rename 9=GyroX,10=GyroY,11=GyroZ."
             )
 
 
-def _check_needs_no_car_of_ours(protocol: Protocol) -> None:
+def _check_suits_external_vehicle(protocol: Protocol) -> None:
     if any(isinstance(block, DrivingBlock) and block.task != "lane-keeping" for block in protocol.blocks):
         raise InputError(
             "Lane-departure trials push Wakelane's own car, and --vehicle names another. "

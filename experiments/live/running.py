@@ -10,18 +10,23 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from acquisition.files import cache_folder
 from experiments.study.design.doubts import Doubt
+from experiments.study.design.record import DESIGN
+from experiments.study.design.visit import Visit
 
-_PAST_THE_TEXT = 1 << 20
-"""Windows lets nobody else read what is locked."""
+if TYPE_CHECKING:
+    from experiments.live.plan import Plan
+
+_LOCKED_BYTE = 1 << 20
+"""Windows lets nobody else read what is locked, so the byte that is locked lies far beyond the file's text."""
 
 
 @dataclass(frozen=True)
 class Running:
-    """`folder` is the study's, or else the file's. Both are absolute."""
+    """A session under way. `folder` is the study's, or else the file's. Both paths are absolute."""
 
     subject: str
     file: str
@@ -30,43 +35,65 @@ class Running:
 
 
 @contextmanager
-def announced(own: Running) -> Iterator[list[Running]]:
-    """Show this session to others for as long as it lasts. Yields those that are under way already."""
+def announced(session: Running) -> Iterator[list[Running]]:
+    """Show a session to others for as long as the context lasts. Yield those that are under way already."""
     with ExitStack() as stack:
         with suppress(OSError):  # a cache that cannot be written must not cost a session
             _folder().mkdir(parents=True, exist_ok=True)
             path = _folder() / f"{uuid.uuid4().hex}.json"
             stack.callback(_remove, path)
             file = stack.enter_context(path.open("xb", buffering=0))
-            if _lock(file):
-                file.write(json.dumps(asdict(own)).encode())
+            if _try_to_lock(file):
+                file.write(json.dumps(asdict(session)).encode())
         others = under_way()
-        with suppress(ValueError):
-            others.remove(own)
+        if session in others:
+            others.remove(session)
         yield others
 
 
+@contextmanager
+def announced_visit(plan: Plan, visit: Visit) -> Iterator[list[Doubt]]:
+    """Announce a planned session, and yield all that the operator must be asked before it begins."""
+    out = plan.setup.out.resolve()
+    folder = (visit.folder or out.parent).resolve()
+    session = Running(visit.subject, str(out), str(folder), window=not plan.headless)
+    with announced(session) as others:
+        doubts = _clashes(session, others, designed=DESIGN in visit.metadata)
+        is_driving = any(other.subject == session.subject and other.folder == session.folder for other in others)
+        for doubt in visit.doubts:
+            # A session that is still being recorded looks like an interrupted one.
+            if not (is_driving and doubt.of_an_interruption):
+                doubts.append(doubt)
+        yield doubts
+
+
 def under_way() -> list[Running]:
-    found = []
+    """List the sessions under way, and remove the files of those that have ended."""
+    sessions = []
     for path in _folder().glob("*.json"):
         with suppress(OSError, ValueError, TypeError):
-            # An empty one is about to be locked, and trying it now would get in the way.
-            entry = Running(**json.loads(path.read_bytes()))
+            # This fails on an empty file, which is about to be locked. Trying its lock now would get in the way.
+            session = Running(**json.loads(path.read_bytes()))
             with path.open("r+b", buffering=0) as file:
-                ended = _lock(file)
-            _remove(path) if ended else found.append(entry)
-    return found
+                has_ended = _try_to_lock(file)
+            if has_ended:
+                _remove(path)
+            else:
+                sessions.append(session)
+    return sessions
 
 
-def doubts_about(own: Running, others: list[Running], *, designed: bool) -> list[Doubt]:
-    """Sessions without a window in different folders have nothing to do with each other."""
+def _clashes(session: Running, others: list[Running], *, designed: bool) -> list[Doubt]:
+    """Question a session that shares its folder with another, or whose window would cover another's."""
     doubts = []
     for other in others:
-        together, covers = other.folder == own.folder, other.window and own.window
-        if together or covers:
+        same_folder = other.folder == session.folder
+        covers_window = other.window and session.window
+        if same_folder or covers_window:
             text = f"A session of {other.subject} is being recorded on this computer, to {other.file}. "
-            text += "A second would cover the subject's window. " * covers + "Let it end first."
-            doubts.append(Doubt(text, grave=together and (covers or designed)))
+            if covers_window:
+                text += "A second would cover the subject's window. "
+            doubts.append(Doubt(text + "Let it end first.", grave=same_folder and (covers_window or designed)))
     return doubts
 
 
@@ -74,12 +101,12 @@ def _folder() -> Path:
     return cache_folder() / "running"
 
 
-def _lock(file: BinaryIO) -> bool:
+def _try_to_lock(file: BinaryIO) -> bool:
     try:
         if sys.platform == "win32":
             import msvcrt
 
-            file.seek(_PAST_THE_TEXT)
+            file.seek(_LOCKED_BYTE)
             msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
             file.seek(0)
         else:

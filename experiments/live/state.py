@@ -9,6 +9,8 @@ from experiments.live import messages as m
 
 
 class Stage(IntEnum):
+    """The stages in the order in which a session passes them, so they can be compared."""
+
     OPENING = auto()
     CHECKING = auto()
     CHECKED = auto()
@@ -20,7 +22,7 @@ class Stage(IntEnum):
 
 # Any other message leaves the stage as it is, as when a restarted process repeats itself.
 TRANSITIONS: Mapping[tuple[Stage, type[m.Message]], Stage] = {
-    (Stage.OPENING, m.OnAir): Stage.CHECKING,
+    (Stage.OPENING, m.StreamsOffered): Stage.CHECKING,
     (Stage.CHECKING, m.StreamsChecked): Stage.CHECKED,  # up to here, calling it off leaves no file
     (Stage.CHECKED, m.FileCreated): Stage.RECORDING,  # from here on, a process that dies is restarted
     (Stage.RECORDING, m.StopDrive): Stage.STOPPING,  # from here on, only the recorder is
@@ -32,7 +34,10 @@ TRANSITIONS: Mapping[tuple[Stage, type[m.Message]], Stage] = {
 
 @dataclass
 class SessionState:
-    """`drive` is the simulator's last report. A `stop_reason` asks for the session to end early."""
+    """What the supervisor knows of the session.
+
+    `drive` is the simulator's last report. A `stop_reason` asks for the session to end early.
+    """
 
     drive: m.DriveStatus
     stage: Stage = Stage.OPENING
@@ -43,12 +48,20 @@ class SessionState:
         self.stage = TRANSITIONS.get((self.stage, type(message)), self.stage)
 
     def stop(self, reason: str) -> None:
-        self.stop_reason = self.stop_reason or reason
+        """Ask for the session to end. The first reason is kept."""
+        if not self.stop_reason:
+            self.stop_reason = reason
+
+    @property
+    def is_over(self) -> bool:
+        return self.drive.finished or bool(self.stop_reason)
 
     @property
     def phase(self) -> m.Phase:
-        if self.stage != Stage.RECORDING:
-            return "checking" if self.stage < Stage.RECORDING else "closing"
+        if self.stage < Stage.RECORDING:
+            return "checking"
+        if self.stage > Stage.RECORDING:
+            return "closing"
         if not self.drive.started:
             return "waiting"
         return "paused" if self.drive.paused else "running"

@@ -15,37 +15,41 @@ from acquisition.errors import InputError
 from acquisition.live.network import Network, liblsl, use_network
 from experiments.live import messages as m
 from experiments.live.bus import Addresses, Bus
-from experiments.live.output import deferred_descriptors
-from experiments.live.signals import ignore_the_terminal
+from experiments.live.deferred_printing import deferred_descriptors
+from experiments.live.interruptions import ignore_the_terminal
 
 BEAT_EVERY_S = 0.25
+"""Heartbeats carry the drive's status, so this is also how often the console's progress is renewed."""
 _ORPHAN_GRACE_S = 5.0
+"""After the supervisor has died, a child has this long to close what it holds, such as the session file."""
 
 
 class Worker[Received: m.Message]:
-    """A child's end of the bus."""
+    """A child's end of the bus. `Received` is the type of the messages that the child is sent."""
 
     def __init__(self, bus: Bus[Received], orphaned: threading.Event) -> None:
-        self.bus, self._orphaned = bus, orphaned
-        self._beaten_s = 0.0
+        self.bus = bus
+        self._orphaned = orphaned
+        self._last_beat_s = 0.0
 
     @property
     def orphaned(self) -> bool:
+        """Whether the supervisor has died."""
         return self._orphaned.is_set()
 
     @property
     def beat_is_due(self) -> bool:
-        return time.monotonic() - self._beaten_s >= BEAT_EVERY_S
+        return time.monotonic() - self._last_beat_s >= BEAT_EVERY_S
 
-    def settle(self) -> None:
-        """Call once all is set up. The garbage collector then passes over it, where it would take several frames."""
+    def freeze_heap(self) -> None:
+        """Exempt all that exists from garbage collection, which would take several frames. Call this once set up."""
         gc.collect()
         gc.freeze()
 
     def beat(self, *, urgent: bool = False, busy: bool = False, drive: m.DriveStatus | None = None) -> None:
-        """Call from the main loop, so that a stalled process falls silent."""
+        """Send a heartbeat if one is due. Call this from the main loop, so that a stalled process falls silent."""
         if urgent or self.beat_is_due:
-            self._beaten_s = time.monotonic()
+            self._last_beat_s = time.monotonic()
             self.report(m.Heartbeat(busy, drive))
 
     def report(self, message: m.FromChild) -> None:
@@ -57,11 +61,11 @@ class Worker[Received: m.Message]:
 
 
 @deferred_descriptors()
-def work(name: str, module: str, addresses: Addresses, network: Network, orders: Connection) -> None:
-    """A child's life. It loads `module` at once but waits for its job, so it can be kept ready as a spare."""
+def run_child(name: str, module: str, addresses: Addresses, network: Network, orders: Connection) -> None:
+    """Load `module`, wait for a job, and give it to the module's `main`. Until the job comes, the child is a spare."""
     ignore_the_terminal()
     orphaned = threading.Event()
-    threading.Thread(target=_watch_parent, args=(orphaned,), daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(orphaned,), daemon=True).start()
     use_network(network)
     role = importlib.import_module(module)
     liblsl()
@@ -70,10 +74,7 @@ def work(name: str, module: str, addresses: Addresses, network: Network, orders:
         job = orders.recv()
     except EOFError, OSError:
         return
-    # These let `top` on Linux, and Process Explorer on Windows, tell the processes apart.
-    os.environ["WAKELANE_PROCESS"] = name
-    with suppress(OSError):
-        Path("/proc/self/comm").write_text(f"wl-{name}")
+    _name_process(name)
     worker = Worker[m.Message](Bus(addresses, name), orphaned)
     try:
         role.main(worker, job)
@@ -86,7 +87,14 @@ def work(name: str, module: str, addresses: Addresses, network: Network, orders:
         worker.bus.close()
 
 
-def _watch_parent(orphaned: threading.Event) -> None:
+def _name_process(name: str) -> None:
+    """Let `top` on Linux, and Process Explorer on Windows, tell the processes apart."""
+    os.environ["WAKELANE_PROCESS"] = name
+    with suppress(OSError):
+        Path("/proc/self/comm").write_text(f"wl-{name}")
+
+
+def _end_with_parent(orphaned: threading.Event) -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     wait([parent.sentinel])

@@ -7,6 +7,7 @@ def command() -> None:
 
     with Window(title="Wakelane: wheel calibration", for_subject=True) as window:
         calibration = calibrate_wheel(window)
-    print("The calibration was saved." if calibration else "The calibration was called off, and nothing was changed.")
     if not calibration:
+        print("The calibration was called off, and nothing was changed.")
         raise Exit(1)
+    print("The calibration was saved.")

@@ -8,7 +8,7 @@ from acquisition.errors import InputError
 from wakelane.cli import options, terminal
 
 if TYPE_CHECKING:
-    from experiments.events.delays import Delays
+    from experiments.events.delays import Delay, Delays
     from experiments.live.plan import Plan
 
 
@@ -30,19 +30,16 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Measure the screen's and the speaker's delay with a photodiode or a microphone. With neither, show them."""
-    from acquisition.readers import read_recording
-    from experiments.live.delay_check import measure_delays, plan_check
-    from experiments.live.station.known_delays import delays_path, load_delays, save_delays
-    from experiments.protocol.protocol_file import DEFAULT, load_protocol
-    from experiments.study.folder import PROTOCOL
+    from experiments.live.delay_check import plan_check, protocol_to_check, records_sensors
+    from experiments.live.station.known_delays import forget_delays, load_delays
 
     if forget:
-        delays_path().unlink(missing_ok=True)
-    known = load_delays()
-    if not (photodiode or microphone):
-        if file or out or eeg or record or protocol:
+        forget_delays()
+    known = load_delays()  # a damaged file is refused here, before a check is run
+    if not photodiode and not microphone:
+        if any([file, out, eeg, record, protocol]):
             raise InputError("Say where the sensors are, with --photodiode CHANNEL or --microphone CHANNEL.")
-        _show(known, as_json)
+        _print_delays(known, as_json)
         return
     if file is None:
         changes: dict[str, dict[str, object]] = {
@@ -50,29 +47,16 @@ def command(
             "trigger_box": {"port": trigger_box},
             "alerts": {"tone_hz": tone_hz},
         }
-        own = load_protocol(protocol or (PROTOCOL if Path(PROTOCOL).is_file() else DEFAULT))
-        plan = replace(plan_check(own, changes, out, minutes), network=network)
-        file, sensed = plan.setup.out, bool(plan.requests(()))
-        if not (sensed or plan.setup.protocol.trigger_box.in_use):
-            raise InputError("With --eeg none, give the sensor's stream with --record, or a --trigger-box.")
-        _run(plan)
-        if not sensed:
+        plan = replace(plan_check(protocol_to_check(protocol), changes, out, minutes), network=network)
+        _run_check(plan)
+        file = plan.setup.out
+        if not records_sensors(plan):
             terminal.tell("info", f"Now `wakelane join` the amplifier's file to {file}, and give the result as FILE.")
             return
-    session = read_recording(file)
-    try:
-        found = measure_delays(session, photodiode, microphone)
-    except InputError as error:
-        raise InputError(f"{error} To look at the same recording again, give {file} as FILE.") from error
-    if session.synthetic:
-        terminal.warn(["The signals are synthetic, so these delays are not kept."])
-    else:
-        save_delays(found)
-        terminal.tell("info", "Sessions on this computer will store these, and their reports will allow for them.")
-    _show(found, as_json)
+    _print_delays(_measure(file, photodiode, microphone), as_json)
 
 
-def _run(plan: Plan) -> None:
+def _run_check(plan: Plan) -> None:
     from experiments.live.plan import Operator
     from experiments.live.supervisor import run_live
 
@@ -83,10 +67,26 @@ def _run(plan: Plan) -> None:
         raise Exit(1)
 
 
-def _show(delays: Delays, as_json: bool) -> None:
+def _measure(file: Path, photodiode: str | None, microphone: str | None) -> Delays:
+    from experiments.live.delay_check import measure_and_keep
+
+    delays, kept = measure_and_keep(file, photodiode, microphone)
+    if kept:
+        terminal.tell("info", "Sessions on this computer will store these, and their reports will allow for them.")
+    else:
+        terminal.tell("warning", "The signals are synthetic, so these delays are not kept.")
+    return delays
+
+
+def _print_delays(delays: Delays, as_json: bool) -> None:
     if as_json:
         terminal.print_json(delays.model_dump())
-        return
-    for name, delay in (("Screen", delays.screen), ("Speaker", delays.speaker)):
-        found = delay and f"{delay.mean_ms:.1f} ms (SD {delay.sd_ms:.1f} ms, {delay.count} stimuli, {delay.date})"
-        print(f"{name}: {found or 'not measured'}")
+    else:
+        print(f"Screen: {_in_words(delays.screen)}")
+        print(f"Speaker: {_in_words(delays.speaker)}")
+
+
+def _in_words(delay: Delay | None) -> str:
+    if delay is None:
+        return "not measured"
+    return f"{delay.mean_ms:.1f} ms (SD {delay.sd_ms:.1f} ms, {delay.count} stimuli, {delay.date})"

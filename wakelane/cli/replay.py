@@ -1,15 +1,16 @@
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from acquisition.errors import InputError
 from wakelane.cli import options, terminal
 from wakelane.cli.reading import How, reads_recordings
 
 if TYPE_CHECKING:
     from acquisition.session import Session
+    from experiments.live.playback.request import ReplayRequest
     from experiments.session.replay import Replay
 
 
@@ -36,77 +37,77 @@ def command(
     how: How,
 ) -> None:
     """Run detectors over a recording, or play it back."""
-    from acquisition.files import require_new
-    from acquisition.live.network import use_network
     from acquisition.readers import read_recording
-    from experiments.live.console.access import find_address
-    from experiments.session import replay
-    from experiments.session.detection import with_baseline
-    from experiments.spreadsheets import write_table
+    from experiments.live.playback.request import ReplayRequest, play_back, prepare
 
-    stream = stream or bool(publish)
-    console = console or console_port is not None
-    if not 0 < speed <= 1024:
-        raise InputError(f"--speed must be above 0 and at most 1024, not {speed:g}.")
-    if show + stream + console > 1:
-        raise InputError("Give only one of --show, --stream and --console.")
-    if verify and baseline is not None:
-        raise InputError("--verify uses the baseline that the session holds. Leave --baseline out.")
-    if out:
-        require_new(out)
-    use_network(network)
-    address = find_address(network, console_port) if console else None
+    request = ReplayRequest(
+        models=models or [],
+        detectors=detectors or [],
+        settings=settings or [],
+        baseline=baseline,
+        follow=follow,
+        keep_artifacts=keep_artifacts,
+        out=out,
+        verify=verify,
+        show=show,
+        stream=stream or bool(publish),
+        publish=publish,
+        console=console or console_port is not None,
+        console_port=console_port,
+        blind=blind,
+        speed=speed,
+        network=network,
+    )
+    console_address = prepare(request)
     session = read_recording(file, how)
     terminal.warn(session.warnings)
-    result = verdict = None
+    result = None
+    if verify:
+        result = _verify(session, request)
+    elif request.runs_detectors:
+        result = _run_detectors(session, request, how)
+    play_back(session, result, request, console_address, partial(terminal.tell, "info"), terminal.progress)
+
+
+def _verify(session: Session, request: ReplayRequest) -> Replay:
+    from experiments.live.playback.request import trigger_outcomes
+    from experiments.session.replay import verify_session
+
     with terminal.progress() as progress:
-        if verify:
-            result, verdict = replay.verify_session(session, models or [], detectors or [], progress)
-        elif models or detectors or baseline or out or not (show or stream or console):
-            deployed = replay.choose_models(session, models or [], detectors or [], options.detector_settings(settings))
-            deployed = with_baseline(deployed, baseline, session.subject, keep_artifacts=keep_artifacts, options=how)
-            result = replay.replay(session, deployed, follow=follow, keep_artifacts=keep_artifacts, progress=progress)
-    if result:
-        _summarise(result, _what_became_of_them(session) if verify else f"{len(result.triggers)} alert(s) triggered.")
-        if out:
-            write_table(result.to_frame(), out)
-    if verdict and verdict.differences:
+        result, verdict = verify_session(session, request.models, request.detectors, progress)
+    _report(result, trigger_outcomes(session), request.out)
+    if verdict.differences:
         print("\n".join(["NOT reproduced.", *verdict.differences]))
         raise Exit(1)
-    if verdict:
-        print(f"Verified: all {verdict.decisions} recorded decisions and {verdict.triggers} triggers were reproduced.")
-    if show:
-        from experiments.live.playback.viewer import show as show_drive
-
-        show_drive(session, result, speed)
-    elif address:
-        from experiments.live.console.playback import Player, show_in_console
-
-        player = Player(session, None if verify else result, speed, blind)
-        show_in_console(player, address, lambda text: terminal.tell("info", text))
-    elif stream:
-        from experiments.live.playback.broadcast import broadcast
-
-        with terminal.progress() as progress:
-            broadcast(session, publish, speed, progress)
+    print(f"Verified: all {verdict.decisions} recorded decisions and {verdict.triggers} triggers were reproduced.")
+    return result
 
 
-def _what_became_of_them(session: Session) -> str:
-    from experiments.events.markers import ALERT, TRIGGER, WITHHELD
+def _run_detectors(session: Session, request: ReplayRequest, how: How) -> Replay:
+    from experiments.live.playback.request import run_detectors
 
-    counts = Counter(e.name for e in session.events if e.details.get("source") not in ("operator", "drift"))
-    unheard = max(0, counts[TRIGGER] - counts[ALERT] - counts[WITHHELD])
-    rest = f", {unheard} too late or while alerts were off" * bool(unheard)
-    return f"{counts[TRIGGER]} trigger(s): {counts[ALERT]} alert(s) given, {counts[WITHHELD]} withheld{rest}."
+    with terminal.progress() as progress:
+        result = run_detectors(session, request, how, progress)
+    _report(result, f"{len(result.triggers)} alert(s) triggered.", request.out)
+    return result
 
 
-def _summarise(result: Replay, triggers: str) -> None:
-    from acquisition.streams import STATES
+def _report(result: Replay, about_triggers: str, out: Path | None) -> None:
+    from experiments.spreadsheets import write_table
 
     terminal.warn(result.warnings)
-    counts = Counter((decision.detector, decision.state) for decision in result.decisions)
     if result.models:
-        terminal.print_table(
-            ["detector", *STATES], [(label, *(counts[label, s] for s in STATES)) for label in result.models]
-        )
-        print(f"{triggers}{' SYNTHETIC data.' * result.synthetic}")
+        _print_state_counts(result)
+        print(f"{about_triggers} SYNTHETIC data." if result.synthetic else about_triggers)
+    if out:
+        write_table(result.to_frame(), out)
+
+
+def _print_state_counts(result: Replay) -> None:
+    from acquisition.streams import STATES
+
+    counts = Counter((decision.detector, decision.state) for decision in result.decisions)
+    rows = []
+    for label in result.models:
+        rows.append([label, *(counts[label, state] for state in STATES)])
+    terminal.print_table(["detector", *STATES], rows)

@@ -1,16 +1,14 @@
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from acquisition.errors import InputError
 from wakelane.cli import options, questions, terminal
 
 if TYPE_CHECKING:
     from experiments.live.plan import Plan
+    from experiments.live.supervisor import LiveResult
     from experiments.study.design.visit import Visit
 
 _SOURCE = "NAME|tcp://HOST:PORT"
@@ -78,13 +76,8 @@ def command(
     network: options.Network = "local",
 ) -> None:
     """Run a live session."""
-    from acquisition.live.network import use_network
-    from experiments.live.console.access import find_address
-    from experiments.live.plan import Plan
-    from experiments.session.position import ProtocolPosition
-    from experiments.session.scheduled import default_protocol, resume_visit, set_up_visit
-    from experiments.session.setup import Virtual
-    from experiments.study.folder import PROTOCOL
+    from experiments.live.request import SessionRequest, plan_session
+    from experiments.live.running import announced_visit
 
     changes: dict[str, dict[str, object]] = {
         "streams": {
@@ -97,92 +90,72 @@ def command(
             "eeg_delay_ms": eeg_delay_ms,
             "gyro_delay_ms": gyro_delay_ms,
         },
-        "alerts": {"follow": follow, "kinds": alert and alert.split(","), "blind": blind or None},
+        "alerts": {"follow": follow, "kinds": alert.split(",") if alert else alert, "blind": blind or None},
         "trigger_box": {"port": trigger_box},
         "display": {"night": night, "full_screen": full_screen},
     }
-    use_network(network)
-    if resume:
-        if models or settings or follow or minutes or seed is not None:
-            raise InputError("--resume keeps the session's models, settings, length and seed. Leave those options out.")
-        if baseline is not None:
-            raise InputError("--resume keeps the session's baseline. Leave --baseline out.")
-        if condition is not None or group is not None:
-            raise InputError("--resume keeps the session's condition and group. Leave those options out.")
-        setup, position, visit = resume_visit(resume, out, subject, changes, detectors or [])
-    elif subject is None:
-        raise InputError("Say who drives with --subject ID.")
-    else:
-        position = ProtocolPosition()
-        if protocol is None and default_protocol() != PROTOCOL and Path(PROTOCOL).is_file():
-            terminal.warn([f"This is the built-in {default_protocol()}. For this folder's own, name {PROTOCOL}."])
-        setup, visit = set_up_visit(
-            protocol or default_protocol(),
-            subject,
-            secrets.randbelow(1_000_000) if seed is None else seed,
-            out,
-            condition=condition,
-            group=group,
-            changes=changes,
-            check=lambda own: Plan(own).check(),
-            minutes=minutes,
-            virtual=Virtual(headset=headset) if virtual or headset else None,
-            models=models or [],
-            detectors=detectors or [],
-            settings=options.detector_settings(settings),
-            keep_artifacts=keep_artifacts,
-            baseline=baseline,
-        )
-    address = find_address(network, console_port) if console or console_port is not None else None
-    plan = Plan(setup, headless, network, position, wait=address is not None and not headless, console=address)
-    with _questioned(plan, visit, yes=yes):
-        if screen is not None and not headless:
-            from simulator.display import choose_screen
-
-            choose_screen(screen)
-        _conduct(plan, visit)
-
-
-@contextmanager
-def _questioned(plan: Plan, visit: Visit, *, yes: bool) -> Iterator[None]:
-    """All doubts are settled before a window opens or a file is made."""
-    from experiments.live import running
-    from experiments.study.design.record import DESIGN
-
-    out = plan.setup.out.resolve()
-    own = running.Running(visit.subject, str(out), str((visit.folder or out.parent).resolve()), not plan.headless)
-    with running.announced(own) as others:
-        # A session that is still being recorded looks like an interrupted one.
-        driving = any((other.subject, other.folder) == (own.subject, own.folder) for other in others)
-        doubts = [doubt for doubt in visit.doubts if not (driving and doubt.of_an_interruption)]
-        doubts = running.doubts_about(own, others, designed=DESIGN in visit.metadata) + doubts
-        if not questions.settle(doubts, ask=not plan.headless, yes=yes):
+    request = SessionRequest(
+        protocol=protocol,
+        subject=subject,
+        condition=condition,
+        group=group,
+        out=out,
+        resume=resume,
+        changes=changes,
+        minutes=minutes,
+        seed=seed,
+        models=models or [],
+        detectors=detectors or [],
+        settings=settings or [],
+        baseline=baseline,
+        keep_artifacts=keep_artifacts,
+        virtual=virtual,
+        headset=headset,
+        headless=headless,
+        console=console,
+        console_port=console_port,
+        network=network,
+    )
+    plan, visit = plan_session(request, warn=partial(terminal.tell, "warning"))
+    with announced_visit(plan, visit) as doubts:
+        if not questions.settle(doubts, ask=not headless, yes=yes):
             terminal.tell("info", _CALLED_OFF)
             raise Exit(1)
         for note in visit.notes:
             terminal.tell("info", note)
-        yield
+        if screen is not None and not headless:
+            from simulator.display import choose_screen
+
+            choose_screen(screen)
+        _print_outcome(plan, _run_at_terminal(plan, visit))
 
 
-def _conduct(plan: Plan, visit: Visit) -> None:
-    from experiments.exchange.closing_summary import closing_summary
+def _run_at_terminal(plan: Plan, visit: Visit) -> LiveResult:
     from experiments.live.plan import Operator
     from experiments.live.supervisor import run_live
 
     def confirm() -> bool:
-        return plan.headless or not questions.at_a_terminal() or questions.confirm("Start the drive all the same?")
+        if plan.headless or not questions.at_a_terminal():
+            return True
+        return questions.confirm("Start the drive all the same?")
 
     def begun(synthetic: bool) -> None:
         terminal.warn(visit.enter(plan.setup.out, synthetic=synthetic))
 
     with terminal.live_progress() as progress:
-        outcome = run_live(plan, Operator(terminal.tell, progress, confirm, begun))
+        return run_live(plan, Operator(terminal.tell, progress, confirm, begun))
+
+
+def _print_outcome(plan: Plan, outcome: LiveResult) -> None:
+    from experiments.exchange.closing_summary import closing_summary
+
     if outcome.failure:
         terminal.tell("error", outcome.failure)
     elif not outcome.recorded:
         terminal.tell("info", _CALLED_OFF)
-    for line in closing_summary(plan) if outcome.recorded else ():
-        terminal.tell("info", line)
+    if outcome.recorded:
+        for line in closing_summary(plan):
+            terminal.tell("info", line)
     if outcome.failure or not outcome.recorded:
         raise Exit(1)
     print(f"Wrote {plan.setup.out}")

@@ -16,7 +16,10 @@ _LOOPBACK = "127.0.0.1"
 
 @dataclass(frozen=True)
 class ConsoleAddress:
-    """Fixed for a session, so that an open page finds a restarted console. A `token` begins every path."""
+    """Where the console listens. It is fixed for a session, so that an open page finds a restarted console.
+
+    On the lab's network, a secret `token` begins every path.
+    """
 
     port: int
     interface: str = _LOOPBACK
@@ -24,7 +27,9 @@ class ConsoleAddress:
 
     @classmethod
     def on(cls, network: Network, port: int) -> ConsoleAddress:
-        return cls(port) if network == "local" else cls(port, "0.0.0.0", secrets.token_urlsafe(16))
+        if network == "local":
+            return cls(port)
+        return cls(port, "0.0.0.0", secrets.token_urlsafe(16))
 
     @property
     def root(self) -> str:
@@ -47,19 +52,20 @@ class ConsoleAddress:
                 "Close the program that holds it, or choose another with --console-port."
             ) from error
 
-    def objection(self, path: str, host: str, origin: str | None, *, needs_origin: bool) -> str:
-        """Why a request is turned away; empty if it is not."""
-        if not self._is_own(host.lower()):
+    def refusal(self, path: str, host: str, origin: str | None, *, needs_origin: bool) -> str:
+        """Return why a request is turned away, or an empty string if it is not."""
+        if not self._is_our_host(host.lower()):
             return "The console does not answer to this host name. Use the address that Wakelane printed."
-        if (needs_origin or origin is not None) and origin != f"http://{host}":
+        checks_origin = needs_origin or origin is not None
+        if checks_origin and origin != f"http://{host}":
             return "The console answers only its own page."
-        given = path.removeprefix("/").partition("/")[0].encode(errors="replace")
-        if self.token and not secrets.compare_digest(given, self.token.encode()):
+        given_token = path.removeprefix("/").partition("/")[0].encode(errors="replace")
+        if self.token and not secrets.compare_digest(given_token, self.token.encode()):
             return "The console needs its token. Use the whole address that Wakelane printed."
         return ""
 
-    def _is_own(self, host: str) -> bool:
-        """A stranger's domain can be made to point at this machine, which makes its pages same-origin."""
+    def _is_our_host(self, host: str) -> bool:
+        """Check the Host header, because a stranger's domain can be made to point at this machine."""
         name, _, port = host.partition(":")
         if (port or "80") != str(self.port):
             return False
@@ -74,12 +80,19 @@ class ConsoleAddress:
 
 
 def find_address(network: Network, port: int | None) -> ConsoleAddress:
-    """On that port, or else on the first of the usual ones that is free."""
-    if port is not None and not 1 <= port <= 65535:
+    """Return an address that is free: on the given port, or else on the first free one of the usual ports."""
+    if port is None:
+        port = _first_free_port(network)
+    elif not 1 <= port <= 65535:
         raise InputError(f"--console-port must be from 1 to 65535, not {port}.")
-    *choices, last = (ConsoleAddress.on(network, number) for number in ([port] if port else USUAL_PORTS))
-    for address in choices:
-        with suppress(InputError), address.listen():
-            return address
-    with last.listen():
-        return last
+    address = ConsoleAddress.on(network, port)
+    address.listen().close()
+    return address
+
+
+def _first_free_port(network: Network) -> int:
+    """If all the usual ports are taken, return the last, for the caller to fail on."""
+    for port in USUAL_PORTS:
+        with suppress(InputError), ConsoleAddress.on(network, port).listen():
+            return port
+    return USUAL_PORTS[-1]

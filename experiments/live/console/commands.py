@@ -15,7 +15,7 @@ class _Strict(BaseModel):
 
 
 class Press(_Strict):
-    """`next` asks for another frame."""
+    """A button was pressed. The page itself sends `next`, to ask for another frame."""
 
     command: Literal["next", "start", "pause", "resume", "stop", "alert"]
 
@@ -31,11 +31,15 @@ class ObserverRating(_Strict):
 
 
 class Seek(_Strict):
+    """Move a replay to this time, in seconds."""
+
     command: Literal["seek"]
     value: float
 
 
 class Speed(_Strict):
+    """Play a replay at this multiple of real time."""
+
     command: Literal["speed"]
     value: float = Field(ge=SLOWEST, le=FASTEST)
 

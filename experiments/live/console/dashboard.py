@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,23 @@ from acquisition.live.health import Health
 from acquisition.streams import EEG, EYELID, Decision, Event, StreamInfo
 from experiments.events import markers
 from experiments.live.console.commands import LONGEST_NOTE
+from experiments.live.console.event_log import OBSERVER_SCALE, Entry, entry_for
 from experiments.live.console.eyelid_trace import EyelidTrace
-from experiments.live.console.journal import OBSERVER_SCALE, Entry, entry_for
-from experiments.live.console.traces import BANDS_HZ, VIEWS, Trace
+from experiments.live.console.traces import BANDS_HZ, TRACE_SETTINGS, Trace
 from experiments.live.console.vitals import Vitals
 from experiments.live.messages import Phase
 from experiments.study.design.record import BLOCK_NAMES, DETECTORS
 from simulator.road import DEPARTURE_DEVIATION, METRES_PER_UNIT
 
 SCORES_S = 300.0
+"""The detectors' scores are shown for this long."""
+_SILENT_S = 2.0
+"""The page calls a stream silent after this long, so its band powers are withdrawn then too."""
 
 
 @dataclass(frozen=True)
 class PageHeader:
-    """`hidden` are the `telltales` of a blinded design."""
+    """What the page says of the session. `hidden` names what a blinded design keeps from the operator."""
 
     subject: str
     title: str
@@ -39,7 +41,7 @@ class PageHeader:
 
 @dataclass(frozen=True)
 class SessionProgress:
-    """`now_s` less `origin_s` is the session's time. `speed` and `end_s` are a replay's."""
+    """Where the session stands. Its time is `now_s` less `origin_s`. Only a replay has a `speed` and an `end_s`."""
 
     phase: Phase = "checking"
     now_s: float = 0.0
@@ -54,111 +56,157 @@ class SessionProgress:
 
 @dataclass
 class PageCursor:
-    """How much one page has had."""
+    """How much one page has been sent. The times are those of its last sample of each trace and detector."""
 
-    edition: int = -1
-    entries: int = 0
-    health: int = -1
+    layout_version: int = -1
+    health_version: int = -1
+    entry_count: int = 0
     traces_s: dict[str, float] = field(default_factory=dict)
     scores_s: dict[str, float] = field(default_factory=dict)
 
+    def start_over(self, layout_version: int) -> None:
+        self.layout_version = layout_version
+        self.health_version = -1
+        self.entry_count = 0
+        self.traces_s.clear()
+        self.scores_s.clear()
+
 
 class Dashboard:
+    """A live session or a replay fills this in, and each open page takes frames from it.
+
+    `traces` holds the trace of each stream type that can be shown, and `sources` the stream that it is drawn from.
+    """
+
     def __init__(self, header: PageHeader) -> None:
-        self.header, self.progress = header, SessionProgress()
-        self.looked_at = False
+        self.header = header
+        self.progress = SessionProgress()
+        self.has_been_opened = False
         self.thresholds: Mapping[str, float | None] = {}
         self.traces: dict[str, Trace | EyelidTrace] = {}
         self.sources: dict[str, str] = {}
-        """For each trace, the stream that it is drawn from."""
         self.vitals = Vitals({})
-        self._scores: dict[str, deque[Decision]] = {}
+        self._decisions: dict[str, deque[Decision]] = {}
         self._entries: list[Entry] = []
         self._health: dict[str, Any] = {"streams": [], "channels": [], "bands": {}}
-        self._edition = self._health_edition = 0
+        self._layout_version = 0
+        self._health_version = 0
+
+    # Filling it in
 
     def set_streams(self, streams: Mapping[str, StreamInfo]) -> None:
-        sources = {kind: key for kind in VIEWS if (key := carrier_of(streams, kind)) and streams[key].rate_hz}
-        traces = {kind: Trace(streams[key], kind) for kind, key in sources.items()}
-        self.traces = {kind: trace for kind, trace in traces.items() if trace.channels}
-        self.sources = {kind: sources[kind] for kind in self.traces}
+        """Begin empty traces of all that these streams hold."""
+        self.traces = {}
+        self.sources = {}
+        for stream_type in TRACE_SETTINGS:
+            self._add_trace(streams, stream_type)
+        self._add_eyelid_trace(streams)
         self.vitals = Vitals(streams)
-        if (carrier := carrier_of(streams, EYELID)) and part_columns(streams[carrier], EYELID):
-            self.traces[EYELID], self.sources[EYELID] = EyelidTrace(streams[carrier]), carrier
-        self._edition += 1
+        self._layout_version += 1
 
-    def forget(self) -> None:
-        self._scores, self._entries = {}, []
-        self._edition += 1
+    def _add_trace(self, streams: Mapping[str, StreamInfo], stream_type: str) -> None:
+        source = carrier_of(streams, stream_type)
+        if not source or not streams[source].rate_hz:
+            return
+        trace = Trace(streams[source], stream_type)
+        if trace.channels:
+            self.traces[stream_type] = trace
+            self.sources[stream_type] = source
+
+    def _add_eyelid_trace(self, streams: Mapping[str, StreamInfo]) -> None:
+        source = carrier_of(streams, EYELID)
+        if source and part_columns(streams[source], EYELID):
+            self.traces[EYELID] = EyelidTrace(streams[source])
+            self.sources[EYELID] = source
+
+    def clear_history(self) -> None:
+        """Forget the decisions and the log, as when a replay is wound back."""
+        self._decisions = {}
+        self._entries = []
+        self._layout_version += 1
 
     def add_decisions(self, decisions: Iterable[Decision]) -> None:
         for decision in decisions:
-            kept = self._scores.setdefault(decision.detector, deque())
+            kept = self._decisions.setdefault(decision.detector, deque())
             if not kept or decision.time_s > kept[-1].time_s:
                 kept.append(decision)
             while kept[0].time_s < kept[-1].time_s - SCORES_S:
                 kept.popleft()
 
     def add_earlier_decisions(self, decisions: Iterable[Decision]) -> None:
-        later, self._scores = self._scores, {}
+        """Put decisions from before the console started in front of those that it has."""
+        later = self._decisions
+        self._decisions = {}
         self.add_decisions(decisions)
-        self.add_decisions(decision for kept in later.values() for decision in kept)
-        self._edition += 1
+        for kept in later.values():
+            self.add_decisions(kept)
+        self._layout_version += 1
 
     def add_events(self, events: Iterable[Event]) -> None:
-        self._entries += [
-            entry for event in map(self._masked, events) if (entry := entry_for(event, blind=self.header.blind))
-        ]
+        for event in events:
+            entry = entry_for(self._without_hidden_details(event), blind=self.header.blind)
+            if entry:
+                self._entries.append(entry)
+
+    def _without_hidden_details(self, event: Event) -> Event:
+        details = dict(event.details)
+        if BLOCK_NAMES in self.header.hidden and event.name == markers.BLOCK_START:
+            details["value"] = details.get("kind", "")
+        if DETECTORS in self.header.hidden and details.get("source", "operator") != "operator":
+            details["source"] = "the protocol"
+        return replace(event, details=details)
 
     def add_notice(self, time_s: float, level: str, text: str) -> None:
         self._entries.append(Entry(time_s, level, text))
 
     def set_health(self, streams: Sequence[Health]) -> None:
-        channels = next((stream.channels for stream in streams if stream.channels), [])
-        clean = [channel.label for channel in channels if not channel.faults]
-        eeg, lids = self.traces.get(EEG), self.traces.get(EYELID)
-        flowing = any(stream.channels and stream.silent_s < 2 for stream in streams)
+        """Show the streams' health. Channels are judged, and listed, only in a stream of electrodes."""
+        with_channels = [stream for stream in streams if stream.channels]
+        channels = with_channels[0].channels if with_channels else []
+        eyelids = self.traces.get(EYELID)
         self._health = {
-            # An irregular stream may be an alert device's own, whose activity would lift the blind.
-            "streams": [
-                {"name": s.name, "type": s.type, "rate_hz": s.rate_hz, "account": s.account}
-                | ({"true_rate_hz": s.true_rate_hz, "gaps": s.gaps, "silent_s": s.silent_s} if s.rate_hz else {})
-                for s in streams
-            ],
+            "streams": [_stream_row(stream) for stream in streams],
             "channels": [asdict(channel) for channel in channels],
-            "bands": eeg.band_powers_uv2(clean) if flowing and isinstance(eeg, Trace) else {},
-            "perclos_percent": lids.perclos_percent if isinstance(lids, EyelidTrace) else None,
+            "bands": self._band_powers(with_channels),
+            "perclos_percent": eyelids.perclos_percent if isinstance(eyelids, EyelidTrace) else None,
         }
-        self._health_edition += 1
+        self._health_version += 1
+
+    def _band_powers(self, with_channels: Sequence[Health]) -> dict[str, float]:
+        eeg = self.traces.get(EEG)
+        is_flowing = any(stream.silent_s < _SILENT_S for stream in with_channels)
+        if not is_flowing or not isinstance(eeg, Trace):
+            return {}
+        return eeg.band_powers_uv2([channel.label for channel in with_channels[0].channels if not channel.faults])
+
+    # Frames for a page
 
     def frame(self, cursor: PageCursor) -> dict[str, Any]:
-        """What is new to that page, as JSON values. A frame with a `layout` replaces all that the page had."""
-        self.looked_at = True
+        """Return what is new to a page, as JSON values, and move its cursor on.
+
+        A frame with a `layout` replaces all that the page had.
+        """
+        self.has_been_opened = True
         frame: dict[str, Any] = {"standing": asdict(self.progress)}
-        if cursor.edition != self._edition:
-            vars(cursor).update(vars(PageCursor(self._edition)))
+        if cursor.layout_version != self._layout_version:
+            cursor.start_over(self._layout_version)
             frame["layout"] = self._layout()
-        if cursor.health != self._health_edition:
-            frame["health"], cursor.health = self._health, self._health_edition
+        if cursor.health_version != self._health_version:
+            cursor.health_version = self._health_version
+            frame["health"] = self._health
         frame["vitals"] = self.vitals.figures(self.progress.now_s)
-        frame["entries"] = [asdict(entry) for entry in self._entries[cursor.entries :]]
-        cursor.entries = len(self._entries)
-        frame["traces"] = {kind: self._new_samples(kind, cursor) for kind in self.traces}
-        labels = {} if DETECTORS in self.header.hidden else {**self.thresholds, **self._scores}
-        frame["scores"] = [self._new_scores(label, cursor) for label in labels]
+        frame["entries"] = [asdict(entry) for entry in self._entries[cursor.entry_count :]]
+        cursor.entry_count = len(self._entries)
+        frame["traces"] = {stream_type: self._new_samples(stream_type, cursor) for stream_type in self.traces}
+        frame["scores"] = [self._new_scores(label, cursor) for label in self._shown_detectors()]
         return frame
 
-    def _masked(self, event: Event) -> Event:
-        details, hidden = dict(event.details), self.header.hidden
-        if BLOCK_NAMES in hidden and event.name == markers.BLOCK_START:
-            details["value"] = details.get("kind", "")
-        if DETECTORS in hidden and details.get("source", "operator") != "operator":
-            details["source"] = "the protocol"
-        return replace(event, details=details)
-
     def _layout(self) -> dict[str, Any]:
+        traces = {}
+        for stream_type, trace in self.traces.items():
+            traces[stream_type] = {"channels": trace.channels, "window_s": trace.settings.window_s}
         return asdict(self.header) | {
-            "traces": {k: {"channels": t.channels, "window_s": t.view.window_s} for k, t in self.traces.items()},
+            "traces": traces,
             "scores_s": SCORES_S,
             "departure": DEPARTURE_DEVIATION,
             "metres_per_unit": METRES_PER_UNIT,
@@ -167,29 +215,61 @@ class Dashboard:
             "longest_note": LONGEST_NOTE,
         }
 
-    def _new_samples(self, kind: str, cursor: PageCursor) -> list[Any]:
-        shown = self.traces[kind].shown
-        new = shown[int(np.searchsorted(shown.times, cursor.traces_s.get(kind, -math.inf), "right")) :]
+    def _shown_detectors(self) -> list[str]:
+        if DETECTORS in self.header.hidden:
+            return []
+        return list(dict.fromkeys([*self.thresholds, *self._decisions]))
+
+    def _new_samples(self, stream_type: str, cursor: PageCursor) -> list[Any]:
+        """Return a list of times, and then a list of values for each channel."""
+        shown = self.traces[stream_type].shown
+        sent_until_s = cursor.traces_s.get(stream_type, -math.inf)
+        new = shown[int(np.searchsorted(shown.times, sent_until_s, "right")) :]
         if len(new):
-            cursor.traces_s[kind] = float(new.times[-1])
-        return [_listed(new.times.round(3)), *_listed(new.values.T.round(1))]
+            cursor.traces_s[stream_type] = float(new.times[-1])
+        return [_json_list(new.times.round(3)), *_json_list(new.values.T.round(1))]
 
     def _new_scores(self, label: str, cursor: PageCursor) -> dict[str, Any]:
-        had_s = cursor.scores_s.get(label, -math.inf)
-        new = [*takewhile(lambda d: d.time_s > had_s, reversed(self._scores.get(label, deque())))][::-1]
+        decisions = self._decisions.get(label, deque())
+        new = _decisions_after(decisions, cursor.scores_s.get(label, -math.inf))
         if new:
             cursor.scores_s[label] = new[-1].time_s
+        times_s = [round(decision.time_s, 3) for decision in new]
+        scores = [decision.score for decision in new]
         return {
             "label": label,
             "threshold": self.thresholds.get(label),
-            "state": self._scores[label][-1].state if label in self._scores else "unknown",
-            "rows": _listed([[round(d.time_s, 3) for d in new], [d.score for d in new]]),
+            "state": decisions[-1].state if decisions else "unknown",
+            "rows": _json_list([times_s, scores]),
         }
 
 
-def _listed(values: ArrayLike) -> list[Any]:
-    """JSON has no NaN."""
+def _decisions_after(decisions: deque[Decision], time_s: float) -> list[Decision]:
+    new = []
+    for decision in reversed(decisions):
+        if decision.time_s <= time_s:
+            break
+        new.append(decision)
+    return new[::-1]
+
+
+def _stream_row(stream: Health) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "name": stream.name,
+        "type": stream.type,
+        "rate_hz": stream.rate_hz,
+        "account": stream.account,
+    }
+    if stream.rate_hz:  # an irregular stream may be an alert device's own, whose activity would lift the blind
+        row |= {"true_rate_hz": stream.true_rate_hz, "gaps": stream.gaps, "silent_s": stream.silent_s}
+    return row
+
+
+def _json_list(values: ArrayLike) -> list[Any]:
+    """Turn an array into nested lists, with None for NaN, which JSON lacks."""
     array = np.asarray(values, float)
     finite = np.isfinite(array)
-    listed: list[Any] = (array if finite.all() else np.where(finite, array, np.array(None))).tolist()
+    if not finite.all():
+        array = np.where(finite, array, np.array(None))
+    listed: list[Any] = array.tolist()
     return listed

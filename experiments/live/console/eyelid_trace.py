@@ -14,13 +14,13 @@ from experiments.training.targets import PERCLOS_S
 class EyelidTrace:
     """`info` is the stream that holds the eyelids. The scale is that of the signal so far."""
 
-    view = TraceSettings(PERCLOS_S, 30.0)
+    settings = TraceSettings(PERCLOS_S, 30.0)
     channels = ("open",)
 
     def __init__(self, info: StreamInfo) -> None:
         self._columns = part_columns(info, EYELID)
         self._lids = Eyelids([info.channels[column] for column in self._columns])
-        self._grid = FrameGrid(min(info.rate_hz, self.view.rate_hz) or self.view.rate_hz)
+        self._grid = FrameGrid(min(info.rate_hz, self.settings.rate_hz) or self.settings.rate_hz)
         self._unlearnt: list[Chunk] = []
         self.shown = Chunk(np.empty(0), np.empty((0, 1)))
 
@@ -34,7 +34,7 @@ class EyelidTrace:
                 self._lids.closure(second.values)
                 self._unlearnt = []
             parts.append(Chunk(piece.times, 100 - 100 * self._lids.closure(piece.values, learn=False)[:, None]))
-        shown = Chunk.join(parts).since(float(even.times[-1]) - self.view.window_s)
+        shown = Chunk.join(parts).since(float(even.times[-1]) - self.settings.window_s)
         shown.values[:-1][np.diff(shown.times) > 1.5 / self._grid.rate_hz] = np.nan  # no line across a dropout
         self.shown = shown
 

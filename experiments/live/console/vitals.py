@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -15,69 +16,117 @@ from experiments.measures.physiology.findings import LEAST_WATCHED_S
 from experiments.measures.physiology.search import Physiology, find_physiology
 
 VITALS_S = 120.0
-HEART_S = 15.0
-_EVERY_S = 3.0
+"""Blinks and spindles are a few a minute, so they are counted over this long."""
+_HEART_RATE_S = 15.0
+_FEWEST_INTERVALS = 4
+"""The heart rate is that of the last seconds, if they hold this many normal intervals."""
+_SEARCH_EVERY_S = 3.0
+"""The search goes over all of `VITALS_S`, which costs too much for every frame."""
 _SILENT_S = 5.0
+"""A stream that has been silent for this long must not go on showing its last figures."""
 
 
 class Vitals:
-    """Keeps `VITALS_S` of the few channels that may show them."""
+    """Keeps the last `VITALS_S` of the few channels that may show blinks, spindles or heartbeats."""
 
     def __init__(self, streams: Mapping[str, StreamInfo]) -> None:
-        keys = [key for key, info in streams.items() if key == EEG or info.type != EEG]
-        infos = [replace(streams[key], kinds=kinds_of(streams[key])) for key in keys]
-        sources = {
-            "heart": heart_channels(infos),
-            "blinks": [own for group in blink_channels(infos) for own in group],
-            "spindles": spindle_channels(infos),
-        }
-        self._names = [name for name, channels in sources.items() if channels]
+        infos = _searched_streams(streams)
+        keys = list(infos)
+        channels_by_figure = _candidate_channels(list(infos.values()))
+        self._figure_names = [name for name, channels in channels_by_figure.items() if channels]
         self._columns: dict[str, list[int]] = {}
-        for place, column in sorted({own for channels in sources.values() for own in channels}):
-            self._columns.setdefault(keys[place], []).append(column)
-        self._infos = {key: pick(infos[keys.index(key)], own) for key, own in self._columns.items()}
+        for stream_number, column in sorted(set(chain.from_iterable(channels_by_figure.values()))):
+            self._columns.setdefault(keys[stream_number], []).append(column)
+        self._infos = {key: pick(infos[key], columns) for key, columns in self._columns.items()}
         self._chunks: dict[str, list[Chunk]] = {key: [] for key in self._columns}
         self._figures: dict[str, str] = {}
-        self._found_s = -np.inf
+        self._searched_s = -np.inf
 
     @property
     def sources(self) -> set[str]:
+        """The keys of the streams that are to be pushed."""
         return set(self._columns)
 
     def push(self, key: str, chunk: Chunk) -> None:
-        if (kept := self._chunks.get(key)) is None:
+        if key not in self._chunks:
             return
-        chunk = chunk[chunk.times > kept[-1].times[-1]] if kept else chunk
-        if len(chunk):
-            kept.append(Chunk(chunk.times, chunk.values[:, self._columns[key]]))
-            while kept[0].times[-1] < chunk.times[-1] - VITALS_S:
-                del kept[0]
+        kept = self._chunks[key]
+        if kept:
+            chunk = chunk[chunk.times > kept[-1].times[-1]]
+        if not len(chunk):
+            return
+        kept.append(Chunk(chunk.times, chunk.values[:, self._columns[key]]))
+        while kept[0].times[-1] < chunk.times[-1] - VITALS_S:
+            del kept[0]
 
     def figures(self, now_s: float) -> dict[str, str]:
-        """In words, for each that the streams could show."""
-        if abs(now_s - self._found_s) >= _EVERY_S:
-            streams = self._streams(now_s)
-            early = any(now_s - stream.times[0] < 2 * LEAST_WATCHED_S for stream in streams)
-            found = _in_words(find_physiology(Session(Path(), tuple(streams))), now_s)
-            self._figures = {name: found.get(name, "–" if early else "none clear") for name in self._names}
-            self._found_s = now_s
+        """Return, in words, each figure that the streams could show."""
+        if abs(now_s - self._searched_s) >= _SEARCH_EVERY_S:
+            self._figures = self._search(now_s)
+            self._searched_s = now_s
         return self._figures
 
-    def _streams(self, now_s: float) -> list[Stream]:
-        """A stream that has fallen silent must not go on showing its last figures."""
-        flowing = {key: own for key, own in self._chunks.items() if own and own[-1].times[-1] > now_s - _SILENT_S}
-        joined = {key: Chunk.join(own).since(now_s - VITALS_S) for key, own in flowing.items()}
-        return [Stream.from_array(self._infos[key], own.times, own.values) for key, own in joined.items()]
+    def _search(self, now_s: float) -> dict[str, str]:
+        streams = self._flowing_streams(now_s)
+        physiology = find_physiology(Session(Path(), tuple(streams)))
+        figures = {
+            "heart": _heart_rate_in_words(physiology, now_s),
+            "blinks": _blinks_in_words(physiology),
+            "spindles": _spindles_in_words(physiology),
+        }
+        too_early_to_tell = any(now_s - stream.times[0] < 2 * LEAST_WATCHED_S for stream in streams)
+        placeholder = "–" if too_early_to_tell else "none clear"
+        return {name: figures[name] or placeholder for name in self._figure_names}
+
+    def _flowing_streams(self, now_s: float) -> list[Stream]:
+        streams = []
+        for key, chunks in self._chunks.items():
+            if chunks and chunks[-1].times[-1] > now_s - _SILENT_S:
+                recent = Chunk.join(chunks).since(now_s - VITALS_S)
+                streams.append(Stream.from_array(self._infos[key], recent.times, recent.values))
+        return streams
 
 
-def _in_words(found: Physiology, now_s: float) -> dict[str, str]:
-    words = {}
-    if len(found.beats):
-        normal_s = found.beats.within([(now_s - HEART_S, np.inf)])["normal_interval_s"]
-        if np.isfinite(normal_s).sum() >= 4:
-            words["heart"] = f"{60 / np.nanmean(normal_s):.0f} a minute"
-    for name, own in (("blinks", found.blinks), ("spindles", found.spindles)):
-        if not np.isnan(per_minute := own.per_minute([ALWAYS])):
-            lasting = f", {1000 * np.median(own.values['duration_s']):.0f} ms" if len(own) and name == "blinks" else ""
-            words[name] = f"{per_minute:.0f} a minute{lasting} ({own.channels[0]})"
-    return words
+def _searched_streams(streams: Mapping[str, StreamInfo]) -> dict[str, StreamInfo]:
+    """Return the streams with their channels' kinds filled in, but for any second EEG stream."""
+    searched = {}
+    for key, info in streams.items():
+        if key == EEG or info.type != EEG:
+            searched[key] = replace(info, kinds=kinds_of(info))
+    return searched
+
+
+def _candidate_channels(infos: list[StreamInfo]) -> dict[str, list[tuple[int, int]]]:
+    """Return for each figure the channels that may show it, as a stream's number and a column."""
+    return {
+        "heart": heart_channels(infos),
+        "blinks": list(chain.from_iterable(blink_channels(infos))),
+        "spindles": spindle_channels(infos),
+    }
+
+
+def _heart_rate_in_words(physiology: Physiology, now_s: float) -> str | None:
+    if not len(physiology.beats):
+        return None
+    intervals_s = physiology.beats.within([(now_s - _HEART_RATE_S, np.inf)])["normal_interval_s"]
+    if np.isfinite(intervals_s).sum() < _FEWEST_INTERVALS:
+        return None
+    return f"{60 / np.nanmean(intervals_s):.0f} a minute"
+
+
+def _blinks_in_words(physiology: Physiology) -> str | None:
+    blinks = physiology.blinks
+    per_minute = blinks.per_minute([ALWAYS])
+    if np.isnan(per_minute):
+        return None
+    words = f"{per_minute:.0f} a minute"
+    if len(blinks):
+        words += f", {1000 * np.median(blinks.values['duration_s']):.0f} ms"
+    return f"{words} ({blinks.channels[0]})"
+
+
+def _spindles_in_words(physiology: Physiology) -> str | None:
+    per_minute = physiology.spindles.per_minute([ALWAYS])
+    if np.isnan(per_minute):
+        return None
+    return f"{per_minute:.0f} a minute ({physiology.spindles.channels[0]})"

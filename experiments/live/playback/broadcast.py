@@ -1,9 +1,10 @@
-"""Publish a recording over LSL or ZeroMQ as if it were happening now."""
+"""Publishes a recording over LSL or ZeroMQ as if it were happening now."""
 
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -16,75 +17,113 @@ from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, GROUND_TRUTH, MARKERS, Chunk, StreamInfo
 
 LISTENER_WAIT_S = 30.0
-_STEP_S = 0.02
+"""The recording waits this long for a listener, so that its first samples are not lost, and then starts anyway."""
+_SEND_EVERY_S = 0.02
+_MOST_AT_ONCE_S = 5.0
+"""At a high speed, or after a stall, no more than this much of the recording is sent at once."""
 _LINGER_S = 1.0
+"""A listener needs a moment to open one stream after another, and at the end to fetch the last samples."""
 
 
 def broadcast(session: Session, address: str | None, speed: float, progress: Progress = silent) -> None:
-    """Over LSL without an `address`. Stamps keep their spacing, so above speed 1 they run ahead of the clock."""
-    streams = _streams(session)
-    cursors = [_Cursor(stream) for stream in streams]
-    first_s = min(0.0, *(float(stream.times[0]) for stream in streams))
-    end_s = max(float(stream.times[-1]) for stream in streams)
-    with _on_air([stream.info for stream in streams], address) as (push, has_listeners):
-        deadline_s = clock() + LISTENER_WAIT_S
-        while not has_listeners() and clock() < deadline_s:
-            progress("Waiting for a listener", 0.0)
-            time.sleep(_STEP_S)
-        time.sleep(_LINGER_S)  # a listener opens one stream after another
-        started_s, now_s = clock(), first_s
-        while now_s <= end_s:
-            time.sleep(_STEP_S)
-            now_s = min(first_s + (clock() - started_s) * speed, now_s + 5.0)
-            for stream, cursor in zip(streams, cursors, strict=True):
-                for chunk in cursor.until(now_s):
-                    push(stream.info.name, Chunk(chunk.times - first_s + started_s, chunk.values))
-            progress(f"Streaming {session.path.name}", now_s / max(end_s, 1e-9))
+    """Send a session over ZeroMQ from an `address`, or over LSL without one.
+
+    Stamps keep their spacing, so above speed 1 they run ahead of the clock.
+    """
+    streams = _streams_to_send(session)
+    infos = [stream.info for stream in streams]
+    sender = ZmqSender(address, infos) if address else _LslSender(infos)
+    with closing(sender):
+        _wait_for_listener(sender, progress)
+        for share_sent in _send(streams, sender, speed):
+            progress(f"Streaming {session.path.name}", share_sent)
         time.sleep(_LINGER_S)
 
 
-def _streams(session: Session) -> list[Stream]:
-    kept = [s for s in session.streams if len(s) and s.info.type not in (MARKERS, DECISIONS, GROUND_TRUTH)]
-    kept = [stream for stream in kept if stream.info.format != "string"]
+def _wait_for_listener(sender: ZmqSender | _LslSender, progress: Progress) -> None:
+    deadline_s = clock() + LISTENER_WAIT_S
+    while not sender.has_listeners and clock() < deadline_s:
+        progress("Waiting for a listener", 0.0)
+        time.sleep(_SEND_EVERY_S)
+    time.sleep(_LINGER_S)
+
+
+def _send(streams: Sequence[Stream], sender: ZmqSender | _LslSender, speed: float) -> Iterator[float]:
+    """Send the samples as they fall due, and yield the share of the recording that has been sent."""
+    cursors = {stream.info.name: _Cursor(stream) for stream in streams}
+    first_s = min(0.0, *(float(stream.times[0]) for stream in streams))
+    end_s = max(float(stream.times[-1]) for stream in streams)
+    started_s = clock()
+    now_s = first_s
+    while now_s <= end_s:
+        time.sleep(_SEND_EVERY_S)
+        now_s = min(first_s + (clock() - started_s) * speed, now_s + _MOST_AT_ONCE_S)
+        for name, cursor in cursors.items():
+            for chunk in cursor.until(now_s):
+                sender.push(name, Chunk(chunk.times - first_s + started_s, chunk.values))
+        yield now_s / max(end_s, 1e-9)
+
+
+def _streams_to_send(session: Session) -> list[Stream]:
+    """Return the measured streams and one of all the markers, each with a name and a source id of its own."""
+    streams = [stream for stream in session.streams if _is_measured(stream)]
     if session.events:
-        info = StreamInfo("Replayed markers", MARKERS, 0, ("marker",), format="string")
-        names = np.array([[event.name] for event in session.events], object)
-        kept.append(Stream.from_array(info, np.array([event.onset_s for event in session.events]), names))
-    names_seen = [stream.info.name for stream in kept]
-    streams = []
-    for stream in kept:
-        name = stream.info.name if names_seen.count(stream.info.name) == 1 else f"{stream.info.name} {stream.info.type}"
-        info = replace(
-            stream.info,
-            name=name,
-            source_id=f"wakelane-replay-{uuid.uuid4().hex[:12]}",
-            synthetic=session.synthetic,
-        )
-        streams.append(replace(stream, info=info))
-    return streams
+        streams.append(_marker_stream(session))
+    name_counts = Counter(stream.info.name for stream in streams)
+    renamed = []
+    for stream in streams:
+        name = stream.info.name
+        if name_counts[name] > 1:
+            name = f"{name} {stream.info.type}"
+        source_id = f"wakelane-replay-{uuid.uuid4().hex[:12]}"
+        info = replace(stream.info, name=name, source_id=source_id, synthetic=session.synthetic)
+        renamed.append(replace(stream, info=info))
+    return renamed
+
+
+def _is_measured(stream: Stream) -> bool:
+    is_numeric = len(stream) > 0 and stream.info.format != "string"
+    return is_numeric and stream.info.type not in (MARKERS, DECISIONS, GROUND_TRUTH)
+
+
+def _marker_stream(session: Session) -> Stream:
+    info = StreamInfo("Replayed markers", MARKERS, 0, ("marker",), format="string")
+    onsets_s = np.array([event.onset_s for event in session.events])
+    names = np.array([[event.name] for event in session.events], object)
+    return Stream.from_array(info, onsets_s, names)
 
 
 class _Cursor:
+    """Reads through a stream once, a block at a time."""
+
     def __init__(self, stream: Stream) -> None:
         self._blocks = stream.blocks()
-        self._block: Chunk | None = next(self._blocks)
+        self._unsent: Chunk | None = next(self._blocks)
 
     def until(self, time_s: float) -> Iterator[Chunk]:
-        while self._block is not None and (count := int(np.searchsorted(self._block.times, time_s, "right"))):
-            yield self._block[:count]
-            self._block = self._block[count:] if count < len(self._block) else next(self._blocks, None)
+        while self._unsent is not None:
+            count = int(np.searchsorted(self._unsent.times, time_s, "right"))
+            if count == 0:
+                return
+            yield self._unsent[:count]
+            if count < len(self._unsent):
+                self._unsent = self._unsent[count:]
+            else:
+                self._unsent = next(self._blocks, None)
 
 
-@contextmanager
-def _on_air(
-    infos: list[StreamInfo], address: str | None
-) -> Iterator[tuple[Callable[[str, Chunk], None], Callable[[], bool]]]:
-    if address:
-        with closing(ZmqSender(address, infos)) as sender:
-            yield sender.push, lambda: sender.has_listeners
-    else:
-        outlets = {info.name: LslOutlet(info) for info in infos}
-        yield (
-            lambda name, chunk: outlets[name].push(chunk),
-            lambda: any(o.has_listeners for o in outlets.values()),
-        )
+class _LslSender:
+    """An outlet for each stream, with the interface of `ZmqSender`."""
+
+    def __init__(self, infos: Sequence[StreamInfo]) -> None:
+        self._outlets = {info.name: LslOutlet(info) for info in infos}
+
+    @property
+    def has_listeners(self) -> bool:
+        return any(outlet.has_listeners for outlet in self._outlets.values())
+
+    def push(self, name: str, chunk: Chunk) -> None:
+        self._outlets[name].push(chunk)
+
+    def close(self) -> None:
+        self._outlets.clear()

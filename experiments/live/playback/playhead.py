@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
-SLOWEST, FASTEST = 1 / 16, 1024.0
+SLOWEST = 1 / 16
+FASTEST = 1024.0
+"""The range of speeds, as multiples of real time."""
 
 
 @dataclass
 class Playhead:
+    """A time between 0 and `end_s`, which moves on at `speed` times real time unless it is paused."""
+
     end_s: float
     speed: float = 1.0
     time_s: float = 0.0

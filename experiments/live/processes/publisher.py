@@ -15,16 +15,23 @@ _DECISIONS = StreamInfo("Wakelane decisions", DECISIONS, 0, ("detector", "score"
 class Publisher:
     def __init__(self, address: str, vehicle: StreamInfo) -> None:
         self._sender = ZmqSender(address, [vehicle, _DECISIONS, MARKER_NAMES])
-        self._vehicle = vehicle.name
+        self._vehicle_name = vehicle.name
 
     def send_vehicle(self, chunk: Chunk) -> None:
-        self._sender.push(self._vehicle, chunk)
+        self._sender.push(self._vehicle_name, chunk)
 
     def send(self, decisions: Sequence[Decision], events: Sequence[Event]) -> None:
-        rows = [[d.detector, "" if math.isnan(d.score) else repr(d.score), d.state] for d in decisions]
-        self._sender.push(_DECISIONS.name, Chunk(np.array([d.time_s for d in decisions]), np.array(rows, object)))
+        times_s = np.array([decision.time_s for decision in decisions])
+        rows = np.array([_as_strings(decision) for decision in decisions], object)
+        self._sender.push(_DECISIONS.name, Chunk(times_s, rows))
+        onsets_s = np.array([event.onset_s for event in events])
         names = np.array([[event.name] for event in events], object)
-        self._sender.push(MARKER_NAMES.name, Chunk(np.array([event.onset_s for event in events]), names))
+        self._sender.push(MARKER_NAMES.name, Chunk(onsets_s, names))
 
     def close(self) -> None:
         self._sender.close()
+
+
+def _as_strings(decision: Decision) -> list[str]:
+    score = "" if math.isnan(decision.score) else repr(decision.score)
+    return [decision.detector, score, decision.state]

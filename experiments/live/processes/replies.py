@@ -9,29 +9,41 @@ from experiments.events import markers
 from experiments.session.protocol_runner import ProtocolRunner
 
 _REPEAT_S = 0.5
-"""A datagram may be lost, and a simulator may restart."""
+"""The state is repeated this often, because a datagram may be lost and a simulator may restart."""
 
 
 class ReplySchedule:
+    """Decides which replies are due. `alert_s` is how long an alert is to last."""
+
     def __init__(self, runner: ProtocolRunner, alert_s: float) -> None:
-        self._runner, self._alert_ms = runner, round(1000 * alert_s)
-        self._told: Reply | None = None
-        self._told_s = -math.inf
+        self._runner = runner
+        self._alert_ms = round(1000 * alert_s)
+        self._last_state: Reply | None = None
+        self._last_state_s = -math.inf
 
     def due(self, events: Sequence[Event], now_s: float) -> list[Reply]:
-        """A withheld alert changes nothing here, not even when the next state goes out."""
-        runner = self._runner
-        now = Reply("state", _state(runner), runner.position.block + 1 if runner.block else 0)
-        replies = [Reply("alert", now.state, now.block, self._alert_ms) for e in events if e.name == markers.ALERT]
-        if now != self._told or now_s - self._told_s >= _REPEAT_S:
-            self._told, self._told_s = now, now_s
-            replies.append(now)
+        """Return a reply for each alert among the events, and the state if it is new or due again.
+
+        A withheld alert changes nothing here, not even when the next state goes out.
+        """
+        block_number = self._runner.position.block + 1 if self._runner.block else 0
+        state = Reply("state", _state(self._runner), block_number)
+        replies = []
+        for event in events:
+            if event.name == markers.ALERT:
+                replies.append(Reply("alert", state.state, block_number, self._alert_ms))
+        if state != self._last_state or now_s - self._last_state_s >= _REPEAT_S:
+            self._last_state = state
+            self._last_state_s = now_s
+            replies.append(state)
         return replies
 
 
 def _state(runner: ProtocolRunner) -> DriveState:
     if runner.block is None:
         return "end" if runner.finished else "waiting"
-    if runner.paused or runner.driving:
-        return "pause" if runner.paused else "drive"
+    if runner.paused:
+        return "pause"
+    if runner.driving:
+        return "drive"
     return runner.block.hold_state

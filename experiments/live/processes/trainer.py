@@ -14,11 +14,14 @@ from experiments.protocol.blocks.text import TrainBlock
 from experiments.session.setup import Setup
 
 _MOST_WAITS = 20
+"""A stream that has stopped never catches up, so training begins after this many looks at the file."""
+_MAY_LACK_S = 2.0
+"""Samples come in chunks, so a stream counts as written when no more than this is missing."""
 
 
 @dataclass(frozen=True)
 class TrainerJob:
-    """The recorder may need a moment to have written the drive up to `until_s`."""
+    """Train as `block` says, on the drive up to `until_s` on the session's clock."""
 
     setup: Setup
     block: TrainBlock
@@ -26,10 +29,16 @@ class TrainerJob:
 
 
 def main(worker: Worker[Never], job: TrainerJob) -> None:
+    _wait_for_recorder(job)
+    with threadpool_limits(1):
+        worker.report(ModelTrained(job.setup.train_on_the_spot(job.block)))
+
+
+def _wait_for_recorder(job: TrainerJob) -> None:
+    """Wait until the file holds the drive up to the train block."""
     for _ in range(_MOST_WAITS):
         time.sleep(2 * FLUSH_EVERY_S)
         session = read_recording(job.setup.out)
-        if all(session.origin_s + stream.times[-1] > job.until_s - 2 for stream in session.signals.values()):
-            break
-    with threadpool_limits(1):
-        worker.report(ModelTrained(job.setup.train_on_the_spot(job.block)))
+        needed_s = job.until_s - session.origin_s - _MAY_LACK_S
+        if all(stream.times[-1] > needed_s for stream in session.signals.values()):
+            return

@@ -1,1 +1,1 @@
-"""The parts of the subject's station, which `processes/station.py` puts together."""
+"""The subject's station in a live session. `subject_station.py` puts the parts together."""

@@ -1,4 +1,4 @@
-"""The delays that were last measured on this computer, which its sessions store."""
+"""Stores the screen's and the speaker's delays that were last measured on this computer, for its sessions."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -9,7 +9,7 @@ from acquisition.errors import InputError
 from experiments.events.delays import Delays
 from simulator.display.config import config_path, save_config
 
-_DECIDE_THE_DELAY = ("screen", "size", "output", "vsync", "refresh_hz")
+_DISPLAY_KEYS = ("screen", "size", "output", "vsync", "refresh_hz")
 
 
 def delays_path() -> Path:
@@ -28,7 +28,7 @@ def load_delays() -> Delays:
 
 
 def save_delays(delays: Delays) -> None:
-    """One that was not measured this time stays as it was."""
+    """Store the delays. One that was not measured this time stays as it was."""
     content = load_delays().model_dump(exclude_none=True) | delays.model_dump(exclude_none=True)
     try:
         save_config(delays_path(), content)
@@ -38,22 +38,32 @@ def save_delays(delays: Delays) -> None:
         ) from error
 
 
+def forget_delays() -> None:
+    delays_path().unlink(missing_ok=True)
+
+
 def display_of(window: Mapping[str, Any]) -> dict[str, Any]:
-    """Of what a window says of itself, that on which a screen's delay depends."""
-    found = {key: window.get(key) for key in _DECIDE_THE_DELAY}
-    return found | {"refresh_hz": round(found["refresh_hz"] or 0)}
+    """Return those of a window's details on which the screen's delay depends."""
+    display = {key: window.get(key) for key in _DISPLAY_KEYS}
+    display["refresh_hz"] = round(display["refresh_hz"] or 0)
+    return display
 
 
 def delays_for(window: Mapping[str, Any], warn: Callable[[str], None]) -> Delays:
+    """Return the stored delays that hold for a window with these details, and warn of any that does not."""
     try:
-        delays, now = load_delays(), display_of(window)
+        delays = load_delays()
     except InputError as error:
         warn(f"No delays are allowed for: {error}")
         return Delays()
-    if delays.screen and (changed := [key for key in now if now[key] != delays.screen.display.get(key)]):
-        warn(
-            f"The screen's delay was measured with {changed[0]} {delays.screen.display.get(changed[0])}, and this "
-            f"session has {now[changed[0]]}, so it is not allowed for. Measure it again with `wakelane delays`."
-        )
-        return delays.model_copy(update={"screen": None})
+    if delays.screen is None:
+        return delays
+    for key, value in display_of(window).items():
+        measured_with = delays.screen.display.get(key)
+        if value != measured_with:
+            warn(
+                f"The screen's delay was measured with {key} {measured_with}, and this session has {value}, "
+                "so it is not allowed for. Measure it again with `wakelane delays`."
+            )
+            return delays.model_copy(update={"screen": None})
     return delays

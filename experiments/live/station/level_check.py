@@ -1,42 +1,63 @@
-"""Play each of a protocol's sounds by itself, for the operator's ear or a sound level meter."""
+"""Plays each of a protocol's sounds by itself, for the operator's ear or a sound level meter."""
 
 import time
 from collections.abc import Iterator
 
 from experiments.live.station.sound import levels_of, tone_of
 from experiments.protocol.protocol import Protocol
-from simulator.display import CarSound, Speaker
-from simulator.display.sound.synthesis import a_weighted_db
+from simulator.display import CarSound, Levels, Speaker, Tone
+from simulator.display.sound.synthesis import Samples, a_weighted_db
 from simulator.display.speaker import tone_burst
 
 _RATE_HZ = 48_000
-_STEP_S = 0.02
+"""The sampling rate at which levels are computed."""
+_UPDATE_EVERY_S = 0.02
+"""The car's sound fades in and out in steps, as it does from frame to frame."""
+_SILENCE_AFTER_S = 1.0
 
 
 def play_levels(protocol: Protocol, seconds: float = 8.0) -> Iterator[str]:
-    """Says what comes next, then plays it. Start low: the tone comes last."""
-    settings = {(levels_of(own), tone_of(own.alerts)): name for name, own in protocol.in_conditions().items()}
-    speaker = Speaker({tone for _, tone in settings})
+    """Yield a line that says what comes next, then play it for `seconds`. The tone, which is loudest, comes last."""
+    condition_names: dict[tuple[Levels, Tone], str] = {}  # conditions that sound alike are played once
+    for name, condition in protocol.in_conditions().items():
+        condition_names[levels_of(condition), tone_of(condition.alerts)] = name
+    speaker = Speaker({tone for _, tone in condition_names})
     try:
-        car = CarSound(levels for levels, _ in settings)
-        for (levels, tone), name in settings.items():
-            tone_db, where = a_weighted_db(tone_burst(_RATE_HZ, tone), _RATE_HZ), f"{name}: " * bool(name)
-            for label, samples, on_strip in (
-                ("Engine and road", levels.cruise(_RATE_HZ), False),
-                ("The rumble strip", levels.strip(_RATE_HZ), True),
-            ):
-                if not samples.any():
-                    yield f"{where}{label}: off."
-                    continue
-                above_db = a_weighted_db(samples, _RATE_HZ) - tone_db
-                yield f"{where}{label}: {abs(above_db):.0f} dB(A) {'above' if above_db > 0 else 'below'} the tone."
-                for step in range(round((seconds + 1) / _STEP_S)):
-                    playing = step * _STEP_S < seconds
-                    car.update(levels, _STEP_S, moving=playing and not on_strip, on_strip=playing and on_strip)
-                    time.sleep(_STEP_S)
-            yield f"{where}The tone, three times: {tone.pitch_hz:g} Hz, at {tone.level:g} of full scale."
-            for _ in range(3):
-                speaker.beep(tone)
-                time.sleep(tone.duration_s + seconds / 8)
+        car = CarSound(levels for levels, _ in condition_names)
+        for (levels, tone), name in condition_names.items():
+            for line in _play_condition(speaker, car, levels, tone, seconds):
+                yield f"{name}: {line}" if name else line
     finally:
         speaker.close()
+
+
+def _play_condition(speaker: Speaker, car: CarSound, levels: Levels, tone: Tone, seconds: float) -> Iterator[str]:
+    cruise = levels.cruise(_RATE_HZ)
+    yield f"Engine and road: {_compared_with_tone(cruise, tone)}."
+    if cruise.any():
+        _play_car(car, levels, seconds, on_strip=False)
+
+    strip = levels.strip(_RATE_HZ)
+    yield f"The rumble strip: {_compared_with_tone(strip, tone)}."
+    if strip.any():
+        _play_car(car, levels, seconds, on_strip=True)
+
+    yield f"The tone, three times: {tone.pitch_hz:g} Hz, at {tone.level:g} of full scale."
+    for _ in range(3):
+        speaker.beep(tone)
+        time.sleep(tone.duration_s + seconds / 8)
+
+
+def _compared_with_tone(samples: Samples, tone: Tone) -> str:
+    if not samples.any():
+        return "off"
+    above_db = a_weighted_db(samples, _RATE_HZ) - a_weighted_db(tone_burst(_RATE_HZ, tone), _RATE_HZ)
+    side = "above" if above_db > 0 else "below"
+    return f"{abs(above_db):.0f} dB(A) {side} the tone"
+
+
+def _play_car(car: CarSound, levels: Levels, seconds: float, *, on_strip: bool) -> None:
+    for step in range(round((seconds + _SILENCE_AFTER_S) / _UPDATE_EVERY_S)):
+        playing = step * _UPDATE_EVERY_S < seconds
+        car.update(levels, _UPDATE_EVERY_S, moving=playing and not on_strip, on_strip=playing and on_strip)
+        time.sleep(_UPDATE_EVERY_S)

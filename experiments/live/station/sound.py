@@ -1,6 +1,7 @@
 """All that the subject hears: tones, and the car."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from acquisition.errors import InputError
 from experiments.events import markers
@@ -10,8 +11,9 @@ from simulator.display import CarSound, Levels, Speaker, Tone
 from simulator.road import DEPARTURE_DEVIATION
 
 _LAST_TONE_S = 1.0
-_BACK_IN_UNITS = 0.5
-"""So that a car that rides the line does not make the strip stutter."""
+"""A session may end with the tone that tells the subject to open their eyes. It is given this long to finish."""
+_STRIP_HYSTERESIS_UNITS = 0.5
+"""The strip sounds until the car is this far back inside, so that a car that rides the line makes no stutter."""
 
 
 def tone_of(rules: Alerts) -> Tone:
@@ -19,41 +21,73 @@ def tone_of(rules: Alerts) -> Tone:
 
 
 def levels_of(settings: Protocol) -> Levels:
-    """A lab's own simulator makes its own noise."""
+    """Return the levels of the car's sounds. They are zero for a lab's own simulator, which makes its own noise."""
     sound = settings.sound
     return Levels() if settings.streams.vehicle else Levels(sound.engine, sound.road, sound.rumble_strip)
 
 
+@dataclass(frozen=True)
+class _SoundUses:
+    """What a protocol uses sound for. A block may sound a tone without needing one."""
+
+    alert_tone: bool
+    block_tone: bool
+    block_needs_tone: bool
+    car_levels: set[Levels]
+
+    @classmethod
+    def of(cls, conditions: Sequence[Protocol]) -> _SoundUses:
+        by_blocks = {block.sound for block in conditions[0].blocks} - {"unused"}
+        return cls(
+            alert_tone=any("tone" in condition.alerts.kinds for condition in conditions),
+            block_tone=bool(by_blocks),
+            block_needs_tone="needed" in by_blocks,
+            car_levels={levels_of(condition) for condition in conditions} - {Levels()},
+        )
+
+
+def _refuse_if_sound_is_needed(uses: _SoundUses, error: InputError, *, will_alert: bool) -> None:
+    if uses.alert_tone and will_alert:
+        raise InputError(f"{error} This session's alerts need sound; for silent ones, give --alert visual.") from error
+    if uses.block_needs_tone:
+        raise InputError(
+            "No sound device could be opened, and a tone must end the rest with closed eyes. "
+            "Connect speakers or headphones, or take that block out."
+        ) from error
+
+
+def _silence_warning(uses: _SoundUses) -> str:
+    silent = "any tone" if uses.block_tone else "any alert"
+    if uses.car_levels:
+        silent = f"the car and {silent}"
+    return f"There is no sound device, so {silent} will be silent."
+
+
 class StationSound:
-    """Without a device it stays silent, unless the session cannot do without sound and that is not `optional`."""
+    """Plays the tones and the car's sounds. `conditions` are the protocol as each of its conditions has it.
+
+    Without a sound device it warns and stays silent. A session that needs sound is refused, unless sound is
+    `optional`.
+    """
 
     def __init__(
-        self, settings: Sequence[Protocol], warn: Callable[[str], None], *, will_alert: bool, optional: bool
+        self, conditions: Sequence[Protocol], warn: Callable[[str], None], *, will_alert: bool, optional: bool
     ) -> None:
         self._speaker: Speaker | None = None
         self._car: CarSound | None = None
         self._on_strip = False
-        tones = [tone_of(own.alerts) for own in settings if "tone" in own.alerts.kinds]
-        uses = {block.sound for block in settings[0].blocks} - {"unused"}
-        levels = {levels_of(own) for own in settings} - {Levels()}
-        if not (tones or uses or levels):
+        uses = _SoundUses.of(conditions)
+        if not (uses.alert_tone or uses.block_tone or uses.car_levels):
             return
         try:
-            self._speaker = Speaker({tone_of(own.alerts) for own in settings})
+            self._speaker = Speaker({tone_of(condition.alerts) for condition in conditions})
         except InputError as error:
-            if tones and will_alert and not optional:
-                raise InputError(
-                    f"{error} This session's alerts need sound; for silent ones, give --alert visual."
-                ) from error
-            if "needed" in uses and not optional:
-                raise InputError(
-                    "No sound device could be opened, and a tone must end the rest with closed eyes. "
-                    "Connect speakers or headphones, or take that block out."
-                ) from error
-            silent = "the car and " * bool(levels) + ("any tone" if uses else "any alert")
-            warn(f"There is no sound device, so {silent} will be silent.")
-        else:
-            self._car = CarSound(levels) if levels else None
+            if not optional:
+                _refuse_if_sound_is_needed(uses, error, will_alert=will_alert)
+            warn(_silence_warning(uses))
+            return
+        if uses.car_levels:
+            self._car = CarSound(uses.car_levels)
 
     @property
     def audible(self) -> bool:
@@ -64,9 +98,13 @@ class StationSound:
             self._speaker.beep(tone_of(rules))
 
     def follow(self, runner: ProtocolRunner, passed_s: float, *, counting_down: bool) -> None:
+        """Bring the car's sounds up to date, and mark where the rumble strip begins and ends."""
         if self._car is None:
             return
-        levels, edge = levels_of(runner.settings), DEPARTURE_DEVIATION - _BACK_IN_UNITS * self._on_strip
+        levels = levels_of(runner.settings)
+        edge = DEPARTURE_DEVIATION
+        if self._on_strip:
+            edge -= _STRIP_HYSTERESIS_UNITS
         on_strip = levels.rumble_strip > 0 and runner.driving and abs(runner.state.deviation) > edge
         if on_strip != self._on_strip and not runner.finished:
             runner.mark(markers.RUMBLE_STRIP_ON if on_strip else markers.RUMBLE_STRIP_OFF)
@@ -75,6 +113,5 @@ class StationSound:
 
     def close(self) -> None:
         if self._speaker:
-            # A session may end with the tone that tells the subject to open their eyes.
             self._speaker.let_finish(_LAST_TONE_S)
             self._speaker.close()

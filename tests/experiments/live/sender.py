@@ -11,6 +11,7 @@ import os
 import select
 import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -34,6 +35,7 @@ DEFAULTS = {
     "ppm": 0.0,
     "jitter": 0.0,
     "dropouts": [],  # [start, duration]
+    "cue": None,  # a file; if given, the dropouts' starts count from when it appears
     "step_back": None,  # [when, by how much]
     "faults": {},  # label: "flat", "railed", "nan", "mains" or "offset"
     "alpha_from": None,
@@ -171,14 +173,17 @@ print("on air", flush=True)
 while o.wait and not link.heard():
     link.idle(0.005)
 began, sent, gyro_sent = link.now(), 0, 0
+cued_at = np.inf if o.cue else 0  # in samples
 while o.samples is None or sent < o.samples:
     numbers = np.arange(sent, min(sent + o.chunk, o.samples or np.inf), dtype=int)
     sent, taken = sent + len(numbers), began + numbers / true_rate
     due = taken[-1] + random.uniform(0, o.jitter)
     link.idle(max(0.0, float(due) - link.now()))
     kept = np.ones(len(numbers), bool)
+    if cued_at == np.inf and Path(o.cue).exists():
+        cued_at = numbers[0]
     for start, duration in o.dropouts:
-        kept &= ~((numbers >= start * true_rate) & (numbers < (start + duration) * true_rate))
+        kept &= ~((numbers - cued_at >= start * true_rate) & (numbers - cued_at < (start + duration) * true_rate))
     if kept.any():
         stamps = own_clock(taken if o.stamps == "sample" else np.full(len(taken), due))
         link.send("eeg", stamps[kept], eeg(numbers)[kept])

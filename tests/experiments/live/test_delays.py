@@ -92,7 +92,7 @@ def test_the_patch_is_lit_for_a_tenth_of_a_second_in_its_corner(seat):  # noqa: 
     seen = []
     for now_s, stimulus in ((1.0, False), (2.0, True), (2.09, False), (2.11, False)):
         frame()
-        station.draw_patch(now_s, stimulus=stimulus)
+        station.draw_photodiode_patch(now_s, stimulus=stimulus)
         seen.append(station.window.picture.get_at((157, 117))[:3])
     assert seen == [(0, 0, 0), (255, 255, 255), (255, 255, 255), (0, 0, 0)]
 

@@ -61,7 +61,15 @@ def test_every_message_is_frozen_and_has_a_name_of_its_own():
 def test_a_session_passes_its_stages_in_order_and_never_goes_back():
     state, seen = SessionState(DRIVE), []
     checked, stop = m.StreamsChecked({}, False, []), m.StopDrive("")
-    for message in (m.OnAir([]), checked, m.FileCreated(), m.OnAir([]), stop, m.InputsDrained(), m.FileClosed({})):
+    for message in (
+        m.StreamsOffered([]),
+        checked,
+        m.FileCreated(),
+        m.StreamsOffered([]),
+        stop,
+        m.InputsDrained(),
+        m.FileClosed({}),
+    ):
         state.advance(message)
         seen.append(state.phase)
     assert seen == ["checking"] * 2 + ["running"] * 2 + ["closing"] * 3
@@ -73,3 +81,8 @@ def test_the_recorder_starts_without_protocols_or_detectors():
     heavy = "{'experiments.study', 'detectors', 'simulator', 'scipy', 'pandas'}"
     code = f"import sys, experiments.live.processes.recorder; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_channel_is_contravariant_so_that_mypy_rejects_a_message_that_it_does_not_take():
+    (taken,) = m.Channel.__parameters__
+    assert taken.__contravariant__

@@ -10,6 +10,7 @@ import pyxdf
 from experiments.session.replay import recorded_decisions
 from tests.experiments.live.rig import counter, free_address, pulse_errors_s
 from tests.support import wakelane
+from wakelane import read_session
 
 pytestmark = pytest.mark.slow
 
@@ -17,15 +18,24 @@ LOOSE_S = 0.02
 """A busy test machine disturbs clock probes. The benchmark holds alignment to a millisecond."""
 
 
-def record(rig, quick, seconds, *, zeromq=False, **options):
+def record(rig, quick, seconds, **options):
+    run = start(rig, quick, **options)
+    return run, finish(run, quick, seconds)
+
+
+def start(rig, quick, *, zeromq=False, **options):
     address = free_address() if zeromq else None
     rig.sender(address=address, markers=True, **options)
-    run = rig.run("--eeg", address or "Amp", *["--record", "Amp markers"] * (not zeromq), *quick)
+    markers = [] if zeromq else ["--record", "Amp markers"]
+    return rig.run("--eeg", address or "Amp", *markers, *quick)
+
+
+def finish(run, quick, seconds):
     run.until(lambda session: any(decision.time_s > seconds for decision in recorded_decisions(session)))
     session = run.ctrl_c()
     assert "Verified" in wakelane("replay", run.out, "--verify", *quick).stdout
     assert (np.diff(session.stream("EEG").times) > 0).all()
-    return run, session
+    return session
 
 
 def states(session, start_s=0, stop_s=np.inf):
@@ -71,10 +81,19 @@ def test_a_delivery_every_half_second_gives_an_even_timeline_and_no_unknown(rig,
 
 @pytest.mark.parametrize("zeromq", [False, True])
 def test_dropouts_stay_gaps_and_detectors_say_unknown_across_them(rig, quick, zeromq):
-    run, session = record(rig, quick, 13, zeromq=zeromq, dropouts=[[4, 0.1], [7, 4]])
+    # Silence is watched for once the file is made, and how long that takes depends on the machine.
+    cue = rig.folder / "cue"
+    run = start(rig, quick, zeromq=zeromq, dropouts=[[0, 0.1], [3, 4]], cue=str(cue))
+    run.until_said("Recording to")
+    cue.touch()
+    run.until(lambda session: (np.diff(counter(session)) > 1).any())
+    sent = counter(read_session(run.out))
+    cue_s = (sent[np.argmax(np.diff(sent) > 1)] + 1) / 250  # by the sender's own count of its samples
+    session = finish(run, quick, cue_s + 9)
+
     np.testing.assert_allclose([missing_s for _, missing_s in session.stream("EEG").gaps], [0.1, 4], atol=LOOSE_S)
-    assert states(session, 4.1, 5) == states(session, 7.1, 11.9) == {"unknown"}
-    assert states(session, 12.4, 13) == {"awake"}
+    assert states(session, cue_s + 0.1, cue_s + 1) == states(session, cue_s + 3.1, cue_s + 7.9) == {"unknown"}
+    assert states(session, cue_s + 8.4, cue_s + 9) == {"awake"}
     assert "has stopped sending" in run.said
 
 

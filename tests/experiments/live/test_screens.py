@@ -11,7 +11,7 @@ from experiments.events.pvt_trials import find_pvt_trials
 from experiments.live.operator_link import block_in_words
 from experiments.live.playback.playhead import Playhead
 from experiments.live.playback.viewer import RecordedDrive, show, steer_playhead
-from experiments.live.processes.station import SubjectStation
+from experiments.live.station.subject_station import SubjectStation
 from experiments.protocol.protocol import Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner
@@ -42,7 +42,7 @@ def seat():
         def frame():
             listener = opened[0].listener
             listener.listen(max(runner.time_s, listener.last_s or 0.0))
-            runner.step(listener.steering.at(runner.time_s) if opened[0].read(runner, 0.01) else 0.0)
+            runner.step(listener.steering.at(runner.time_s) if opened[0].act_on_input(runner, 0.01) else 0.0)
             opened[0].draw(runner, runner.time_s)
 
         return opened[0], runner, frame
@@ -152,7 +152,7 @@ def test_with_another_simulators_car_there_is_a_warning_but_no_road_and_no_steer
         station.draw_warning(runner, 0.0)
         return len(set(map(tuple, pygame.surfarray.array3d(station.window.picture).reshape(-1, 3).tolist())))
 
-    assert not station.read(runner, 0.01)
+    assert not station.act_on_input(runner, 0.01)
     assert colours() == 1
     station.alert(0.0)
     assert colours() > 1
@@ -230,7 +230,7 @@ def test_a_drive_that_is_taken_up_or_resumed_begins_after_a_countdown(seat):
         frame()
         for count in range(2, 400):
             runner.step(0.0)
-            station.read(runner, 0.01)
+            station.act_on_input(runner, 0.01)
             if runner.driving:
                 return count
         return None

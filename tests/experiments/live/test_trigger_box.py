@@ -10,7 +10,7 @@ from acquisition.readers.conform import with_triggers
 from acquisition.readers.options import ReadOptions
 from acquisition.session import Session, Stream
 from acquisition.streams import Event, StreamInfo
-from experiments.live.station import codes
+from experiments.live.station import trigger_codes
 from experiments.protocol.protocol import Protocol
 from experiments.protocol.trigger_box import TriggerBoxSettings
 from experiments.session.protocol_runner import ProtocolRunner
@@ -37,10 +37,10 @@ def sender(monkeypatch):
             def send(self, code, marker, stamp_s):
                 given.append((runner.time_s, code))
 
-        monkeypatch.setattr(codes, "TriggerBox", Box)
-        monkeypatch.setattr(codes, "clock", lambda: runner.time_s)
+        monkeypatch.setattr(trigger_codes, "TriggerBox", Box)
+        monkeypatch.setattr(trigger_codes, "clock", lambda: runner.time_s)
         runner.start()
-        return codes.CodeSender(protocol, 0.0, pytest.fail, optional=False), runner, given
+        return trigger_codes.CodeSender(protocol, 0.0, pytest.fail, optional=False), runner, given
 
     yield make
     sys.setswitchinterval(interval_s)

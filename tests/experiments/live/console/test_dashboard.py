@@ -7,10 +7,10 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.live.health import Health
 from acquisition.session import Stream
-from acquisition.streams import Decision, Event, StreamInfo
+from acquisition.streams import BEATS, PPG, Decision, Event, StreamInfo
 from experiments.live.console.commands import Note, Press, Seek, Speed
 from experiments.live.console.dashboard import Dashboard, PageCursor, PageHeader
-from experiments.live.console.playback import Player
+from experiments.live.console.player import Player
 from experiments.study.design.record import BLOCK_NAMES, DETECTORS
 from tests.support import noise_session
 
@@ -97,3 +97,20 @@ def test_eyelids_inside_a_stream_of_gaze_are_shown_on_their_own_scale_with_their
     frame = player.dashboard.frame(PageCursor())
     assert set(frame["traces"]["Eyelid"][1]) == {0, 100}
     assert frame["health"]["perclos_percent"] == pytest.approx(10, abs=0.2)
+
+
+def test_a_pulse_wave_and_heartbeats_leave_the_rest_of_the_page_as_it_is():
+    times = np.arange(20 * 64) / 64
+    pulse = Stream.from_array(StreamInfo("Watch", PPG, 64, ("PPG",)), times, np.sin(7 * times)[:, None])
+    strap = StreamInfo("Strap", BEATS, 0, ("interval",), ("s",))
+    beats = Stream.from_array(strap, np.arange(0.8, 20, 0.8), np.full((24, 1), 0.8))
+    plain = noise_session(20)
+    frames = []
+    for session in (plain, replace(plain, streams=(*plain.streams, pulse, beats))):
+        player = Player(session, None, 1.0)
+        player.let_pass(15)
+        frames.append(json.loads(json.dumps(player.dashboard.frame(PageCursor()), allow_nan=False)))
+    without, with_heart = frames
+    assert with_heart["traces"] == without["traces"]
+    assert with_heart["health"]["channels"] == without["health"]["channels"]
+    assert with_heart["health"]["bands"] == without["health"]["bands"] != {}

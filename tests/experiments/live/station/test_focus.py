@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from experiments.live.processes.station import SubjectStation
+from experiments.live.station.subject_station import SubjectStation
 from experiments.protocol.protocol import Protocol
 from experiments.session.protocol_runner import ProtocolRunner
 from tests.experiments.live.x_server import Keyboard, start_xvfb
@@ -31,7 +31,7 @@ class Seat:
         station, runner = self.station, self.runner
         for _ in range(count):
             station.listener.listen(runner.time_s)
-            station.read(runner, 0.01)
+            station.act_on_input(runner, 0.01)
             runner.step(station.listener.steering.at(runner.time_s))
 
     def hold(self, keyboard, key):

@@ -1,5 +1,9 @@
-"""The markers that the operator gets to see, in words. This is the only way from a marker to the browser."""
+"""The console's log: the markers that the operator gets to see, in words.
 
+This is the only way from a marker to the browser, so it is where a blind session is kept blind.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 
 from acquisition.streams import Event
@@ -8,20 +12,21 @@ from experiments.events import markers
 OBSERVER_SCALE = ("Not drowsy", "Slightly", "Moderately", "Very", "Extremely")
 
 _WORDINGS = {
-    markers.BLOCK_START: ("Block: {}", "value"),
-    markers.SESSION_END: ("End: {}", "reason"),
-    markers.PAUSE: ("Paused: {}", "reason"),
-    markers.RESUME: ("Resumed", ""),
-    markers.RATING: ("Subject’s sleepiness: {} of 9", "value"),
-    markers.OBSERVER_RATING: ("Observer’s rating: {} of 4", "value"),
-    markers.NOTE: ("Note: {}", "text"),
-    "wheel_found": ("The wheel is back", ""),
+    markers.BLOCK_START: "Block: {value}",
+    markers.SESSION_END: "End: {reason}",
+    markers.PAUSE: "Paused: {reason}",
+    markers.RESUME: "Resumed",
+    markers.RATING: "Subject’s sleepiness: {value} of 9",
+    markers.OBSERVER_RATING: "Observer’s rating: {value} of 4",
+    markers.NOTE: "Note: {text}",
+    "wheel_found": "The wheel is back",
 }
+"""The names in braces are filled in from the marker's details."""
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`kind` is `alert`, `withheld`, `trigger`, `manual`, `marker`, or a notice's level."""
+    """A line of the log. `kind` is `alert`, `withheld`, `trigger`, `manual`, `marker`, or a notice's level."""
 
     time_s: float
     kind: str
@@ -29,12 +34,13 @@ class Entry:
 
 
 def entry_for(event: Event, *, blind: bool) -> Entry | None:
+    """Return the log's line for a marker, or None for one that the operator is not shown."""
     if event.name in (markers.ALERT, markers.WITHHELD):
         return _alert_entry(event, blind)
     if event.name not in _WORDINGS:
         return None
-    wording, key = _WORDINGS[event.name]
-    return Entry(event.onset_s, "marker", wording.format(event.details.get(key, "")))
+    details = defaultdict(str, event.details)
+    return Entry(event.onset_s, "marker", _WORDINGS[event.name].format_map(details))
 
 
 def _alert_entry(event: Event, blind: bool) -> Entry:

@@ -7,35 +7,38 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-def _known(*names: str) -> list[signal.Signals]:
+def _on_this_system(*names: str) -> list[signal.Signals]:
     return [getattr(signal, name) for name in names if hasattr(signal, name)]
 
 
-_FROM_THE_TERMINAL = _known("SIGINT", "SIGBREAK", "SIGQUIT", "SIGHUP")
-_SUSPENDING = _known("SIGTSTP")
+_FROM_THE_TERMINAL = _on_this_system("SIGINT", "SIGBREAK", "SIGQUIT", "SIGHUP")
+_SUSPENDING = _on_this_system("SIGTSTP")
 
 
 @contextmanager
 def on_interruption(action: Callable[[], None]) -> Iterator[None]:
-    """Whatever would end this process calls `action` instead. Ctrl-Z, which would freeze the recording, is ignored."""
-    before = {n: signal.signal(n, lambda *_: action()) for n in (*_FROM_THE_TERMINAL, signal.SIGTERM)}
-    before |= {number: signal.signal(number, signal.SIG_IGN) for number in _SUSPENDING}
+    """Call `action` on any signal that would end this process. Ctrl-Z, which would freeze the recording, is ignored."""
+    old_handlers = {}
+    for number in (*_FROM_THE_TERMINAL, signal.SIGTERM):
+        old_handlers[number] = signal.signal(number, lambda *_: action())
+    for number in _SUSPENDING:
+        old_handlers[number] = signal.signal(number, signal.SIG_IGN)
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in old_handlers.items():
             signal.signal(number, handler)
 
 
 def ignore_the_terminal() -> None:
-    """For a child: the supervisor hears the same signal, and stops things in order."""
+    """Make a child ignore the terminal's signals. The supervisor gets them too, and stops things in order."""
     for number in (*_FROM_THE_TERMINAL, *_SUSPENDING):
         signal.signal(number, signal.SIG_IGN)
 
 
 @contextmanager
 def deaf_to_ctrl_c() -> Iterator[None]:
-    """A child that is started meanwhile inherits this, so a Ctrl-C while it loads prints no traceback."""
+    """Hold Ctrl-C back. A child started meanwhile inherits this, and so prints no traceback while it loads."""
     if sys.platform == "win32":
         ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
         try:
