@@ -11,7 +11,7 @@ class TextPage:
 
 @dataclass(frozen=True)
 class Scale:
-    """`points` answers, counted from `first`. A `line` shows no steps."""
+    """A scale of `points` answers, counted from `first`. A `line` is a visual analogue scale, which shows no steps."""
 
     points: int = 9
     first: int = 1
@@ -21,7 +21,10 @@ class Scale:
 
 @dataclass(frozen=True)
 class ScalePage:
-    """`anchors` are one a point, or spread evenly along a line. `number` tells two like questions apart."""
+    """A question with a scale. It has one of the `anchors` for each point, or has them spread evenly along a line.
+
+    `number` tells two like questions apart.
+    """
 
     question: str
     anchors: tuple[str, ...]
@@ -39,6 +42,8 @@ class CounterPage:
 
 @dataclass(frozen=True)
 class CrossPage:
+    """A fixation cross."""
+
     footer: str = ""
 
 

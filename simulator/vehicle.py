@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from simulator.road import CAR_WIDTH, LANE_CENTRE, METRES_PER_UNIT, SPEED_M_S, WIDTH
 
 STEP_S = 0.01
+"""The physics' fixed step, which is also the Vehicle stream's sampling interval."""
 
 FULL_LOCK_YAW_RAD_S = 0.2
 """Speed × road-wheel angle / wheelbase, with the steering wheel at 90° and a saloon's understeer."""
 
 YAW_LAG_S = 0.15
+"""The time constant with which the yaw rate follows the wheel."""
 SPEED_UNITS_S = SPEED_M_S / METRES_PER_UNIT
 
 MAX_HEADING_RAD = 0.3
@@ -26,7 +28,10 @@ _YAW_BLEND = 1 - math.exp(-STEP_S / YAW_LAG_S)
 
 @dataclass(frozen=True, slots=True)
 class VehicleState:
-    """`position` is in road units. `heading_rad` and `steering` (-1 to 1) are positive to the right."""
+    """The car at one moment. `position` is in road units.
+
+    `heading_rad` and `steering` (-1 to 1) are positive to the right.
+    """
 
     distance_m: float = 0.0
     position: float = LANE_CENTRE
@@ -39,7 +44,7 @@ class VehicleState:
 
 
 class Vehicle:
-    """Starts in the middle of lane three, pointing down the road."""
+    """The car, which starts in the middle of lane three, pointing down the road."""
 
     def __init__(self, distance_m: float = 0.0) -> None:
         self.state = VehicleState(distance_m=distance_m)

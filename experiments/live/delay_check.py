@@ -141,14 +141,14 @@ def _measure(session: Session, channel: str, stimuli: tuple[str, ...], remedy: s
 
 
 def _stimulus_onsets(session: Session, stimuli: tuple[str, ...], stream: Stream, label: str) -> Floats:
-    onsets_s = np.array([event.onset_s for event in session.events if event.name in stimuli])
-    onsets_s = onsets_s[(stream.times[0] < onsets_s) & (onsets_s < stream.times[-1])]
+    all_s = [event.onset_s for event in session.events if event.name in stimuli]
+    onsets_s = [onset_s for onset_s in all_s if stream.times[0] < onset_s < stream.times[-1]]
     if len(onsets_s) < _FEWEST_STIMULI:
         raise InputError(
             f"{session.path.name} has {len(onsets_s)} stimuli while {label} was recorded, "
             f"and {_FEWEST_STIMULI} are needed. Let the check run to its end."
         )
-    return onsets_s
+    return np.array(onsets_s)
 
 
 def _without_outliers(delays_ms: Floats) -> Floats:

@@ -16,7 +16,7 @@ from simulator.display.inputs import Input
 from simulator.display.rating import RatingPicker
 from simulator.display.screen.choice import attached_screens, choose_screen, display_available
 from simulator.display.sound.car import CarSound, Levels
-from simulator.display.speaker import Speaker, Tone
+from simulator.display.sound.speaker import Speaker, Tone
 from simulator.display.steering.calibration import Calibration
 from simulator.display.steering.calibration_screen import calibrate_wheel
 from simulator.display.steering.controls import Controls

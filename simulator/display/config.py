@@ -12,7 +12,7 @@ def config_path(name: str) -> Path:
 
 
 def save_config(path: Path, content: dict[str, object]) -> None:
-    """Whole or not at all."""
+    """Write a JSON file, whole or not at all."""
     draft = path.with_suffix(f".{os.getpid()}.tmp")
     path.parent.mkdir(parents=True, exist_ok=True)
     draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

@@ -10,7 +10,10 @@ _KEYPAD = {getattr(pygame, f"K_KP{digit}"): str(digit) for digit in range(10)} |
 
 @dataclass(frozen=True)
 class Input:
-    """`key` is pygame's name for a key, or a button's number. A click's `x` and `y` run from 0 to 1."""
+    """A key, button, click or change of the window or the wheel.
+
+    `key` is pygame's name for a key, or a button's number. A click's `x` and `y` run from 0 to 1.
+    """
 
     kind: Literal["quit", "minimised", "key", "button", "click", "wheel_lost", "wheel_found"]
     key: str = ""
@@ -22,24 +25,26 @@ class Input:
         return self.kind == "button" or (self.kind == "key" and self.key in ("return", "space"))
 
 
+_WITHOUT_DETAILS = {
+    pygame.QUIT: Input("quit"),
+    pygame.WINDOWCLOSE: Input("quit"),
+    pygame.WINDOWMINIMIZED: Input("minimised"),
+    pygame.JOYDEVICEREMOVED: Input("wheel_lost"),
+    pygame.JOYDEVICEADDED: Input("wheel_found"),
+}
+
+
 def translate(event: pygame.event.Event, window_size: tuple[int, int]) -> Input | None:
-    match event.type:
-        case pygame.QUIT | pygame.WINDOWCLOSE:
-            return Input("quit")
-        case pygame.WINDOWMINIMIZED:
-            return Input("minimised")
-        case pygame.KEYDOWN:
-            return Input("key", _key_name(event))
-        case pygame.JOYBUTTONDOWN:
-            return Input("button", str(event.button))
-        case pygame.MOUSEBUTTONDOWN if event.button == pygame.BUTTON_LEFT:
-            x, y = (min(1.0, max(0.0, at / size)) for at, size in zip(event.pos, window_size, strict=True))
-            return Input("click", x=x, y=y)
-        case pygame.JOYDEVICEREMOVED:
-            return Input("wheel_lost")
-        case pygame.JOYDEVICEADDED:
-            return Input("wheel_found")
-    return None
+    """Turn one of pygame's events into an input, or into None if it is of no interest."""
+    if event.type == pygame.KEYDOWN:
+        return Input("key", _key_name(event))
+    if event.type == pygame.JOYBUTTONDOWN:
+        return Input("button", str(event.button))
+    if event.type == pygame.MOUSEBUTTONDOWN and event.button == pygame.BUTTON_LEFT:
+        x, y = event.pos
+        width, height = window_size
+        return Input("click", x=pygame.math.clamp(x / width, 0.0, 1.0), y=pygame.math.clamp(y / height, 0.0, 1.0))
+    return _WITHOUT_DETAILS.get(event.type)
 
 
 def _key_name(event: pygame.event.Event) -> str:

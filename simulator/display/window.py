@@ -1,6 +1,5 @@
 """The subject's window."""
 
-from collections.abc import Sequence
 from typing import Self
 
 import pygame
@@ -20,9 +19,11 @@ _SETTLE_FRAMES = 15
 
 
 class Window:
-    """Draw on `picture` with one of the `draw_` methods, then `flip`. The caller paces the frames.
+    """The subject's window. Draw on `picture` with one of the `draw_` methods, then `flip`. The caller paces the
+    frames.
 
-    It opens on the main screen, or `for_subject` on theirs; `notice` then says if that is in doubt.
+    It opens on the main screen, or `for_subject` on theirs; `notice` then says if that is in doubt. A picture of
+    more than `most_rows` is drawn smaller, and scaled up.
     """
 
     picture: pygame.Surface
@@ -43,30 +44,44 @@ class Window:
             raise InputError(
                 f"A window of {size[0]}×{size[1]} is too small. Use at least {_SMALLEST[0]}×{_SMALLEST[1]}."
             )
-        self._night, self._most_rows, self._full_screen = night, most_rows, full_screen
+        self._night = night
+        self._most_rows = most_rows
+        self._full_screen = full_screen
+        self._for_subject = for_subject
+        self._locked = False
         try:
             pygame.display.init()
             self.screens = attached_screens()
             self.screen, self.notice = subject_screen(self.screens) if for_subject else (self.screens[0], "")
             self._open(title, self.screen.size if full_screen else size, vsync=vsync)
-        except (pygame.error, InputError) as error:
+        except pygame.error as error:
             pygame.display.quit()
-            raise error if isinstance(error, InputError) else no_display(error) from error
+            raise no_display(error) from error
+        except InputError:
+            pygame.display.quit()
+            raise
         pygame.font.init()
         pygame.joystick.init()
         fonts.missing_glyphs("a")  # Listing the system's fonts is slow; better now than during a drive.
-        self._last_size, self._steady_frames, self._locked = self._wanted_size(), 0, False
-        self._paint(self._last_size)
+        self._last_size = self._wanted_size()
+        self._steady_frames = 0
+        self._paint_layers(self._last_size)
         # The first frames set up caches, which would make a drive's first ones late.
         self.draw_drive(VehicleState(), warning=True, caption="a")
         self.picture.fill(0)
 
     def _open(self, title: str, size: Size, *, vsync: bool) -> None:
-        place = pygame.WINDOWPOS_CENTERED | self.screen.number - 1
+        centred_on_screen = pygame.WINDOWPOS_CENTERED | (self.screen.number - 1)
 
         def new_window() -> pygame.Window:
-            full = self._full_screen
-            return pygame.Window(title, size, (place, place), fullscreen_desktop=full, resizable=not full)
+            return pygame.Window(
+                title,
+                size,
+                (centred_on_screen, centred_on_screen),
+                fullscreen_desktop=self._full_screen,
+                resizable=not self._full_screen,
+                always_on_top=self._belongs_on_top(),
+            )
 
         drawn = drawn_size(size, self._most_rows)
         self.output = open_output(new_window, drawn, self.screen.refresh_hz, vsync=vsync, scaled=drawn != size)
@@ -83,6 +98,7 @@ class Window:
 
     @property
     def details(self) -> dict[str, object]:
+        """What a session's `station` marker records of the window."""
         refresh_s = self.output.refresh_s
         return {
             "screen": self.screen.number,
@@ -94,27 +110,51 @@ class Window:
         }
 
     def poll(self) -> list[Input]:
+        """Return the input since the last call."""
         inputs = []
         for event in pygame.event.get():
             if event.type == pygame.WINDOWDISPLAYCHANGED and event.display_index < len(self.screens):
                 self.screen = self.screens[event.display_index]
-            elif item := translate(event, self.native.size):
+                self._update_on_top()
+            item = translate(event, self.native.size)
+            if item:
                 inputs.append(item)
         return inputs
 
     def lock(self, locked: bool) -> None:
-        """A locked window has no title bar, which on Windows holds up the program for as long as it is held."""
+        """Fix the window in place, or free it.
+
+        A locked window has no title bar, which on Windows holds up the program for as long as it is held.
+        """
         if locked == self._locked:
             return
         self._locked = locked
         if not self._full_screen:
-            self.native.resizable, self.native.borderless = not locked, locked
-        # On the only screen, the operator must still be able to get at the console.
-        self.native.always_on_top = locked and self.screen.number > 1
+            self.native.resizable = not locked
+            self.native.borderless = locked
+        self._update_on_top()
+
+    def _belongs_on_top(self) -> bool:
+        if self.screen.number == 1:  # the operator must still be able to get at the console
+            return False
+        # A full-screen window flickers when this changes, so the subject's is on top for as long as it is open.
+        return self._for_subject if self._full_screen else self._locked
+
+    def _update_on_top(self) -> None:
+        on_top = self._belongs_on_top()
+        if on_top == self.native.always_on_top:
+            return
+        if self._full_screen:  # SDL ignores the change for as long as the window fills the screen
+            self.native.set_windowed()
+            self.native.always_on_top = on_top
+            self.native.set_fullscreen(desktop=True)
+        else:
+            self.native.always_on_top = on_top
 
     def set_night(self, night: bool) -> None:
         if night != self._night:
-            self._night, self._view = night, View(self._view.size, night=night)
+            self._night = night
+            self._view = View(self._view.size, night=night)
 
     def draw_drive(
         self,
@@ -125,6 +165,7 @@ class Window:
         progress: float | None = None,
         meanwhile: Meanwhile = lambda: None,
     ) -> None:
+        """Draw the view from the car. `progress`, from 0 to 1, adds a playback's seek bar."""
         self._view.draw(self.picture, state, meanwhile)
         if warning:
             self.draw_warning()
@@ -132,37 +173,25 @@ class Window:
         screens.draw_progress(self.picture, progress)
 
     def draw_no_road(self, footer: str, *, caption: str = "") -> None:
-        """A drive that another program shows: dark, so that it does not draw the eye until a warning does."""
+        """Draw the screen of a drive that another program shows. It is dark, so that only a warning draws the eye."""
         screens.draw_text(self.picture, "", footer)
         screens.draw_caption(self.picture, caption)
 
     def draw_warning(self) -> None:
-        """Over a drive that has been drawn."""
+        """Draw the warning over a drive that has been drawn."""
         self._view.draw_warning(self.picture)
 
     def draw_countdown(self, seconds: int) -> None:
-        """Over a drive that has been drawn."""
+        """Draw a countdown over a drive that has been drawn."""
         screens.draw_countdown(self.picture, seconds)
 
     def draw_text(self, text: str, *, footer: str = "") -> None:
         screens.draw_text(self.picture, text, footer)
 
-    def draw_rating(
-        self,
-        question: str,
-        anchors: Sequence[str],
-        selected: int,
-        *,
-        footer: str = "",
-        progress: float | None = None,
-    ) -> None:
-        """`selected` runs from 1 to 9. `progress` shows how long the wheel has been held on it."""
-        self.draw_page(ScalePage(question, tuple(anchors), footer), selected=selected, progress=progress)
-
     def draw_page(
         self, page: Page, *, selected: int | None = None, progress: float | None = None, caption: str = ""
     ) -> None:
-        """`selected` and `progress` are a scale's, as in `draw_rating`."""
+        """Draw a page. On a scale, `selected` counts the points from 1, and `progress` shows how long it was held."""
         match page:
             case TextPage():
                 screens.draw_text(self.picture, page.text, page.footer)
@@ -175,11 +204,11 @@ class Window:
         screens.draw_caption(self.picture, caption)
 
     def draw_gauge(self, text: str, steering: float, *, footer: str = "") -> None:
-        """A text screen with a pointer that shows `steering`."""
+        """Draw a text screen with a pointer that shows `steering`."""
         screens.draw_gauge(self.picture, text, steering, footer)
 
     def flip(self, meanwhile: Meanwhile = lambda: None) -> None:
-        """With vsync, this waits for the screen."""
+        """Show the picture. With vsync, this waits for the screen."""
         self._follow_resize()
         self.output.load(self.picture)
         meanwhile()
@@ -194,14 +223,17 @@ class Window:
         width, height = drawn_size(self.native.size, self._most_rows)
         return max(width, _SMALLEST[0]), max(height, _SMALLEST[1])
 
-    def _paint(self, size: Size) -> None:
-        self._view, self.picture = View(size, night=self._night), pygame.Surface(size, 0, 32)
+    def _paint_layers(self, size: Size) -> None:
+        self._view = View(size, night=self._night)
+        self.picture = pygame.Surface(size, 0, 32)
 
     def _follow_resize(self) -> None:
-        size, last = self._wanted_size(), self.picture
+        """Paint the layers anew once the window has kept a new size for a while."""
+        size = self._wanted_size()
+        last = self.picture
         self._steady_frames = self._steady_frames + 1 if size == self._last_size else 0
         self._last_size = size
         # Losing its frame can make a window a little larger, which is no reason to hold up a drive.
         if size != last.get_size() and self._steady_frames >= _SETTLE_FRAMES and not self._locked:
-            self._paint(size)
+            self._paint_layers(size)
             pygame.transform.scale(last, size, self.picture)

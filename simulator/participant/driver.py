@@ -1,4 +1,8 @@
-"""Steering as intermittent control: notice an error, react after a delay, correct, let go."""
+"""Steering as intermittent control: notice an error, react after a delay, correct, let go.
+
+The numbers here and in `mind.py` were chosen by trial, to give plausible driving. They are no findings about people.
+Changing one, or the order of the random draws, changes every simulated session.
+"""
 
 import math
 from collections import deque
@@ -11,21 +15,30 @@ from simulator.vehicle import SPEED_UNITS_S, STEP_S, VehicleState
 
 PREVIEW_S = 1.0
 """The driver steers by where the car will be this much later."""
-
 SIGHT_DELAY_S = 0.1
+"""The driver sees the car as it was this long ago."""
 ARM_LAG_S = 0.08
 LETTING_GO_S = 0.3
+"""The time constants with which the wheel follows the driver's aim, and returns to the centre when let go."""
 STEERING_PER_UNIT = 0.024
 STRONGEST_STEERING = 0.6
+"""A correction is proportional to the error at first, and saturates at this share of full lock."""
 QUICKEST_REACTION_S = 0.16
+"""Full impairment adds this to every reaction, even the quickest."""
+STARTLED_S = 2.0
 STARTLED_REACTION_S = 0.3
+"""For a moment after an alert, reactions have this median whatever the drowsiness."""
+MEAN_LAPSE_S = 1.5
 SETTLED_UNITS = 2.5
+"""A correction ends when the error is this small."""
 STILL_UNITS = 0.6
 BORED_S = 1.0
-"""A car that has held the centre by itself for this long leaves the driver merely waiting."""
+"""A car that has held the centre this closely by itself for this long leaves the driver merely waiting."""
 
 
 class Driver:
+    """The virtual participant's hands on the wheel. Deviations and errors are in road units."""
+
     def __init__(self, traits: Traits, day: Seeds) -> None:
         self._traits = traits
         self._random = day.scalars("steering")
@@ -47,14 +60,26 @@ class Driver:
         return Activity.WAITING if self._idle_s > BORED_S else Activity.STEERING
 
     def steer(self, state: VehicleState, mind: MindState) -> float:
+        """Drive for one step, and return the wheel's position, from -1 to 1."""
+        # `approach` is what the present heading will add to the deviation within the preview.
         self._seen.append((state.deviation, state.heading_rad * SPEED_UNITS_S * PREVIEW_S))
         deviation, approach = self._seen[0]
-        error = deviation + approach
-        still = abs(deviation) + abs(approach) < STILL_UNITS
-        self._idle_s = self._idle_s + STEP_S if still else 0.0
+        self._notice_monotony(deviation, approach)
+        self._startled_s -= STEP_S
+        self._decide(deviation, approach, mind)
+        self._move_wheel(deviation, approach)
+        return self._wheel
+
+    def _notice_monotony(self, deviation: float, approach: float) -> None:
+        if abs(deviation) + abs(approach) < STILL_UNITS:
+            self._idle_s += STEP_S
+        else:
+            self._idle_s = 0.0
         if self._idle_s > BORED_S:
             self._lulled = True
-        self._startled_s -= STEP_S
+
+    def _decide(self, deviation: float, approach: float, mind: MindState) -> None:
+        """Go from watching to reacting, from reacting to correcting, and from correcting back to watching."""
         if mind.microsleep:
             self._correcting = False
             self._reaction_left_s = None
@@ -64,28 +89,30 @@ class Driver:
             self._reaction_left_s -= STEP_S
             if self._reaction_left_s <= 0:
                 self._begin_correction(mind)
-        elif abs(error) > self._tolerance_units:
+        elif abs(deviation + approach) > self._tolerance_units:
             self._reaction_left_s = self._draw_reaction_s(mind)
 
+    def _move_wheel(self, deviation: float, approach: float) -> None:
         if self._correcting:
-            aim = -STRONGEST_STEERING * math.tanh(
-                self._gain * (deviation / self._leisure + approach) / STRONGEST_STEERING
-            )
+            error = deviation / self._leisure + approach
+            aim = -STRONGEST_STEERING * math.tanh(self._gain * error / STRONGEST_STEERING)
             self._wheel += (aim - self._wheel) * STEP_S / ARM_LAG_S
         else:
             self._wheel -= self._wheel * STEP_S / LETTING_GO_S
-        return self._wheel
 
     def let_go(self) -> None:
-        """Forget the road: after a break the car may be anywhere."""
+        """Spend a step without driving, and forget the road: after a break the car may be anywhere."""
         self._seen.append((0.0, 0.0))
-        self._wheel = self._idle_s = 0.0
+        self._wheel = 0.0
+        self._idle_s = 0.0
         self._startled_s -= STEP_S
-        self._correcting = self._lulled = False
+        self._correcting = False
+        self._lulled = False
         self._reaction_left_s = None
 
     def startle(self) -> None:
-        self._startled_s = 2.0
+        """Take an alert, which also cuts short a reaction that is under way."""
+        self._startled_s = STARTLED_S
         if self._reaction_left_s is not None:
             self._reaction_left_s = min(self._reaction_left_s, self._draw_startled_reaction_s())
 
@@ -99,10 +126,11 @@ class Driver:
         if self._startled_s > 0:
             return self._draw_startled_reaction_s()
         impairment = self._impairment(mind)
-        reaction_s = self._traits.reaction_s * self._random.lognormvariate(1.0 * impairment - 0.35, 0.5)
+        reaction_s = self._traits.reaction_s * self._random.lognormvariate(impairment - 0.35, 0.5)
         # Monotony brings lapses: eyes open, mind elsewhere.
-        if self._lulled and self._random.random() < 0.45 * impairment**2:
-            reaction_s += self._random.expovariate(1 / 1.5)
+        lapse_chance = 0.45 * impairment**2
+        if self._lulled and self._random.random() < lapse_chance:
+            reaction_s += self._random.expovariate(1 / MEAN_LAPSE_S)
         return QUICKEST_REACTION_S * impairment + reaction_s
 
     def _begin_correction(self, mind: MindState) -> None:

@@ -9,6 +9,7 @@ from simulator.participant.traits import Traits
 from simulator.participant.waves import Waves
 
 TICK_S = 0.1
+"""The state changes in steps of this length."""
 
 FRESH_S = 90.0
 TIRED_S = 330.0
@@ -20,11 +21,16 @@ DEPRIVED_TIRED = 1.2
 
 ROUSING_S = 1.5
 ROUSED_S = 70.0
+REFRESHING_S = 20.0
+"""The time constants with which arousal follows a stimulus, a stimulus wears off, and a rest takes effect."""
 ALERT_AROUSAL = 0.75
 REST_AROUSAL = 0.4
 WAKING_AROUSAL = 0.1
+"""The share of the drowsiness that an alert, a rest and waking from a microsleep each take away."""
 
 MICROSLEEP_THRESHOLD = 0.4
+"""Below this level of drowsiness there are no microsleeps."""
+SHORTEST_MICROSLEEP_S = 0.5
 LONGEST_MICROSLEEP_S = 60.0
 
 
@@ -35,17 +41,25 @@ class Activity(Enum):
     WATCHING = auto()
 
 
+@dataclass(frozen=True)
+class _Microsleeps:
+    """How often microsleeps begin at a drowsiness of 1, and the log-normal distribution of their lengths."""
+
+    onsets_per_s: float
+    median_s: float
+    log_sd: float
+
+
 _MICROSLEEPS = {
-    Activity.STEERING: (0.03, 1.7, 0.35),
-    Activity.WAITING: (0.27, 9.0, 0.8),
-    Activity.WATCHING: (0.03, 2.5, 0.8),
+    Activity.STEERING: _Microsleeps(onsets_per_s=0.03, median_s=1.7, log_sd=0.35),
+    Activity.WAITING: _Microsleeps(onsets_per_s=0.27, median_s=9.0, log_sd=0.8),  # having nothing to do invites sleep
+    Activity.WATCHING: _Microsleeps(onsets_per_s=0.03, median_s=2.5, log_sd=0.8),
 }
-"""Onsets a second at level 1, median seconds and their log SD. Having nothing to do invites sleep."""
 
 
 @dataclass(frozen=True, slots=True)
 class MindState:
-    """`time_s` is the time of the day's course; `drowsiness` runs from 0 (alert) to 1."""
+    """The hidden state at `time_s` of the day's course. `drowsiness` runs from 0 (alert) to 1."""
 
     time_s: float
     drowsiness: float
@@ -54,6 +68,8 @@ class MindState:
 
 
 class Mind:
+    """A day's course of drowsiness, lowered by arousal, with microsleeps drawn from what is left."""
+
     def __init__(self, traits: Traits, day: Seeds, start_s: float, sleep_deprivation: float = 0.0) -> None:
         self._deprivation = sleep_deprivation
         self._sleepiness = traits.sleepiness
@@ -72,7 +88,7 @@ class Mind:
         self._ticks += 1
         self._stimulus *= 1 - TICK_S / ROUSED_S
         if activity is Activity.RESTING:
-            self._stimulus += max(0.0, REST_AROUSAL - self._stimulus) * TICK_S / 20.0
+            self._stimulus += max(0.0, REST_AROUSAL - self._stimulus) * TICK_S / REFRESHING_S
             self._asleep_s = 0.0
         self._arousal += (self._stimulus - self._arousal) * TICK_S / ROUSING_S
         drowsiness = self._course(time_s) * (1 - self._arousal)
@@ -86,27 +102,30 @@ class Mind:
         return self.state
 
     def rouse(self) -> None:
+        """Take an alert, which ends any microsleep within two ticks."""
         self._stimulus = ALERT_AROUSAL
         self._asleep_s = min(self._asleep_s, 2 * TICK_S)
 
     @property
     def _being_roused(self) -> bool:
-        """The level takes seconds to follow an alert, and nobody drops off again meanwhile."""
+        """Whether the level is still following an alert, which takes seconds. Nobody drops off again meanwhile."""
         return self._stimulus - self._arousal > WAKING_AROUSAL
 
     def _course(self, time_s: float) -> float:
         """The level that the day would have with no alerts, breaks or microsleeps."""
         progress = min(1.0, max(0.0, (time_s - FRESH_S) / (TIRED_S - FRESH_S)))
-        released = progress * progress * (3 - 2 * progress)
+        released = progress * progress * (3 - 2 * progress)  # an S-curve from 0 (fresh) to 1 (tired)
         fatigue = -0.55 + 0.6 * (1 - math.exp(-time_s / 1200.0)) + 2.0 * (self._sleepiness - 1)
         waves = self._waves.at(time_s)
-        logit = (1 - released) * (-2.6 + 0.2 * waves) + released * (fatigue + 1.25 * waves)
+        fresh_logit = -2.6 + 0.2 * waves
+        tired_logit = fatigue + 1.25 * waves
+        logit = (1 - released) * fresh_logit + released * tired_logit
         logit += self._deprivation * ((1 - released) * DEPRIVED_FRESH + released * DEPRIVED_TIRED)
         return 1 / (1 + math.exp(-logit))
 
     def _maybe_fall_asleep(self, drowsiness: float, activity: Activity) -> None:
         pressure = max(0.0, drowsiness - MICROSLEEP_THRESHOLD) / (1 - MICROSLEEP_THRESHOLD)
-        onsets_per_s, median_s, log_sd = _MICROSLEEPS[activity]
-        if self._random.random() < onsets_per_s * pressure**2 * TICK_S:
-            length_s = median_s * (0.4 + pressure) * self._random.lognormvariate(0.0, log_sd)
-            self._asleep_s = min(max(length_s, 0.5), LONGEST_MICROSLEEP_S)
+        typical = _MICROSLEEPS[activity]
+        if self._random.random() < typical.onsets_per_s * pressure**2 * TICK_S:
+            length_s = typical.median_s * (0.4 + pressure) * self._random.lognormvariate(0.0, typical.log_sd)
+            self._asleep_s = min(max(length_s, SHORTEST_MICROSLEEP_S), LONGEST_MICROSLEEP_S)

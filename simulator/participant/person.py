@@ -12,16 +12,17 @@ from simulator.participant.seeds import Seeds
 from simulator.participant.signals import montage
 from simulator.participant.signals.blocks import BLOCK_S, Outbox
 from simulator.participant.signals.body import Body
-from simulator.participant.signals.eog import EOG_CHANNELS, EOG_RATE_HZ
+from simulator.participant.signals.eyes import EOG_CHANNELS, EOG_RATE_HZ, LID_CHANNELS, LID_RATE_HZ
 from simulator.participant.signals.head import GYRO_CHANNELS, GYRO_RATE_HZ
 from simulator.participant.signals.heart import ECG_CHANNELS, ECG_RATE_HZ
-from simulator.participant.signals.lids import LID_CHANNELS, LID_RATE_HZ
 from simulator.participant.traits import draw_traits
 from simulator.vehicle import STEP_S, VehicleState
 
 LOWEST_RATE_HZ = 64.0
 HIGHEST_RATE_HZ = 10_000.0
+"""The range of the EEG's sampling rate. The lowest still holds the beta rhythm."""
 RATING_NOISE_POINTS = 0.6
+"""The standard deviation of a sleepiness rating around what is felt."""
 
 _STEPS_PER_TICK = round(TICK_S / STEP_S)
 _STEPS_PER_BLOCK = round(BLOCK_S / STEP_S)
@@ -51,14 +52,16 @@ class VirtualParticipant:
             )
         if not 0 <= start_s < math.inf:
             raise InputError(f"The virtual participant cannot start at {start_s:g} s. Choose 0 s or later.")
-        person, day = Seeds(f"person {subject!a}"), Seeds(f"day {seed} of {subject!a}")
+        person = Seeds(f"person {subject!a}")
+        day = Seeds(f"day {seed} of {subject!a}")
+        self._person = person
         self._traits = draw_traits(person, day)
         self._responds_to_alerts = responds_to_alerts
         self._mind = Mind(self._traits, day, start_s, sleep_deprivation)
         self._driver = Driver(self._traits, day)
         self._body = Body(self._traits, rate_hz, person, day)
         self._ratings = day.scalars("ratings")
-        self._person, self._opinions = person, day.scalars("opinions")
+        self._opinions = day.scalars("opinions")
         self._presses = day.scalars("presses")
         self._truth = Outbox(1 / TICK_S, 2)
         self._unsent_ticks: list[tuple[float, float]] = []
@@ -96,9 +99,11 @@ class VirtualParticipant:
 
     def reaction_s(self) -> float:
         """How long a press takes after a stimulus that comes now, if no microsleep intervenes."""
-        level, random = self._mind.state.drowsiness, self._presses
+        level = self._mind.state.drowsiness
+        random = self._presses
         reaction_s = 0.15 + 0.18 * self._traits.reaction_s * random.lognormvariate(0.7 * level, 0.25)
-        if random.random() < 0.01 + 0.35 * level**2:
+        lapse_chance = 0.01 + 0.35 * level**2
+        if random.random() < lapse_chance:
             reaction_s += 0.2 + random.expovariate(1 / (0.2 + 0.6 * level))
         return reaction_s
 

@@ -7,7 +7,10 @@ from simulator.participant.seeds import Seeds
 
 @dataclass(frozen=True)
 class Traits:
-    """Fields without a unit are factors around 1."""
+    """One person on one day. Fields without a unit are factors around 1.
+
+    A rhythm's `reactivity` is how much its log amplitude rises from alert to fully drowsy.
+    """
 
     sleepiness: float
     reaction_s: float
@@ -28,7 +31,9 @@ class Traits:
 
 
 def draw_traits(person: Seeds, day: Seeds) -> Traits:
-    lasting, passing = person.scalars("traits"), day.scalars("traits")
+    """Draw each trait around its typical value, by one share for the person and a smaller one for the day."""
+    lasting = person.scalars("traits")
+    passing = day.scalars("traits")
 
     def vary(typical: float, by_person: float, by_day: float) -> float:
         # Bounded, so that no subject ID happens to name an impossible person.

@@ -11,7 +11,7 @@ from scipy import signal
 from acquisition.channels.kinds import ELECTRODES, columns_of
 from acquisition.channels.units import microvolts_per
 from acquisition.streams import ECG, EEG, EOG, GYRO, VEHICLE, Chunk, Floats, StreamInfo
-from experiments.measures.signals import spectrogram
+from experiments.measures.derived import spectrogram
 
 BANDS_HZ = {"delta": (1.0, 4.0)} | spectrogram.BANDS_HZ
 _BAND_WINDOW_S = 4.0

@@ -11,7 +11,7 @@ from acquisition.channels.kinds import kinds_of, pick
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Chunk, StreamInfo
 from experiments.events.periods import ALWAYS
-from experiments.measures.physiology.channels import blink_channels, heart_channels, spindle_channels
+from experiments.measures.physiology.channels import Channel, blink_channels, heart_channels, spindle_channels
 from experiments.measures.physiology.findings import LEAST_WATCHED_S
 from experiments.measures.physiology.search import Physiology, find_physiology
 
@@ -96,8 +96,8 @@ def _searched_streams(streams: Mapping[str, StreamInfo]) -> dict[str, StreamInfo
     return searched
 
 
-def _candidate_channels(infos: list[StreamInfo]) -> dict[str, list[tuple[int, int]]]:
-    """Return for each figure the channels that may show it, as a stream's number and a column."""
+def _candidate_channels(infos: list[StreamInfo]) -> dict[str, list[Channel]]:
+    """Return for each figure the channels that may show it."""
     return {
         "heart": heart_channels(infos),
         "blinks": list(chain.from_iterable(blink_channels(infos))),

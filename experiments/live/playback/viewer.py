@@ -10,7 +10,7 @@ from acquisition.session import Session
 from acquisition.streams import VEHICLE
 from experiments.events.markers import ALERT
 from experiments.live.playback.playhead import Playhead
-from experiments.measures.signals.block_conditions import BlockConditions
+from experiments.measures.derived.conditions import BlockConditions
 from experiments.session.replay import Replay, recorded_decisions
 from simulator.display import Input, Window
 from simulator.road import LANE_CENTRE, SPEED_M_S

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from experiments.live.station.sound import levels_of, tone_of
 from experiments.protocol.protocol import Protocol
 from simulator.display import CarSound, Levels, Speaker, Tone
+from simulator.display.sound.speaker import tone_burst
 from simulator.display.sound.synthesis import Samples, a_weighted_db
-from simulator.display.speaker import tone_burst
 
 _RATE_HZ = 48_000
 """The sampling rate at which levels are computed."""

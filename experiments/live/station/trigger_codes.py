@@ -33,7 +33,9 @@ class CodeSender:
 
     def __init__(self, protocol: Protocol, origin_s: float, warn: Callable[[str], None], *, optional: bool) -> None:
         settings = protocol.trigger_box
-        self._box = TriggerBox(settings.port, settings.baud, settings.pulse_ms / 1000, optional=optional)
+        self._box = TriggerBox(
+            settings.port, settings.baud, settings.pulse_ms / 1000, optional=optional, commands=settings.commands
+        )
         self._port = settings.port
         self._origin_s = origin_s
         self._warn = warn

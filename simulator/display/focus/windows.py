@@ -9,31 +9,50 @@ from ctypes import byref, c_int, c_size_t, c_ssize_t, c_uint, c_ushort, c_void_p
 from simulator.display.focus.strokes import DIGITS, MODIFIER, NO_KEY, TEXT, UP_OR_DOWN, Stroke
 
 KEY_NAMES = {
-    **{0x25: "left", 0x27: "right", 0x20: "space", 0x41: "a", 0x44: "d", 0x26: UP_OR_DOWN, 0x28: UP_OR_DOWN},
-    **{zero + int(digit): digit for digit in DIGITS for zero in (0x30, 0x60)},
-    **dict.fromkeys((0x10, 0x11, 0x12, 0x5B, 0x5C, *range(0xA0, 0xA6)), MODIFIER),
-    **dict.fromkeys((0, *range(0xA6, 0xB8), 0xFF), NO_KEY),
+    0x25: "left",
+    0x27: "right",
+    0x26: UP_OR_DOWN,
+    0x28: UP_OR_DOWN,
+    0x20: "space",
+    0x41: "a",
+    0x44: "d",
+    **{0x30 + int(digit): digit for digit in DIGITS},  # the digit row
+    **{0x60 + int(digit): digit for digit in DIGITS},  # the keypad
+    **dict.fromkeys((0x10, 0x11, 0x12, 0x5B, 0x5C, *range(0xA0, 0xA6)), MODIFIER),  # Shift, Ctrl, Alt and Windows
+    **dict.fromkeys((0, *range(0xA6, 0xB8), 0xFF), NO_KEY),  # the browser's and the media keys
 }
-_IS_DOWN = 0x8000
-_WM_INPUT, _RID_INPUT, _KEY_BREAK, _KEYBOARD = 0xFF, 0x10000003, 1, 1
-_REMOVE, _ALSO_WITHOUT_FOCUS = 0x1, 0x100
-_MESSAGES_ONLY, _WINDOW_PROCEDURE = -3, -4
+"""The keys' names in a `Stroke`, by virtual-key code. Any other key is text."""
+
+_IS_DOWN = 0x8000  # in what GetAsyncKeyState returns
+
+# These have the names that winuser.h gives them.
+_WM_INPUT = 0xFF
+_RID_INPUT = 0x10000003
+_RI_KEY_BREAK = 1
+_RIM_TYPEKEYBOARD = 1
+_RIDEV_REMOVE = 0x1
+_RIDEV_INPUTSINK = 0x100  # also without the focus
+_HWND_MESSAGE = -3
+_GWLP_WNDPROC = -4
 
 
 class AskedKeys:
-    """Windows is asked key by key, so the keys that are not timed are looked at less often."""
+    """Says which keys are down. Windows is asked key by key, so keys that are not timed are asked less often."""
 
     _TIMED = frozenset(code for code, key in KEY_NAMES.items() if key in ("left", "right", "a", "d", "space"))
     _OTHERS = frozenset(range(8, 0xE3)) - _TIMED  # below 8 are the mouse's buttons
     _OTHERS_EVERY_S = 0.025
 
     def __init__(self, state: Callable[[int], int]) -> None:
-        self._state, self._due_s = state, 0.0
+        self._state = state
+        self._due_s = 0.0
         self._others: set[int] = set()
 
     def __call__(self) -> set[int]:
-        if (now_s := time.perf_counter()) >= self._due_s:
-            self._others, self._due_s = self._down(self._OTHERS), now_s + self._OTHERS_EVERY_S
+        now_s = time.perf_counter()
+        if now_s >= self._due_s:
+            self._others = self._down(self._OTHERS)
+            self._due_s = now_s + self._OTHERS_EVERY_S
         return self._others | self._down(self._TIMED)
 
     def _down(self, codes: frozenset[int]) -> set[int]:
@@ -74,38 +93,39 @@ if sys.platform == "win32":
         """
 
         def __init__(self) -> None:
-            self._user32 = user32 = ctypes.WinDLL("user32")
+            user32 = ctypes.WinDLL("user32")
+            self._user32 = user32
             self._strokes: list[Stroke] = []
             self._held: set[tuple[int, int]] = set()
             self._confirmed: set[int] = set()
             message = (c_void_p, c_uint, c_size_t, c_ssize_t)
-            user32.DefWindowProcW.argtypes, user32.DefWindowProcW.restype = message, c_ssize_t
+            user32.DefWindowProcW.argtypes = message
+            user32.DefWindowProcW.restype = c_ssize_t
+            user32.SetWindowLongPtrW.restype = c_void_p
             user32.CreateWindowExW.restype = c_void_p
             self._procedure = ctypes.WINFUNCTYPE(c_ssize_t, *message)(self._receive)
-            replace, parent = user32.SetWindowLongPtrW, c_void_p(_MESSAGES_ONLY)
+            parent = c_void_p(_HWND_MESSAGE)
             self._window = c_void_p(user32.CreateWindowExW(0, "STATIC", None, 0, 0, 0, 0, 0, parent, None, None, None))
             if not self._window:
                 raise OSError("no window for Raw Input")
-            replace.restype = c_void_p
-            if not (
-                replace(self._window, c_int(_WINDOW_PROCEDURE), self._procedure)
-                and self._register(_ALSO_WITHOUT_FOCUS, self._window)
-            ):
+            gets_messages = user32.SetWindowLongPtrW(self._window, c_int(_GWLP_WNDPROC), self._procedure)
+            if not (gets_messages and self._register(_RIDEV_INPUTSINK, self._window)):
                 user32.DestroyWindow(self._window)
                 raise OSError("Raw Input was refused")
 
         def _register(self, flags: int, window: c_void_p | None) -> bool:
-            keyboards = _Registration(1, 6, flags, window)
+            keyboards = _Registration(page=1, usage=6, flags=flags, window=window)  # USB's numbers for keyboards
             return bool(self._user32.RegisterRawInputDevices(byref(keyboards), 1, sizeof(keyboards)))
 
         def _receive(self, window: int, message: int, first: int, second: int) -> int:
             if message == _WM_INPUT:
-                raw, size = _RawKey(), c_uint(sizeof(_RawKey))
+                raw = _RawKey()
+                size = c_uint(sizeof(_RawKey))
                 got = self._user32.GetRawInputData(
                     c_void_p(second), _RID_INPUT, byref(raw), byref(size), sizeof(_Header)
                 )
-                if got > 0 and raw.header.type == _KEYBOARD:
-                    self._add(raw.code, raw.header.device, down=not raw.flags & _KEY_BREAK)
+                if got > 0 and raw.header.type == _RIM_TYPEKEYBOARD:
+                    self._add(raw.code, raw.header.device, down=not raw.flags & _RI_KEY_BREAK)
             return int(self._user32.DefWindowProcW(window, message, first, second))
 
         def _add(self, code: int, device: int, *, down: bool) -> None:
@@ -127,5 +147,5 @@ if sys.platform == "win32":
             return strokes
 
         def close(self) -> None:
-            self._register(_REMOVE, None)
+            self._register(_RIDEV_REMOVE, None)
             self._user32.DestroyWindow(self._window)

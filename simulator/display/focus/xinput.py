@@ -7,8 +7,12 @@ from ctypes import POINTER, byref, c_int, c_uint, c_ulong, c_void_p
 from simulator.display.focus.strokes import TEXT, Stroke
 from simulator.display.focus.x11 import XConnection
 
-_ALL_DEVICES, _ALL_MASTERS = 0, 1
-_HIERARCHY_CHANGED, _RAW_PRESS, _RAW_RELEASE = 11, 13, 14
+# The numbers of XI2.h and X.h.
+_ALL_DEVICES = 0
+_ALL_MASTERS = 1
+_HIERARCHY_CHANGED = 11
+_RAW_PRESS = 13
+_RAW_RELEASE = 14
 _GENERIC_EVENT = 35
 _HEAD = (
     ("type", c_int),
@@ -38,26 +42,34 @@ class _RawEvent(ctypes.Structure):
     _fields_ = (*_HEAD, ("time", c_ulong), ("master", c_int), ("source", c_int), ("code", c_int))
 
 
+def _mask(device: int, *event_kinds: int) -> _Mask:
+    bits = sum(1 << kind for kind in event_kinds)
+    return _Mask(device, 4, bits.to_bytes(4, "little"))
+
+
 class XInputKeys:
-    """It has a connection of its own, so that events stop coming when it is closed."""
+    """Reads strokes over a connection of its own, so that events stop coming when it is closed."""
 
     def __init__(self, names: Mapping[int, str]) -> None:
-        self._names, self._event = names, _Cookie()
+        self._names = names
+        self._event = _Cookie()
         self._held: set[tuple[str, int]] = set()
         xinput = ctypes.CDLL("libXi.so.6")
-        self._x11 = x11 = XConnection()
+        x11 = XConnection()
+        self._x11 = x11
         # Before 2.1, events name no source, and stop while a menu is open.
         major, minor = c_int(2), c_int(2)
         if xinput.XIQueryVersion(x11.display, byref(major), byref(minor)) or (major.value, minor.value) < (2, 1):
             x11.close()
             raise OSError("the X server has no XInput 2.1")
-        wanted = {_ALL_MASTERS: 1 << _RAW_PRESS | 1 << _RAW_RELEASE, _ALL_DEVICES: 1 << _HIERARCHY_CHANGED}
-        masks = (_Mask * 2)(*(_Mask(device, 4, bits.to_bytes(4, "little")) for device, bits in wanted.items()))
+        masks = (_Mask * 2)(_mask(_ALL_MASTERS, _RAW_PRESS, _RAW_RELEASE), _mask(_ALL_DEVICES, _HIERARCHY_CHANGED))
         xinput.XISelectEvents(x11.display, x11.root, masks, len(masks))
         x11.xlib.XSync(x11.display, 0)
 
     def read(self) -> list[Stroke]:
-        xlib, display, event = self._x11.xlib, self._x11.display, self._event
+        xlib = self._x11.xlib
+        display = self._x11.display
+        event = self._event
         strokes = []
         while xlib.XPending(display):
             xlib.XNextEvent(display, byref(event))
@@ -69,11 +81,16 @@ class XInputKeys:
     def _strokes(self, event: _Cookie) -> list[Stroke]:
         if event.kind == _HIERARCHY_CHANGED:
             # A keyboard that is unplugged lets go of nothing.
-            held, self._held = self._held, set()
-            return [Stroke(key, False, device) for key, device in held]
+            releases = [Stroke(key, False, device) for key, device in self._held]
+            self._held.clear()
+            return releases
         raw = ctypes.cast(event.data, POINTER(_RawEvent)).contents
-        key, down = self._names.get(raw.code, TEXT), event.kind == _RAW_PRESS
-        (self._held.add if down else self._held.discard)((key, raw.source))
+        key = self._names.get(raw.code, TEXT)
+        down = event.kind == _RAW_PRESS
+        if down:
+            self._held.add((key, raw.source))
+        else:
+            self._held.discard((key, raw.source))
         return [Stroke(key, down, raw.source)]
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from simulator.vehicle import VehicleState
 EYE_HEIGHT_M = 1.35
 ROAD_WIDTH_M = WIDTH * METRES_PER_UNIT
 _MAX_HEADING_RAD = 1.2
+"""A recording from another simulator may hold any heading, and the tangent must stay finite."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,5 +45,6 @@ class Camera:
         return round(self.height - units_above_bottom * self.unit)
 
     def vanishing_x(self, state: VehicleState) -> float:
+        """Return the column towards which the road runs."""
         heading_rad = max(-_MAX_HEADING_RAD, min(_MAX_HEADING_RAD, state.heading_rad))
         return self.width / 2 - self.focal_px * math.tan(heading_rad)

@@ -14,16 +14,19 @@ NIGHT_HAZE = (20, 27, 44)
 
 
 def haze_share(depth_m: ArrayLike) -> Floats:
+    """Return how much of a thing's colour is haze at this distance, from 0 to 1."""
     return np.asarray(1 - np.exp(-np.asarray(depth_m, dtype=float) / 900))
 
 
 def mix(under: ArrayLike, over: ArrayLike, share: ArrayLike) -> Floats:
+    """Blend two colours or images. `share` is that of `over`, for each pixel, and is clipped to between 0 and 1."""
     base = np.asarray(under, dtype=np.float32)
     weight = np.clip(np.asarray(share, dtype=np.float32), 0, 1)[..., None]
     return base + (np.asarray(over, dtype=np.float32) - base) * weight
 
 
 def gradient(at: Floats, stops: Sequence[float], colours: Sequence[Colour]) -> Floats:
+    """Return the colour at each value of `at`, interpolated between the `colours` at the `stops`."""
     return np.stack([np.interp(at, stops, channel) for channel in zip(*colours, strict=True)], axis=-1)
 
 

@@ -23,13 +23,16 @@ def _foliage(
     surface: pygame.Surface, rng: np.random.Generator, crown: pygame.Rect, dark: Colour, light: Colour
 ) -> None:
     """Clumps of leaves that fill an ellipse, lit from the upper left."""
-    count = 70
-    angle, radius = rng.uniform(0, 2 * np.pi, count), np.sqrt(rng.random(count))
+    clumps = 70
+    leaves_a_clump = 70
+    angle = rng.uniform(0, 2 * np.pi, clumps)
+    radius = np.sqrt(rng.random(clumps))  # the root spreads the clumps evenly over the area
     for index in np.argsort(-radius):
         clump = 0.74 * radius[index] * np.array([np.cos(angle[index]), np.sin(angle[index])])
-        turn, reach = rng.uniform(0, 2 * np.pi, 70), np.sqrt(rng.random(70))
+        turn = rng.uniform(0, 2 * np.pi, leaves_a_clump)
+        reach = np.sqrt(rng.random(leaves_a_clump))
         leaves = np.stack([reach * np.cos(turn), reach * np.sin(turn)], axis=1)
-        lit = 0.42 - clump @ (0.2, 0.36) - leaves @ (0.1, 0.2) + rng.normal(0, 0.06, 70)
+        lit = 0.42 - clump @ (0.2, 0.36) - leaves @ (0.1, 0.2) + rng.normal(0, 0.06, leaves_a_clump)
         places = crown.center + (clump + 0.21 * leaves) * crown.size / 2
         for place, colour in zip(places.tolist(), paint.mix(dark, light, lit).astype(int).tolist(), strict=True):
             pygame.draw.circle(surface, colour, place, 6)
@@ -38,7 +41,8 @@ def _foliage(
 @cache
 def broadleaf(seed: int, width: int, light: Colour) -> pygame.Surface:
     dark = (24, 48, 28)
-    surface, middle = _canvas(width, (52, 80, 42)), width // 2
+    surface = _canvas(width, (52, 80, 42))
+    middle = width // 2
     pygame.draw.ellipse(surface, (30, 52, 28, 130), (0.1 * width, 500, 0.9 * width, 12))
     trunk = [(middle - 14, 507), (middle - 8, 470), (middle - 6, 250), (middle + 6, 250), (middle + 9, 470)]
     pygame.draw.polygon(surface, (66, 54, 44), [*trunk, (middle + 15, 507)])

@@ -18,7 +18,8 @@ class View:
 
     def __init__(self, size: tuple[int, int], *, night: bool) -> None:
         self.size = size
-        self._camera = camera = Camera(*size)
+        camera = Camera(*size)
+        self._camera = camera
         self._backdrop = Backdrop(camera, night=night)
         self._ground = Ground(camera, night=night)
         self._roadside = Roadside(camera, night=night)
@@ -26,7 +27,7 @@ class View:
         self._warning = WarningSign(camera)
 
     def draw(self, surface: pygame.Surface, state: VehicleState, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """`meanwhile` is called after each layer."""
+        """Draw a frame. `meanwhile` is called after each layer, so that input can be fetched."""
         self._backdrop.draw(surface, self._camera.vanishing_x(state))
         meanwhile()
         self._ground.draw(surface, state)

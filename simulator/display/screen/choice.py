@@ -12,12 +12,14 @@ from acquisition.errors import InputError
 from simulator.display.config import config_path, save_config
 
 INVISIBLE_DRIVERS = ("dummy", "offscreen", "evdev")
-_FILE, _VERSION = "screen.json", 1
+_FILE = "screen.json"
+_VERSION = 1
+_REMEDY = "`wakelane doctor --screen N` chooses."
 
 
 @dataclass(frozen=True)
 class Screen:
-    """Number 1 is the system's main screen. `refresh_hz` is what the system declares, or 0."""
+    """An attached screen. Number 1 is the system's main one. `refresh_hz` is what the system declares, or 0."""
 
     number: int
     size: tuple[int, int]
@@ -29,6 +31,7 @@ class Screen:
 
 @contextmanager
 def _video() -> Iterator[None]:
+    """Have SDL's video started for as long as the context lasts, and leave it as it was found."""
     started = pygame.display.get_init()
     try:
         pygame.display.init()
@@ -67,7 +70,7 @@ def no_display(cause: Exception) -> InputError:
 
 
 def choose_screen(number: int) -> None:
-    """Make it the subject's from now on."""
+    """Store the screen with this number as the subject's."""
     screens = attached_screens()
     if not 1 <= number <= len(screens):
         raise InputError(f"There is no screen {number}. This computer has {', '.join(map(str, screens))}.")
@@ -81,22 +84,40 @@ def choose_screen(number: int) -> None:
 
 
 def subject_screen(screens: Sequence[Screen]) -> tuple[Screen, str]:
-    """The one that was chosen, or else the first beside the main one; and what the operator should know of that."""
-    usual, remedy = screens[min(1, len(screens) - 1)], "`wakelane doctor --screen N` chooses."
+    """Return the subject's screen, and a notice for the operator if it may not be the one that they expect.
+
+    It is the screen that was chosen, or else the first beside the main one.
+    """
+    default = screens[1] if len(screens) > 1 else screens[0]
     try:
-        stored = json.loads(config_path(_FILE).read_text(encoding="utf-8"))
-        if stored["version"] != _VERSION:
-            raise ValueError(f"it has format version {stored['version']}")
-        width, height = stored["size"]
-        chosen = Screen(int(stored["number"]), (int(width), int(height)))
+        chosen = _load_choice()
     except FileNotFoundError, NotADirectoryError:
-        return usual, f"No screen was chosen for the subject, so it is {usual}. {remedy}" * (len(screens) > 1)
+        if len(screens) == 1:
+            return default, ""
+        return default, f"No screen was chosen for the subject, so it is {default}. {_REMEDY}"
     except (OSError, ValueError, KeyError, TypeError, OverflowError) as error:
-        return usual, f"{config_path(_FILE)} cannot be read ({error}), so the subject has {usual}. {remedy}"
+        return default, f"{config_path(_FILE)} cannot be read ({error}), so the subject has {default}. {_REMEDY}"
+    for screen in screens:
+        if (screen.number, screen.size) == (chosen.number, chosen.size):
+            return screen, ""
+    stand_in = _most_like(chosen, screens) or default
+    return stand_in, f"The subject had {chosen}, which is not there now, and gets {stand_in}. {_REMEDY}"
+
+
+def _load_choice() -> Screen:
+    stored = json.loads(config_path(_FILE).read_text(encoding="utf-8"))
+    if stored["version"] != _VERSION:
+        raise ValueError(f"it has format version {stored['version']}")
+    width, height = stored["size"]
+    return Screen(int(stored["number"]), (int(width), int(height)))
+
+
+def _most_like(chosen: Screen, screens: Sequence[Screen]) -> Screen | None:
     # Numbers change when cables do, and sizes when a resolution is set. Seldom both at once.
-    alike = [screen for screen in screens if screen.size == chosen.size]
-    numbered = [screen for screen in screens if screen.number == chosen.number]
-    if same := [screen for screen in alike if screen in numbered]:
-        return same[0], ""
-    stand_in = alike[0] if len(alike) == 1 else numbered[0] if numbered else usual
-    return stand_in, f"The subject had {chosen}, which is not there now, and gets {stand_in}. {remedy}"
+    same_size = [screen for screen in screens if screen.size == chosen.size]
+    if len(same_size) == 1:
+        return same_size[0]
+    for screen in screens:
+        if screen.number == chosen.number:
+            return screen
+    return None

@@ -1,9 +1,11 @@
 """Two ways to get a picture into a window, and the trial that settles which of them works here."""
 
+import math
 import os
 import statistics
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import pygame
@@ -16,18 +18,37 @@ Size = tuple[int, int]
 Meanwhile = Callable[[], None]
 """Is called between the parts of a long job, so that input need not wait for its end."""
 
-_MOST_ROWS, _FEWER_ROWS = 1200, 720
-_WARM_UP, _TRIAL = 8, 40
+_MOST_ROWS = 1200
+_FEWER_ROWS = 720
+"""Drawing is done by the processor, so a window that is taller than the first is drawn at about the second."""
+_WARM_UP_FRAMES = 8
+_TRIAL_FRAMES = 40
+"""A trial times this many frames, which takes under a second."""
+_STEADY_WITHIN = 0.15
+_LEAST_STEADY_SHARE = 0.85
+"""Vsync works if most intervals are near their median. A few may be spoilt by other programs."""
+_STAGGER_PERIODS = 0.35
+"""Every other frame is late by this much, which is well beyond `_STEADY_WITHIN`."""
+_HOPELESS_FRAMES = 4
+_HOPELESS_PERIODS = 1.5
+"""A trial is given up when this many frames in a row take longer than this."""
+_QUICK_PERIODS = 0.25
+"""Without vsync, the card is worth using only if it scales a picture within this share of a frame."""
 _UNDECLARED_HZ = 60
 _USUAL_HZ = (50, 60, 72, 75, 85, 90, 100, 120, 144, 165, 240)
 """What a screen that declares no rate is believed to have."""
 
 
 def drawn_size(size: Size, most_rows: int | None = None) -> Size:
-    """A large window is drawn at a whole fraction of its size, which scales evenly."""
-    usual = round(size[1] / _FEWER_ROWS) if size[1] > _MOST_ROWS else 1
-    divisor = -(-size[1] // most_rows) if most_rows else usual
-    return size[0] // divisor, size[1] // divisor
+    """Return the size at which a window's picture is drawn: a whole fraction of its own, which scales evenly."""
+    width, height = size
+    if most_rows:
+        divisor = math.ceil(height / most_rows)
+    elif height > _MOST_ROWS:
+        divisor = round(height / _FEWER_ROWS)
+    else:
+        divisor = 1
+    return width // divisor, height // divisor
 
 
 class ProcessorOutput:
@@ -63,7 +84,8 @@ class CardOutput:
     refresh_s: float | None = None
 
     def __init__(self, window: pygame.Window, *, vsync: bool) -> None:
-        self.window, self._renderer = window, Renderer(window, accelerated=1, vsync=vsync)
+        self.window = window
+        self._renderer = Renderer(window, accelerated=1, vsync=vsync)
         self._texture: Texture | None = None
 
     def load(self, picture: pygame.Surface) -> None:
@@ -87,57 +109,86 @@ Output = ProcessorOutput | CardOutput
 
 
 def measured_refresh_s(intervals_s: Sequence[float], declared_hz: int) -> float | None:
-    """The screen's period, if frames kept to it. A driver's word proves nothing: some only sleep for 16 ms."""
-    if len(intervals_s) < _TRIAL:
+    """Return the screen's period if frames kept to it. A driver's word proves nothing: some only sleep for 16 ms."""
+    if len(intervals_s) < _TRIAL_FRAMES:
         return None
     typical_s = statistics.median(intervals_s)
-    steady = [interval for interval in intervals_s if abs(interval - typical_s) < 0.15 * typical_s]
-    if len(steady) < 0.85 * len(intervals_s):
+    steady = [interval for interval in intervals_s if abs(interval - typical_s) < _STEADY_WITHIN * typical_s]
+    if len(steady) < _LEAST_STEADY_SHARE * len(intervals_s):
         return None
     period_s = statistics.fmean(steady)
-    # Systems declare whole numbers, and some round 59.94 down.
-    rates_hz = (declared_hz,) if declared_hz else _USUAL_HZ
-    return period_s if any(-0.6 < 1 / period_s - hz < 1.2 + 0.005 * hz for hz in rates_hz) else None
+    for nominal_hz in (declared_hz,) if declared_hz else _USUAL_HZ:
+        # Systems declare whole numbers, and some round 59.94 down.
+        if -0.6 < 1 / period_s - nominal_hz < 1.2 + 0.005 * nominal_hz:
+            return period_s
+    return None
 
 
 def time_frames(output: Output, picture: pygame.Surface, period_s: float, *, stagger: bool) -> list[float]:
-    """The times between frames, cut short if they are hopeless.
+    """Show frames as fast as the output takes them. Return the times between them, or none if they are hopeless.
 
     With `stagger`, every other frame is handed over late. Only waiting for the screen evens that out.
     """
     shown_s: list[float] = []
-    for frame in range(_WARM_UP + _TRIAL + 1):
+    for frame in range(_WARM_UP_FRAMES + _TRIAL_FRAMES + 1):
         pygame.event.pump()
-        time.sleep(0.35 * period_s * (frame % 2) * stagger)
+        if stagger and frame % 2:
+            time.sleep(_STAGGER_PERIODS * period_s)
         output.load(picture)
         output.show()
         shown_s.append(time.perf_counter())
-        if frame >= 4 and min(b - a for a, b in pairwise(shown_s[-5:])) > 1.5 * period_s:
+        latest_s = _intervals(shown_s)[-_HOPELESS_FRAMES:]
+        if len(latest_s) == _HOPELESS_FRAMES and min(latest_s) > _HOPELESS_PERIODS * period_s:
             return []
-    return [after - before for before, after in pairwise(shown_s[_WARM_UP:])]
+    return _intervals(shown_s[_WARM_UP_FRAMES:])
+
+
+def _intervals(times_s: list[float]) -> list[float]:
+    return [after - before for before, after in pairwise(times_s)]
 
 
 def open_output(
     new_window: Callable[[], pygame.Window], picture_size: Size, declared_hz: int, *, vsync: bool, scaled: bool
 ) -> Output:
-    """The card with vsync if that works; else the card if it scales quickly; else the processor."""
-    driver, period_s = pygame.display.get_driver(), 1 / (declared_hz or _UNDECLARED_HZ)
+    """Open a window on the card with vsync if that works; else on the card if it scales quickly; else without it."""
+    driver = pygame.display.get_driver()
     if driver == "x11":
         # SDL would copy through OpenGL, which takes longer than a frame where OpenGL is emulated.
         os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
-    trials = [] if driver in INVISIBLE_DRIVERS else [True] * vsync + [False] * scaled
-    for waits in trials:
-        window, card = new_window(), None
-        try:
-            card = CardOutput(window, vsync=waits)
-            intervals_s = time_frames(card, pygame.Surface(picture_size, 0, 32), period_s, stagger=waits)
-        except pygame.error, sdl_error:
-            intervals_s = []
-        if card and intervals_s:
-            card.refresh_s = measured_refresh_s(intervals_s, declared_hz) if waits else None
-            if card.refresh_s or (not waits and statistics.median(intervals_s) < period_s / 4):
-                return card
-        card.close() if card else window.destroy()
-        if not intervals_s:
-            break
-    return ProcessorOutput(new_window())
+    card = None
+    if driver not in INVISIBLE_DRIVERS:
+        with suppress(_CardIsUnusableError):
+            if vsync:
+                card = _try_card(new_window(), picture_size, declared_hz, vsync=True)
+            if card is None and scaled:
+                card = _try_card(new_window(), picture_size, declared_hz, vsync=False)
+    return card or ProcessorOutput(new_window())
+
+
+class _CardIsUnusableError(Exception):
+    """The graphics card cannot be opened or is hopelessly slow, so a further trial would only cost time."""
+
+
+def _try_card(window: pygame.Window, picture_size: Size, declared_hz: int, *, vsync: bool) -> CardOutput | None:
+    """Return the card's output if it passes its trial. Otherwise the window is destroyed."""
+    period_s = 1 / (declared_hz or _UNDECLARED_HZ)
+    try:
+        card = CardOutput(window, vsync=vsync)
+    except (pygame.error, sdl_error) as error:
+        window.destroy()
+        raise _CardIsUnusableError from error
+    intervals_s = []
+    with suppress(pygame.error, sdl_error):
+        intervals_s = time_frames(card, pygame.Surface(picture_size, 0, 32), period_s, stagger=vsync)
+    if not intervals_s:
+        card.close()
+        raise _CardIsUnusableError
+    if vsync:
+        card.refresh_s = measured_refresh_s(intervals_s, declared_hz)
+        passed = card.refresh_s is not None
+    else:
+        passed = statistics.median(intervals_s) < _QUICK_PERIODS * period_s
+    if passed:
+        return card
+    card.close()
+    return None

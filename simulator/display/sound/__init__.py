@@ -1,1 +1,1 @@
-"""The car's own sounds."""
+"""The speaker with its tones, and the car's own sounds."""

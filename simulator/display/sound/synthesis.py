@@ -26,7 +26,7 @@ def engine(rate_hz: int) -> Samples:
     off_hz = np.abs(hertz - order * _FIRING_HZ)
     # A steady line with weak skirts. Skirts alone would swell and fade like a siren.
     line = (off_hz < 0.5 / LOOP_S) + 0.02 / (1 + (off_hz / order) ** 2)
-    return _from_spectrum(strength * line * _band(hertz, 35, 1500), rng)
+    return _with_random_phases(strength * line * _band_pass_gain(hertz, 35, 1500), rng)
 
 
 def road(rate_hz: int) -> Samples:
@@ -34,19 +34,22 @@ def road(rate_hz: int) -> Samples:
     hertz = _frequencies(rate_hz, LOOP_S)
     rumble = 1 / (1 + (hertz / 160) ** 1.2)
     tyres = 0.13 * np.exp(-0.5 * (np.log2((hertz + 1) / 900) / 0.6) ** 2)
-    return _from_spectrum((rumble + tyres) * _band(hertz, 35, 3000), np.random.default_rng(2))
+    return _with_random_phases((rumble + tyres) * _band_pass_gain(hertz, 35, 3000), np.random.default_rng(2))
 
 
 def rumble_strip(rate_hz: int) -> Samples:
     """A knock for every groove, each ringing in the body for a few milliseconds."""
     hertz = _frequencies(rate_hz, 1)
     grooves_hz = round(SPEED_M_S / _GROOVE_M)
-    body = _band(hertz, 70, 1400) / (1 + 1j * hertz / 260)
-    return _peak_of_one(np.fft.irfft((np.rint(hertz) % grooves_hz == 0) * body * np.exp(-1j * hertz**2 / 2e4)))
+    body = _band_pass_gain(hertz, 70, 1400) / (1 + 1j * hertz / 260)
+    is_harmonic = np.rint(hertz) % grooves_hz == 0
+    dispersion = np.exp(-1j * hertz**2 / 2e4)  # spreads each knock out in time
+    return _peak_of_one(np.fft.irfft(is_harmonic * body * dispersion))
 
 
 def a_weighted_db(samples: Samples, rate_hz: int) -> float:
     """What a sound level meter would read from a flat loudspeaker, beside a full-scale tone of 1 kHz."""
+    # The constants are those of the standard A-weighting curve.
     square = np.fft.rfftfreq(len(samples), 1 / rate_hz) ** 2
     poles = (square + 20.6**2) * np.sqrt((square + 107.7**2) * (square + 737.9**2)) * (square + 12194.0**2)
     weight = 10 ** (2.0 / 20) * 12194.0**2 * square**2 / poles
@@ -57,11 +60,11 @@ def _frequencies(rate_hz: int, length_s: int) -> Samples:
     return np.asarray(np.fft.rfftfreq(rate_hz * length_s, 1 / rate_hz), float)
 
 
-def _band(hertz: Samples, low_hz: float, high_hz: float) -> Samples:
+def _band_pass_gain(hertz: Samples, low_hz: float, high_hz: float) -> Samples:
     return np.asarray((hertz / low_hz) ** 4 / (1 + (hertz / low_hz) ** 4) / (1 + (hertz / high_hz) ** 2))
 
 
-def _from_spectrum(amplitudes: Samples, rng: np.random.Generator) -> Samples:
+def _with_random_phases(amplitudes: Samples, rng: np.random.Generator) -> Samples:
     return _peak_of_one(np.fft.irfft(amplitudes * np.exp(2j * np.pi * rng.random(len(amplitudes)))))
 
 

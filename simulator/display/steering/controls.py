@@ -9,25 +9,28 @@ from pygame.joystick import JoystickType
 from acquisition.errors import InputError
 from simulator.display.inputs import Input
 from simulator.display.steering import wheel
-from simulator.display.steering.calibration import Calibration
-from simulator.display.steering.calibration_file import load_calibrations
+from simulator.display.steering.calibration import Calibration, load_calibrations
 from simulator.display.steering.response import SustainedMovement, mouse_steering, ramp_keys
 
 Device = Literal["auto", "keyboard", "mouse", "wheel"]
 
+_WHEEL_TAKES_OVER_AT = 0.04
+"""With `auto`, the wheel steers once it has been turned by this share of full lock, which a bump does not do."""
+
 
 class Controls:
-    """Call `Window.poll`, `handle` and `steering` as often as you can. `active` is the device that steers now.
+    """Turns the devices' positions into steering. `active` is the device that steers now.
 
-    The mouse is the operator's, unless it is asked for by name.
+    Call `Window.poll`, `handle` and `steering` as often as you can. The mouse is the operator's, unless it is asked
+    for by name. `width` gives the window's, across which a mouse steers.
     """
 
     def __init__(self, device: Device = "auto", width: Callable[[], int] = lambda: 1) -> None:
-        """`width` is the window's, across which a mouse steers."""
         if device not in get_args(Device):
             raise InputError(f"Cannot steer with {device!r}. Choose one of: {', '.join(get_args(Device))}.")
         self.active: Device = "keyboard" if device == "auto" else device
-        self._automatic, self._width = device == "auto", width
+        self._automatic = device == "auto"
+        self._width = width
         self._wants_wheel = device in ("auto", "wheel")
         # Read once: a damaged file must stop a session before it starts, not when a plug is touched.
         self._calibrations = load_calibrations() if self._wants_wheel else {}
@@ -35,15 +38,16 @@ class Controls:
         self._wheel: JoystickType | None = None
         self._identity = ""
         self._calibration = Calibration()
-        self._keys, self._direction = 0.0, 0
-        self._wheel_movement = SustainedMovement(0.04)
+        self._key_steering = 0.0
+        self._direction = 0
+        self._wheel_movement = SustainedMovement(_WHEEL_TAKES_OVER_AT)
         self._find_wheel()
         if device == "wheel" and self._wheel is None:
             raise InputError(wheel.NO_WHEEL)
 
     @property
     def uses_wheel(self) -> bool:
-        """Stays true when the wheel is unplugged, until another device takes over."""
+        """Whether the wheel steers. This stays true when it is unplugged, until another device takes over."""
         return self.active == "wheel"
 
     @property
@@ -57,7 +61,7 @@ class Controls:
 
     @property
     def details(self) -> dict[str, object]:
-        """Of the device that steers now."""
+        """What a `steering_device` marker records of the device that steers now."""
         if self.uses_wheel and self._wheel is not None:
             return {"value": "wheel", "model": self._wheel.get_name(), "calibrated": self.calibrated}
         return {"value": self.active}
@@ -72,18 +76,33 @@ class Controls:
             self._find_wheel()
 
     def steering(self, dt_s: float, elsewhere: int = 0) -> float:
-        """From -1 to 1, positive to the right. `elsewhere` is an arrow that goes to another window."""
-        direction, turned = _key_direction(), self._read_wheel()
-        # A key that has changed did so, on average, halfway since the last look.
-        self._keys = ramp_keys(self._keys, self._direction, dt_s / 2)
-        self._direction = direction or elsewhere
-        self._keys = ramp_keys(self._keys, self._direction, dt_s / 2)
+        """Return the steering, from -1 (left) to 1, `dt_s` after the last call.
+
+        `elsewhere` is the direction of an arrow key that goes to another window.
+        """
+        direction = _key_direction()
+        wheel_steering = self._read_wheel()
+        self._follow_keys(direction or elsewhere, dt_s)
         if self._automatic:
-            wheel_moved = self._wheel_movement.update(turned, dt_s)
-            self.active = "keyboard" if direction else "wheel" if wheel_moved else self.active
+            self._choose_device(direction, wheel_steering, dt_s)
         if self.active == "wheel":
-            return turned or 0.0
-        return mouse_steering(_mouse_offset(self._width())) if self.active == "mouse" else self._keys
+            return wheel_steering or 0.0
+        if self.active == "mouse":
+            return mouse_steering(_mouse_offset(self._width()))
+        return self._key_steering
+
+    def _follow_keys(self, direction: int, dt_s: float) -> None:
+        # A key that has changed did so, on average, halfway since the last call.
+        self._key_steering = ramp_keys(self._key_steering, self._direction, dt_s / 2)
+        self._direction = direction
+        self._key_steering = ramp_keys(self._key_steering, direction, dt_s / 2)
+
+    def _choose_device(self, key_direction: int, wheel_steering: float | None, dt_s: float) -> None:
+        wheel_moved = self._wheel_movement.update(wheel_steering, dt_s)
+        if key_direction:
+            self.active = "keyboard"
+        elif wheel_moved:
+            self.active = "wheel"
 
     def rumble(self, duration_s: float) -> bool:
         """Whether the wheel took the command."""
@@ -111,13 +130,16 @@ class Controls:
             self._calibration = self._calibrations.get(self._identity, Calibration())
 
     def _likelihood(self, device: JoystickType) -> tuple[bool, bool, bool]:
+        """Rank a device: a calibrated one first, then one that calls itself a wheel, and pedals last."""
         name = device.get_name().lower()
         return wheel.identity(device) in self._calibrations, "wheel" in name, "pedal" not in name
 
 
 def _key_direction() -> int:
     pressed = pygame.key.get_pressed()
-    return (pressed[pygame.K_RIGHT] or pressed[pygame.K_d]) - (pressed[pygame.K_LEFT] or pressed[pygame.K_a])
+    right = pressed[pygame.K_RIGHT] or pressed[pygame.K_d]
+    left = pressed[pygame.K_LEFT] or pressed[pygame.K_a]
+    return int(right) - int(left)
 
 
 def _mouse_offset(width: int) -> float:

@@ -4,7 +4,9 @@ import math
 
 _TURN_PER_S = 0.9
 _RETURN_PER_S = 2.0
+"""A held key turns the wheel by the first share of full lock a second, and it springs back by the second."""
 _FORGET_S = 0.7
+"""The time constant with which a movement is forgotten."""
 
 
 def ramp_keys(steering: float, direction: int, dt_s: float) -> float:
@@ -13,12 +15,13 @@ def ramp_keys(steering: float, direction: int, dt_s: float) -> float:
         to_centre_s = abs(steering) / _RETURN_PER_S
         if dt_s < to_centre_s:
             return steering - math.copysign(_RETURN_PER_S * dt_s, steering)
-        steering, dt_s = 0.0, dt_s - to_centre_s
+        steering = 0.0
+        dt_s -= to_centre_s
     return max(-1.0, min(1.0, steering + direction * _TURN_PER_S * dt_s))
 
 
 def mouse_steering(offset: float) -> float:
-    """`offset` is -1 and 1 at the window's sides. Half the gain in the middle, where lanes are kept."""
+    """Turn an offset, -1 and 1 at the window's sides, into steering. The middle, where lanes are kept, is finer."""
     offset = max(-1.0, min(1.0, offset))
     return (offset + offset**3) / 2
 

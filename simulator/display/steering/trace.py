@@ -13,10 +13,16 @@ class SteeringTrace:
         self._values.append(steering)
 
     def at(self, time_s: float) -> float:
+        """Return the steering at a time: interpolated between readings, and beyond them that of the nearest."""
+        if not self._values:
+            return 0.0
         after = bisect_left(self._times_s, time_s)
-        if after in (0, len(self._values)):
-            return self._values[max(0, after - 1)] if self._values else 0.0
-        (start_s, end_s), (start, end) = self._times_s[after - 1 : after + 1], self._values[after - 1 : after + 1]
+        if after == 0:
+            return self._values[0]
+        if after == len(self._values):
+            return self._values[-1]
+        start_s, end_s = self._times_s[after - 1 : after + 1]
+        start, end = self._values[after - 1 : after + 1]
         return start + (end - start) * (time_s - start_s) / (end_s - start_s)
 
     def during(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
@@ -25,5 +31,6 @@ class SteeringTrace:
         return [(end_s - t, value) for t, value in zip(self._times_s[inside], self._values[inside], strict=True)]
 
     def forget(self, before_s: float) -> None:
+        """Drop the readings before a time, but for the last, from which later times are interpolated."""
         stale = slice(max(0, bisect_left(self._times_s, before_s) - 1))
         del self._times_s[stale], self._values[stale]

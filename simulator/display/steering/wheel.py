@@ -7,7 +7,7 @@ NO_WHEEL = "No steering wheel or joystick was found. Plug one in, or steer with 
 
 
 def attached() -> list[JoystickType]:
-    """Opens every device that has an axis. SDL reports buttons only while the result is kept."""
+    """Open every device that has an axis. SDL reports buttons only while the result is kept."""
     pygame.joystick.init()
     devices = []
     for index in range(pygame.joystick.get_count()):
@@ -23,7 +23,7 @@ def wheel_names() -> list[str]:
 
 
 def identity(device: JoystickType) -> str:
-    """Stays the same when the device is plugged in again."""
+    """Return a name for the device that stays the same when it is plugged in again."""
     return f"{device.get_name()} ({device.get_guid()})"
 
 

@@ -27,7 +27,8 @@ _PREFERRED = (
 
 
 def is_invisible(character: str) -> bool:
-    return character.isspace() or unicodedata.category(character) in ("Cc", "Cf") or "\ufe00" <= character <= "\ufe0f"
+    is_variation_selector = "\ufe00" <= character <= "\ufe0f"
+    return character.isspace() or unicodedata.category(character) in ("Cc", "Cf") or is_variation_selector
 
 
 def missing_glyphs(text: str) -> str:
@@ -39,22 +40,30 @@ def missing_glyphs(text: str) -> str:
 @cache
 def font_with(characters: str) -> str | None:
     """The file of the most preferred font that has all of `characters`."""
-    return next((path for path in font_files() if has_glyphs(path, characters)), None)
+    for path in font_files():
+        if has_glyphs(path, characters):
+            return path
+    return None
 
 
 @cache
 def font_files() -> tuple[str, ...]:
+    """List the fonts' files in order of preference: the plain faces, pygame's own font, and then all others."""
     with warnings.catch_warnings():
         # pygame warns on a system without a font list; its own font is then the only one.
         warnings.simplefilter("ignore")
         installed = set(pygame.font.get_fonts())
-        others = sorted(installed.difference(_PREFERRED), key=lambda name: ("sans" not in name, name))
-        names = [name for name in _PREFERRED if name in installed] + others
-        # Apple's font of last resort claims every character, and draws a box for each.
-        paths = [pygame.font.match_font(name) for name in names if "lastresort" not in name]
-    own = str(Path(pygame.__file__).with_name(pygame.font.get_default_font()))
-    preferred = len(installed.intersection(_PLAIN))
-    return tuple(dict.fromkeys(path for path in [*paths[:preferred], own, *paths[preferred:]] if path))
+        paths = [pygame.font.match_font(name) for name in _in_order_of_preference(installed)]
+    pygames_font = str(Path(pygame.__file__).with_name(pygame.font.get_default_font()))
+    paths.insert(len(installed.intersection(_PLAIN)), pygames_font)
+    return tuple(dict.fromkeys(path for path in paths if path))
+
+
+def _in_order_of_preference(installed: set[str]) -> list[str]:
+    preferred = [name for name in _PREFERRED if name in installed]
+    # Apple's font of last resort claims every character, and draws a box for each.
+    others = [name for name in installed.difference(_PREFERRED) if "lastresort" not in name]
+    return preferred + sorted(others, key=lambda name: ("sans" not in name, name))
 
 
 @lru_cache(maxsize=8192)

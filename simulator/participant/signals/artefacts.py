@@ -9,6 +9,7 @@ from simulator.participant.mind import MindState
 from simulator.participant.seeds import Seeds
 from simulator.participant.signals import montage
 from simulator.participant.signals.blocks import BLOCK_S, Glide, Overlay
+from simulator.participant.signals.eyes import ROLLING_RAD_S, Blink
 from simulator.participant.signals.head import GYRO_RATE_HZ, HeadMotion
 from simulator.participant.traits import Traits
 from simulator.participant.waves import Waves
@@ -16,30 +17,37 @@ from simulator.participant.waves import Waves
 MAINS_HZ = 50.0
 MOVEMENT_UV_PER_DEG_S = 0.6
 
+# Where the sources lie, in the coordinates of `montage.py`.
 _EYES = np.array([(-0.3, 1.15), (0.3, 1.15)])
 _TEMPLES = np.array([(-0.8, 0.8), (0.8, 0.8)])
 _MUSCLES = np.array([(-1.05, 0.1), (1.05, 0.1), (0.0, 1.1), (-0.45, -1.15), (0.45, -1.15)])
 
 
 class Artefacts:
+    """Each artefact is a source with a weight on every channel. `blink` is one that starts in the latest block."""
+
     def __init__(self, traits: Traits, rate_hz: float, day: Seeds) -> None:
         self._traits = traits
         self._rate_hz = rate_hz
         self._random = day.arrays("artefacts")
         self._blinks = Overlay(rate_hz, 1)
-        self.blink: tuple[float, float] | None = None
-        """The delay and the duration of a blink that starts in the latest block."""
+        self.blink: Blink | None = None
         self._next_blink_s = self._random.uniform(0, 1 / traits.blinks_per_s)
         self._gaze = Glide()
         self._tension = Waves(day.scalars("tension"), 40.0, 900.0)
         self._last_white: Floats = np.zeros((1, len(_MUSCLES)))
         self._last_movement: Floats = np.zeros(4)
+        self._weights = self._draw_weights()
+
+    def _draw_weights(self) -> Floats:
+        """Return the µV that each source gives on each channel, (sources, channels), in the order of `render`."""
+        traits = self._traits
         channel_count = len(montage.CHANNELS)
         blink = montage.spread(_EYES, 0.45).sum(axis=0) + 0.03
         left, right = montage.spread(_TEMPLES, 0.4)
         # An amplifier's anti-alias filter removes mains that the rate cannot hold.
-        mains_uv = traits.mains_uv if rate_hz > 2 * MAINS_HZ else 0.0
-        self._weights = np.vstack(
+        mains_uv = traits.mains_uv if self._rate_hz > 2 * MAINS_HZ else 0.0
+        return np.vstack(
             [
                 traits.blink_uv * blink / blink.max(),
                 right - left,
@@ -54,32 +62,29 @@ class Artefacts:
         count = len(times)
         self._start_blink(mind)
         # Eyes roll slowly at sleep onset; awake, they stay on the road.
-        gaze_uv = 35.0 * math.sin(1.6 * mind.time_s) if mind.microsleep else self._random.normal(0, 4.0)
-        moved = self._resample(movement, times - block_start_s)
-        tone = (1 - 0.25 * mind.drowsiness) * 1.3 ** self._tension.at(mind.time_s)
+        gaze_uv = 35.0 * math.sin(ROLLING_RAD_S * mind.time_s) if mind.microsleep else self._random.normal(0, 4.0)
+        resampled = self._resample(movement, times - block_start_s)
+        rotation, strain = resampled[:, :3], resampled[:, 3:]
+        muscle_tone = (1 - 0.25 * mind.drowsiness) * 1.3 ** self._tension.at(mind.time_s)
         sources = [
             self._blinks.take(count),
             self._gaze.to(np.array([gaze_uv]), count),
             np.sin(math.tau * MAINS_HZ * times)[:, None],
-            self._muscle(count) * (tone + moved[:, 3:]),
-            moved[:, :3],
+            self._muscle(count) * (muscle_tone + strain),
+            rotation,
         ]
         picked_up: Floats = np.hstack(sources) @ self._weights
         return picked_up
 
     def _start_blink(self, mind: MindState) -> None:
+        """Start a blink if one is due in this block. Blinks are longer and more frequent in somebody drowsy."""
         self.blink = None
         if self._next_blink_s < BLOCK_S:
             duration_s = (0.28 + 0.45 * mind.drowsiness) * self._random.uniform(0.8, 1.25)
             height = self._random.uniform(0.7, 1.2)
             if not (mind.microsleep or mind.eyes_closed):
-                self.blink = self._next_blink_s, duration_s
-                # The lid closes faster than it opens.
-                self._blinks.add(
-                    self._next_blink_s,
-                    duration_s,
-                    lambda progress: height * np.sin(np.pi * progress**0.7) ** 2,
-                )
+                self.blink = Blink(self._next_blink_s, duration_s)
+                self.blink.add_to(self._blinks, height)
             mean_gap_s = 1 / (self._traits.blinks_per_s * (1 + 0.4 * mind.drowsiness))
             self._next_blink_s += BLOCK_S + self._random.gamma(2.0, mean_gap_s / 2)
         self._next_blink_s -= BLOCK_S

@@ -28,7 +28,9 @@ class Outbox:
         self._blocks.append(values.astype(np.float32))
 
     def take(self, until_s: float) -> Chunk:
-        first, self._taken = self._taken, samples_before(until_s, self._rate_hz)
+        """Return the samples before `until_s` that have not been taken yet."""
+        first = self._taken
+        self._taken = samples_before(until_s, self._rate_hz)
         held = np.concatenate(self._blocks)
         self._blocks = [held[self._taken - first :].copy()]
         times = np.arange(first, self._taken) / self._rate_hz
@@ -43,17 +45,18 @@ class Overlay:
         self._ahead: Floats = np.zeros((0, channel_count))
 
     def add(self, delay_s: float, duration_s: float, shape: Callable[[Floats], Floats]) -> None:
-        """`shape` maps progress (n, 1), from 0 to 1, to values (n, channels)."""
-        first, count = round(delay_s * self._rate_hz), round(duration_s * self._rate_hz)
-        self._reach(first + count)
+        """Add a waveform. `shape` maps its progress (samples, 1), from 0 to 1, to values (samples, channels)."""
+        first = round(delay_s * self._rate_hz)
+        count = round(duration_s * self._rate_hz)
+        self._extend_to(first + count)
         self._ahead[first : first + count] += shape(np.arange(count)[:, None] / count)
 
     def take(self, count: int) -> Floats:
-        self._reach(count)
+        self._extend_to(count)
         block, self._ahead = self._ahead[:count], self._ahead[count:]
         return block
 
-    def _reach(self, count: int) -> None:
+    def _extend_to(self, count: int) -> None:
         if count > len(self._ahead):
             missing = np.zeros((count - len(self._ahead), self._ahead.shape[1]))
             self._ahead = np.concatenate([self._ahead, missing])
@@ -85,6 +88,7 @@ class Glide:
         self._last: Floats | None = None
 
     def to(self, values: Floats, count: int) -> Floats:
+        """Return `count` samples, (count, values), on the line from the last values to these."""
         last = values if self._last is None else self._last
         self._last = values
         line: Floats = last + (np.arange(1, count + 1) / count)[:, None] * (values - last)

@@ -8,10 +8,9 @@ from simulator.participant.signals import montage
 from simulator.participant.signals.artefacts import Artefacts
 from simulator.participant.signals.blocks import BLOCK_S, Outbox, samples_before
 from simulator.participant.signals.brain import Brain
-from simulator.participant.signals.eog import EOG_CHANNELS, EOG_RATE_HZ, Eog
+from simulator.participant.signals.eyes import EOG_CHANNELS, EOG_RATE_HZ, LID_CHANNELS, LID_RATE_HZ, Eog, Lids
 from simulator.participant.signals.head import GYRO_CHANNELS, GYRO_RATE_HZ, Head
 from simulator.participant.signals.heart import ECG_CHANNELS, ECG_RATE_HZ, Heart
-from simulator.participant.signals.lids import LID_CHANNELS, LID_RATE_HZ, Lids
 from simulator.participant.traits import Traits
 
 
@@ -35,7 +34,8 @@ class Body:
         """Put the next block in the outboxes. `mind` is the state at the block's start."""
         start_s = self._blocks * BLOCK_S
         self._blocks += 1
-        first, end = samples_before(start_s, self._rate_hz), samples_before(start_s + BLOCK_S, self._rate_hz)
+        first = samples_before(start_s, self._rate_hz)
+        end = samples_before(start_s + BLOCK_S, self._rate_hz)
         times = np.arange(first, end) / self._rate_hz
         movement = self._head.render(mind)
         self.gyro.put(movement.gyro_deg_s)

@@ -19,13 +19,17 @@ THETA_SOURCES = np.array([(0.0, 0.35, 0.5), (0.0, -0.05, 1.0), (0.0, -0.6, 0.9)]
 BETA_SOURCES = np.array([(-0.4, 0.1, 1.0), (0.4, 0.1, 1.0)])
 
 EYES_CLOSED_ALPHA = 2.0
+"""Closing the eyes adds this many times its amplitude to an alert person's alpha."""
 BURST_S = 1.2
 BURST_DEPTH = 0.35
+"""The time constant of a rhythm's bursts, and their standard deviation in log amplitude."""
 WANDER = 0.1
 """The standard deviation of each rhythm's slow change in log amplitude that is not drowsiness."""
 
 
 class _Rhythm:
+    """Band-passed noise from a few sources, each of which waxes and wanes by itself."""
+
     def __init__(
         self,
         name: str,
@@ -52,13 +56,14 @@ class _Rhythm:
         # Saturating, so that the rare tall burst stays within what a scalp shows.
         bursts = 2 * BURST_DEPTH * np.tanh(self._bursts / 2)
         envelope = amplitude_uv * np.exp(bursts + WANDER * self._wander.at(time_s))
-        return (self._noise.take(count) * self._glide.to(envelope, count)) @ self._weights
+        at_electrodes: Floats = (self._noise.take(count) * self._glide.to(envelope, count)) @ self._weights
+        return at_electrodes
 
 
 class Brain:
     def __init__(self, traits: Traits, rate_hz: float, person: Seeds, day: Seeds) -> None:
         self._traits = traits
-        self._background = ColouredNoise(day.arrays("background"), _pink(rate_hz), len(montage.CHANNELS))
+        self._background = ColouredNoise(day.arrays("background"), _pink_filter(rate_hz), len(montage.CHANNELS))
         mixing = montage.spread(montage.POSITIONS, 0.35) + 0.5 * np.eye(len(montage.CHANNELS))
         self._mixing = traits.background_uv * mixing / np.linalg.norm(mixing, axis=0)
         self._background_wander = Waves(day.scalars("background wander"), 100.0, 1500.0)
@@ -70,7 +75,9 @@ class Brain:
 
     def render(self, mind: MindState, count: int) -> Floats:
         """The next block, (count, channels) in µV."""
-        traits, level, time_s = self._traits, mind.drowsiness, mind.time_s
+        traits = self._traits
+        level = mind.drowsiness
+        time_s = mind.time_s
         alpha_uv = traits.alpha_uv * math.exp(traits.alpha_reactivity * level)
         theta_uv = traits.theta_uv * math.exp(traits.theta_reactivity * level)
         if mind.eyes_closed:
@@ -88,9 +95,10 @@ class Brain:
         return eeg
 
 
-def _pink(rate_hz: float) -> Floats:
-    """Alternating poles and zeros: power falls about as 1/f from 1 to 40 Hz, and there is no offset."""
-    zeros_hz, poles_hz = np.array([0.0, 2.8, 18.0]), np.array([0.3, 0.9, 6.5, 40.0])
+def _pink_filter(rate_hz: float) -> Floats:
+    """Return a filter's sections whose power falls about as 1/f from 1 to 40 Hz, and that passes no offset."""
+    zeros_hz = np.array([0.0, 2.8, 18.0])
+    poles_hz = np.array([0.3, 0.9, 6.5, 40.0])
     digital = signal.bilinear_zpk(-math.tau * zeros_hz, -math.tau * poles_hz, 1.0, rate_hz)
     sections: Floats = signal.zpk2sos(*digital)
     return sections

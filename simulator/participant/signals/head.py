@@ -16,7 +16,9 @@ GYRO_CHANNELS = ("X", "Y", "Z")
 """Roll, pitch (positive as the chin drops) and yaw."""
 
 SENSOR_NOISE_DEG_S = 0.25
-_COUNT = round(BLOCK_S * GYRO_RATE_HZ)
+_SLUMP_CHANCE = 0.6
+"""The head drops in this share of the microsleeps."""
+_BLOCK_SAMPLES = round(BLOCK_S * GYRO_RATE_HZ)
 
 
 @dataclass(frozen=True)
@@ -42,32 +44,34 @@ class Head:
     def render(self, mind: MindState) -> HeadMotion:
         restlessness = self._restlessness * 1.35 ** self._mood.at(mind.time_s)
         self._start_gestures(mind, restlessness)
-        gestures = self._gestures.take(_COUNT)
+        gestures = self._gestures.take(_BLOCK_SAMPLES)
         sway_deg_s = 0.7 * restlessness * (1 + 0.8 * mind.drowsiness)
-        rotation = gestures[:, :3] + self._sway.to(self._random.normal(0, sway_deg_s, 3), _COUNT)
+        rotation = gestures[:, :3] + self._sway.to(self._random.normal(0, sway_deg_s, 3), _BLOCK_SAMPLES)
         gyro = rotation + self._bias_deg_s + self._random.normal(0, SENSOR_NOISE_DEG_S, rotation.shape)
         return HeadMotion(rotation, gyro, gestures[:, 3])
 
     def _start_gestures(self, mind: MindState, restlessness: float) -> None:
-        slump, fidget, yawn, nod = self._random.random(4)
+        """Start at most one gesture in this block. The chances of fidgets, yawns and nods rise with drowsiness."""
+        slump_draw, fidget_draw, yawn_draw, nod_draw = self._random.random(4)
         level = mind.drowsiness
         if mind.microsleep:
-            if not self._asleep and slump < 0.6:
+            if not self._asleep and slump_draw < _SLUMP_CHANCE:
                 self._slumped = True
                 self._turn(1.5, (1.0, 12.0, 0.0), strain=0.0, returns=False)
-        elif self._slumped:
+        elif self._slumped:  # the head jerks up on waking
             self._slumped = False
             self._turn(0.4, (-4.0, -45.0, 0.0), strain=2.0, returns=False)
-        elif fidget < BLOCK_S * restlessness * (0.025 + 0.04 * level):
+        elif fidget_draw < BLOCK_S * restlessness * (0.025 + 0.04 * level):
             roll, pitch, yaw = self._random.normal(0, (7.0, 6.0, 14.0))
             self._turn(self._random.uniform(0.8, 2.2), (roll, pitch, yaw), strain=1.5, returns=True)
-        elif yawn < BLOCK_S * 0.012 * level:
+        elif yawn_draw < BLOCK_S * 0.012 * level:
             self._turn(self._random.uniform(4.0, 6.5), (2.0, -11.0, 2.0), strain=4.0, returns=True)
-        elif nod < BLOCK_S * 0.06 * level**3:
+        elif nod_draw < BLOCK_S * 0.06 * level**3:
             self._turn(self._random.uniform(1.0, 1.8), (2.0, 24.0, 0.0), strain=0.7, returns=True)
         self._asleep = mind.microsleep
 
     def _turn(self, duration_s: float, peak_deg_s: tuple[float, float, float], *, strain: float, returns: bool) -> None:
+        """Add a turn with these peak speeds of roll, pitch and yaw. One that `returns` ends where it began."""
         peak = np.array(peak_deg_s) * self._random.uniform(0.6, 1.4)
 
         def shape(progress: Floats) -> Floats:

@@ -16,18 +16,22 @@ ECG_RATE_HZ = 250.0
 _PQRST = np.array([(-0.16, 0.025, 120), (-0.03, 0.01, -120), (0, 0.011, 1100), (0.03, 0.01, -250), (0.26, 0.05, 300)])
 """Each wave's time from the R peak and its width, in seconds, and its height in µV."""
 _REACH_S = 0.5
-_NOISE_UV, _WANDER_UV = 12.0, 60.0
+"""No wave is further than this from its R peak, so beats are drawn this far ahead of a block."""
+_NOISE_UV = 12.0
+_WANDER_UV = 60.0
+"""The baseline wanders by this much with the breath."""
 
 
 class Heart:
     def __init__(self, person: Seeds, day: Seeds) -> None:
         lasting = person.scalars("heart")
-        self._alert_s, self._breath_hz = lasting.uniform(0.72, 0.92), lasting.uniform(0.2, 0.3)
+        self._alert_interval_s = lasting.uniform(0.72, 0.92)
+        self._breath_hz = lasting.uniform(0.2, 0.3)
         self._breath_share = lasting.uniform(0.015, 0.03)
         self._pressure = Waves(day.scalars("blood pressure"), 7.0, 24.0)
         self._mood = Waves(day.scalars("heart"), 40.0, 900.0)
         self._random = day.arrays("ecg")
-        self._beats_s = [self._random.uniform(0, self._alert_s)]
+        self._beats_s = [self._random.uniform(0, self._alert_interval_s)]
         self._blocks = 0
 
     def render(self, mind: MindState) -> Floats:
@@ -47,4 +51,4 @@ class Heart:
     def _interval_s(self, at_s: float, mind: MindState) -> float:
         breath = self._breath_share * (1 + mind.drowsiness) * math.sin(math.tau * self._breath_hz * at_s)
         slow = 0.02 * self._pressure.at(at_s) + 0.02 * self._mood.at(at_s)
-        return self._alert_s * (1 + 0.15 * mind.drowsiness) * (1 + breath + slow)
+        return self._alert_interval_s * (1 + 0.15 * mind.drowsiness) * (1 + breath + slow)

@@ -35,7 +35,7 @@ DEFAULTS = {
     "ppm": 0.0,
     "jitter": 0.0,
     "dropouts": [],  # [start, duration]
-    "cue": None,  # a file; if given, the dropouts' starts count from when it appears
+    "cue": None,  # a file; if given, the dropouts' starts count from the first whole second after it appears
     "step_back": None,  # [when, by how much]
     "faults": {},  # label: "flat", "railed", "nan", "mains" or "offset"
     "alpha_from": None,
@@ -181,7 +181,7 @@ while o.samples is None or sent < o.samples:
     link.idle(max(0.0, float(due) - link.now()))
     kept = np.ones(len(numbers), bool)
     if cued_at == np.inf and Path(o.cue).exists():
-        cued_at = numbers[0]
+        cued_at = np.ceil(numbers[0] / o.rate) * o.rate
     for start, duration in o.dropouts:
         kept &= ~((numbers - cued_at >= start * true_rate) & (numbers - cued_at < (start + duration) * true_rate))
     if kept.any():

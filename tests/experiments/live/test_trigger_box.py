@@ -32,7 +32,7 @@ def sender(monkeypatch):
         runner, given = ProtocolRunner(protocol, 1), []
 
         class Box:
-            def __init__(self, *_, optional): ...
+            def __init__(self, *_, optional, commands): ...
 
             def send(self, code, marker, stamp_s):
                 given.append((runner.time_s, code))

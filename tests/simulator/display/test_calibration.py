@@ -3,8 +3,12 @@ import pytest
 
 from acquisition.errors import InputError
 from simulator.display import Calibration, Controls, Input, calibrate_wheel
-from simulator.display.steering.calibration import fit_calibration
-from simulator.display.steering.calibration_file import calibration_path, load_calibrations, save_calibration
+from simulator.display.steering.calibration import (
+    calibration_path,
+    fit_calibration,
+    load_calibrations,
+    save_calibration,
+)
 from simulator.display.steering.calibration_screen import Calibrator
 
 ENTER = [Input("key", "return")]

@@ -4,7 +4,7 @@ import pytest
 
 from simulator.display import Input, RatingPicker
 from simulator.display.text.screens import ACCENT
-from simulator.pages import Scale
+from simulator.pages import Scale, ScalePage
 
 
 def feed(picker, steerings):
@@ -42,7 +42,7 @@ def test_a_sleeping_subject_gives_no_answer(steerings):
 
 @pytest.mark.parametrize("point", [1, 5, 9])
 def test_clicking_the_highlighted_box_answers_with_its_number(window, point):
-    window.draw_rating("Sleepy?", [""] * 9, point)
+    window.draw_page(ScalePage("Sleepy?", ("",) * 9), selected=point)
     xs, ys = np.nonzero((pygame.surfarray.array3d(window.picture) == ACCENT).all(axis=2))
     assert RatingPicker().update([Input("click", x=xs.mean() / 160, y=ys.mean() / 120)], 0, 0.1) == point
 

@@ -4,7 +4,7 @@ import pytest
 
 from acquisition.errors import InputError
 from simulator.display import Speaker
-from simulator.display.speaker import TONE_S, Tone, tone_burst
+from simulator.display.sound.speaker import TONE_S, Tone, tone_burst
 
 
 @pytest.mark.parametrize(("rate_hz", "size", "channels"), [(22_050, 8, 1), (44_100, -16, 2), (96_000, 32, 6)])

@@ -7,6 +7,7 @@ import pytest
 
 from acquisition.errors import InputError
 from simulator.display import Input, Window, display_available
+from simulator.pages import ScalePage
 from simulator.vehicle import VehicleState
 
 
@@ -87,7 +88,7 @@ def test_every_screen_survives_a_window_dragged_to_almost_nothing(window):
     window.native.size = (3, 2)
     window.poll()
     window.draw_drive(VehicleState(), warning=True, caption="Paused", progress=2)
-    window.draw_rating("Sleepy?", ["a"] * 9, 9, progress=0.5)
+    window.draw_page(ScalePage("Sleepy?", ("a",) * 9), selected=9, progress=0.5)
     window.draw_gauge("Turn", 1)
     window.draw_text("Break", footer="Space")
     window.flip()

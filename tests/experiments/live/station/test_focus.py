@@ -10,7 +10,11 @@ import pytest
 from experiments.live.station.subject_station import SubjectStation
 from experiments.protocol.protocol import Protocol
 from experiments.session.protocol_runner import ProtocolRunner
+from simulator.display import Window
+from simulator.display.screen.choice import Screen
 from tests.experiments.live.x_server import Keyboard, start_xvfb
+
+import pygame  # isort: skip
 
 pytestmark = [
     pytest.mark.slow,
@@ -105,3 +109,16 @@ def test_of_two_keyboards_only_the_subjects_counts(display):
             seat.hold(subject, key)
     assert seat.marked("pvt_") == ["pvt_false_start"] and not seat.marked("typing")
     assert [event.details["value"] for event in seat.runner.events if event.name == "sleepiness_rating"] == [3]
+
+
+@pytest.mark.parametrize("full_screen", [False, True])
+def test_the_window_is_kept_on_top_until_it_lands_on_the_operators_screen(display, monkeypatch, full_screen):
+    monkeypatch.setattr("simulator.display.window.subject_screen", lambda _: (Screen(2, (320, 240)), ""))
+    with Window(size=(160, 120), full_screen=full_screen, for_subject=True) as window:
+        window.lock(True)
+        assert window.native.always_on_top
+        size = window.native.size
+        pygame.event.post(pygame.event.Event(pygame.WINDOWDISPLAYCHANGED, display_index=0))
+        window.poll()
+        assert not window.native.always_on_top
+        assert window.native.size == size

@@ -1,7 +1,9 @@
-"""The warning tone."""
+"""The sound device, and the warning tone."""
 
+import io
 import os
 import time
+import wave
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,17 +14,19 @@ import pygame
 from numpy.typing import NDArray
 
 from acquisition.errors import InputError
-from simulator.display.sound.mixer import mixer_rate_hz, to_sound
+from simulator.display.sound.synthesis import Samples
 
 TONE_HZ = 1750.0
 TONE_S = 0.5
 _RAMP_S = 0.01
+"""A tone that starts at once also clicks, at every frequency, so its edges are raised cosines of this length."""
 _BUFFER_SAMPLES = 256
+"""At 48 kHz this is 5 ms, by which a tone's start can be late."""
 
 
 @dataclass(frozen=True)
 class Tone:
-    """`level` is the amplitude, as a share of the sound card's full scale."""
+    """A sine burst. `level` is its amplitude, as a share of the sound card's full scale."""
 
     pitch_hz: float = TONE_HZ
     duration_s: float = TONE_S
@@ -33,7 +37,7 @@ USUAL_TONE = Tone()
 
 
 def tone_burst(rate_hz: int, tone: Tone = USUAL_TONE) -> NDArray[np.float64]:
-    """The edges are raised cosines: a tone that starts at once also clicks, at every frequency."""
+    """Return a tone's samples, between -1 and 1."""
     time_s = np.arange(round(tone.duration_s * rate_hz)) / rate_hz
     edge = np.clip(np.minimum(time_s, time_s[-1] - time_s) / _RAMP_S, 0, 1)
     return np.asarray(tone.level * np.sin(np.pi / 2 * edge) ** 2 * np.sin(2 * np.pi * tone.pitch_hz * time_s))
@@ -41,7 +45,7 @@ def tone_burst(rate_hz: int, tone: Tone = USUAL_TONE) -> NDArray[np.float64]:
 
 @contextmanager
 def _without_stderr() -> Iterator[None]:
-    """Where there is no sound card, ALSA prints a screenful that would bury the one useful message."""
+    """Silence standard error. Without a sound card, ALSA prints a screenful that buries the one useful message."""
     kept = os.dup(2)
     try:
         with Path(os.devnull).open("wb") as nowhere:
@@ -54,7 +58,7 @@ def _without_stderr() -> Iterator[None]:
 
 class Speaker:
     def __init__(self, tones: Iterable[Tone] = (USUAL_TONE,)) -> None:
-        """The `tones` are made now, so that none starts late."""
+        """Open the sound device, and make the `tones` now, so that none starts late."""
         try:
             with _without_stderr():
                 pygame.mixer.init(frequency=48_000, buffer=_BUFFER_SAMPLES)
@@ -66,14 +70,35 @@ class Speaker:
         self._sounds = {tone: to_sound(tone_burst(mixer_rate_hz(), tone)) for tone in tones}
 
     def beep(self, tone: Tone = USUAL_TONE) -> None:
-        """Starts the burst and returns at once."""
+        """Start a tone, and return at once."""
         # One channel: two overlapping bursts would add up to an unplanned loudness.
         pygame.mixer.Channel(0).play(self._sounds[tone])
 
     def let_finish(self, longest_s: float) -> None:
+        """Wait until the tone has ended, but no longer than `longest_s`."""
         until_s = time.monotonic() + longest_s
         while pygame.mixer.Channel(0).get_busy() and time.monotonic() < until_s:
             time.sleep(0.01)
 
     def close(self) -> None:
         pygame.mixer.quit()
+
+
+def mixer_rate_hz() -> int:
+    """Return the sampling rate that the open device granted."""
+    granted = pygame.mixer.get_init()
+    assert granted is not None
+    return granted[0]
+
+
+def to_sound(samples: Samples) -> pygame.mixer.Sound:
+    """Turn mono samples between -1 and 1, at the mixer's rate, into a sound."""
+    # As a WAV file, SDL converts it to whatever sample format and channels the device granted.
+    file = io.BytesIO()
+    with wave.open(file, "wb") as writer:
+        writer.setnchannels(1)
+        writer.setsampwidth(2)
+        writer.setframerate(mixer_rate_hz())
+        writer.writeframes(np.rint(samples * 32767).astype(np.int16).tobytes())
+    file.seek(0)
+    return pygame.mixer.Sound(file=file)
