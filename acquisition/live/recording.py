@@ -1,10 +1,13 @@
 """The session file while it is being written."""
 
+import errno
+import math
 import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,6 +18,7 @@ from acquisition.errors import InputError
 from acquisition.files import create, sync
 from acquisition.live.stream import FeedChunk, LiveStream
 from acquisition.streams import DECISIONS, Decision, Event, StreamInfo
+from acquisition.xdf.header import nominal_rate_hz
 from acquisition.xdf.load import live_times
 from acquisition.xdf.scanner import Contents, scan
 from acquisition.xdf.session_writer import MARKER_NAMES, SessionWriter
@@ -23,6 +27,9 @@ from acquisition.xdf.writer import XdfWriter
 FLUSH_EVERY_S = 0.25
 SYNC_EVERY_S = 0.5
 """A sample waits for a flush and then for a sync. Together they keep what a power cut can cost under a second."""
+WAIT_FOR_ROOM_S = 60.0
+"""The time that an operator gets to free some space. The supervisor waits two minutes for the recorder to end."""
+_RETRY_S = 0.5
 
 
 class _PeriodicSync:
@@ -64,6 +71,7 @@ class LiveRecording:
         self._file = file
         self._writer = writer
         self._periodic_sync = _PeriodicSync(path)
+        self._written_s = self._recorded_s()
         self._last_decision_s: dict[str, float] = {}
         self._added_events: set[tuple[float, str, str]] = set()
         # What an earlier recorder left in the file:
@@ -140,29 +148,72 @@ class LiveRecording:
     def flush(self) -> None:
         """Write what was added. After an OSError nothing is lost yet: it stays in memory for the next call."""
         self._writer.flush()
+        self._written_s = self._recorded_s()
         self._periodic_sync.raise_any_error()
 
-    def close(self) -> None:
-        self._periodic_sync.stop()
-        with self._file:
-            try:
-                self._writer.finish()
-                sync(self._file)
-            except OSError as error:
-                raise InputError(f"{self.path} could not be finished: {error.strerror}. {self._rescue()}") from error
+    def _recorded_s(self) -> dict[int, float]:
+        """Return the seconds of samples that each stream with a rate has so far, written or not."""
+        xdf = self._writer.xdf
+        seconds = {}
+        for number, header in xdf.headers.items():
+            rate_hz = nominal_rate_hz(header)
+            if rate_hz:
+                seconds[number] = xdf.count(number) / rate_hz
+        return seconds
 
-    def _rescue(self) -> str:
-        """Try to save the whole session in the temporary folder, and return a sentence that says how it went."""
-        spare = None
+    def close(self, while_waiting: Callable[[str], None] | None = None) -> None:
+        """Finish the file. If its disk is full, save the whole session on another, or else wait for room.
+
+        It waits only if `while_waiting` is given, and calls that twice a second with words for the operator. Unless
+        the file is whole in the end, an InputError says where the session is, or how much of it is lost.
+        """
+        self._periodic_sync.stop()
+        unwritten_s = [seconds - self._written_s.get(number, 0.0) for number, seconds in self._recorded_s().items()]
+        at_stake = f"the last {math.ceil(max(unwritten_s, default=0.0)) or 1} s of the session"
+        with self._file:
+            for _ in range(round(WAIT_FOR_ROOM_S / _RETRY_S)):
+                cause = self._try_to_finish()
+                if cause is None:
+                    return
+                failure = f"{self.path} could not be finished: {cause}."
+                copy = self._save_elsewhere()
+                if copy is not None:
+                    raise InputError(f"{failure} The whole session is in {copy}: move it somewhere safe.")
+                if while_waiting is None:
+                    break
+                while_waiting(f"{failure} Free some space within {WAIT_FOR_ROOM_S:.0f} s, or {at_stake} will be lost.")
+                time.sleep(_RETRY_S)
+        raise InputError(f"{failure} What had been written by then opens, but {at_stake} could not be saved.")
+
+    def _try_to_finish(self) -> str | None:
+        """Return why the file could not be finished, or None if it was."""
         try:
-            descriptor, spare = tempfile.mkstemp(prefix=f"{self.path.stem}-whole-", suffix=".xdf")
-            with os.fdopen(descriptor, "wb", buffering=0) as file, self.path.open("rb") as written:
-                shutil.copyfileobj(written, file)
-                self._writer.xdf.divert(file)
-                self._writer.finish()
+            self._writer.finish()
+            sync(self._file)
+        except OSError as error:
+            return error.strerror or repr(error)
+        return None
+
+    def _save_elsewhere(self) -> Path | None:
+        """Try the folders that may be on another disk, and return the path of the first copy that is whole."""
+        for find_folder in (tempfile.gettempdir, Path.home):
+            with suppress(OSError, RuntimeError):  # even finding the folder can fail
+                return self._save_in(Path(find_folder()))
+        return None
+
+    def _save_in(self, folder: Path) -> Path:
+        unwritten = self._writer.xdf.unwritten
+        # A copy that cannot fit would only take, for a moment, the room that the operator is making.
+        if shutil.disk_usage(folder).free < self.path.stat().st_size + len(unwritten):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        descriptor, name = tempfile.mkstemp(prefix=f"{self.path.stem}-whole-", suffix=".xdf", dir=folder)
+        try:
+            with os.fdopen(descriptor, "wb") as copy, self.path.open("rb") as written:
+                shutil.copyfileobj(written, copy)
+                copy.write(unwritten)
+                copy.flush()
+                sync(copy)
         except OSError:
-            if spare:
-                with suppress(OSError):
-                    Path(spare).unlink()
-            return "What had been written by then opens; the rest is lost."
-        return f"The whole session is in {spare}: move it somewhere safe."
+            Path(name).unlink()
+            raise
+        return Path(name)

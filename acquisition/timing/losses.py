@@ -113,7 +113,8 @@ class _GanglionFirmware2Counter(PacketCounter):
         sizes = np.where(is_first_packet, 1, 2)
         first_samples = np.where(is_first_packet, 0, 1 + 2 * ((numbers - 1) % _GANGLION_PACKETS))
         lost = (np.diff(first_samples) - sizes[:-1]) % (1 + 2 * _GANGLION_PACKETS)
-        return np.where(np.diff(numbers) == 0, 0, np.nan_to_num(lost)).astype(np.int64)
+        lost[np.diff(numbers) == 0] = 0  # the second sample of a packet
+        return np.asarray(np.nan_to_num(lost), np.int64)
 
 
 def _is_ganglion_firmware_2(values: Floats) -> bool:

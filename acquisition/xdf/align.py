@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.channels.classify import classify
 from acquisition.channels.kinds import COUNTER, columns_of
 from acquisition.session import Stream
-from acquisition.streams import BODY_TYPES, MARKERS, Floats, StreamInfo
+from acquisition.streams import BODY_TYPES, MARKERS, PPG, Floats, StreamInfo
 from acquisition.timing.dejitter import time_recording
 from acquisition.timing.offsets import UNIX_MILLISECONDS, UNIX_SECONDS, apply_offsets, in_seconds, without_outliers
 from acquisition.timing.rate import SLOWEST_EVEN_HZ, Pace, measure_pace, working_rate
@@ -135,17 +135,22 @@ def _read_counter(raw: RawStream, info: StreamInfo) -> Floats | None:
     return Stream(info, raw.stamps, raw.read).column(info.channels[counters[0]])
 
 
-def _dejitter_as_format_1(stream: AlignedStream) -> None:
-    """Format 1 knew neither lost packets nor uneven frames, and took no measured rate for the eyes or the heart."""
+def _set_rate_as_format_1(stream: AlignedStream, pace: Pace | None) -> None:
+    """Format 1 took no measured rate for the eyes or the heart."""
     info = stream.raw.header.info
-    pace = measure_pace(stream.times)
     stream.rate_hz, warning = working_rate(info, pace)
-    if warning and info.type in BODY_TYPES:
+    if warning and info.type in (*BODY_TYPES, PPG):
         stream.rate_hz = 0.0
     elif warning:
         stream.warnings.append(warning)
     if stream.timing.rate_hz is not None:
         stream.rate_hz = stream.timing.rate_hz
+
+
+def _dejitter_as_format_1(stream: AlignedStream) -> None:
+    """Format 1 knew neither lost packets nor uneven frames."""
+    pace = measure_pace(stream.times)
+    _set_rate_as_format_1(stream, pace)
     if stream.rate_hz < SLOWEST_EVEN_HZ or len(stream.times) < 2:
         return
     jitter_s = pace.jitter_s if pace else 0.0

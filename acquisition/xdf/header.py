@@ -119,7 +119,7 @@ def pack_header(header: Header) -> bytes:
         name=info.name,
         type=info.type,
         channel_count=len(info.channels),
-        nominal_srate=repr(float(_nominal_rate_hz(header))),
+        nominal_srate=repr(float(nominal_rate_hz(header))),
         channel_format=info.format,
         source_id=info.source_id,
         hostname="wakelane",  # MATLAB's load_xdf fails without a host name, and the true one is private
@@ -135,8 +135,8 @@ def pack_header(header: Header) -> bytes:
     return to_xml(root)
 
 
-def _nominal_rate_hz(header: Header) -> float:
-    """EEGLAB takes a rate of 0 for the rate, so a sender that declared none is stored with the measured one."""
+def nominal_rate_hz(header: Header) -> float:
+    """Return the declared rate, or else the measured one. EEGLAB would take a stored rate of 0 for the rate."""
     timing = header.timing
     if timing and timing.undeclared and timing.rate_hz:
         return timing.rate_hz

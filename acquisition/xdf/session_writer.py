@@ -70,6 +70,14 @@ class SessionWriter:
         pieces.append(piece)
 
     def flush(self) -> None:
+        self._add_waiting_live_times()
+        self.xdf.flush()
+
+    def finish(self) -> None:
+        self._add_waiting_live_times()
+        self.xdf.finish()
+
+    def _add_waiting_live_times(self) -> None:
         rows = []
         for number, pieces in self._pieces.items():
             for piece in pieces:
@@ -78,11 +86,6 @@ class SessionWriter:
         self._pieces = {}
         for stamp, row in sorted(rows):
             self._add_sample(LIVE_TIMES, stamp, row)
-        self.xdf.flush()
-
-    def finish(self) -> None:
-        self.flush()
-        self.xdf.finish()
 
     def declare(self, info: StreamInfo) -> int:
         """Return the number of one of Wakelane's own streams, which is added on first use."""

@@ -99,16 +99,19 @@ class XdfWriter:
 
         On an OSError, such as a full disk, the file is left whole and the bytes are kept for the next call.
         """
+        self._pack_waiting_samples()
+        self._flushes += 1
+        if self._flushes % _FLUSHES_A_BOUNDARY == 0:
+            self._unwritten += pack_chunk(Tag.BOUNDARY, BOUNDARY)
+        self._write_all_or_nothing()
+
+    def _pack_waiting_samples(self) -> None:
         for number, stream in self._streams.items():
             if stream.stamps:
                 content = pack_samples(stream.header.info, np.concatenate(stream.stamps), np.concatenate(stream.values))
                 self._unwritten += pack_chunk(Tag.SAMPLES, content, number)
                 stream.stamps = []
                 stream.values = []
-        self._flushes += 1
-        if self._flushes % _FLUSHES_A_BOUNDARY == 0:
-            self._unwritten += pack_chunk(Tag.BOUNDARY, BOUNDARY)
-        self._write_all_or_nothing()
 
     def _write_all_or_nothing(self) -> None:
         size_before = self._file.tell()
@@ -125,17 +128,18 @@ class XdfWriter:
             raise
         self._unwritten = bytearray()
 
-    def divert(self, file: BinaryIO) -> None:
-        """Go on in another file, which must already hold a copy of all that was written."""
-        self._file = file
+    @property
+    def unwritten(self) -> bytes:
+        """After `finish` has failed, these bytes are all that the file lacks."""
+        return bytes(self._unwritten)
 
     def finish(self) -> None:
-        """Write the footers, which mark a file as complete."""
-        self.flush()
+        """Write what was added, and the footers, which mark a file as complete. It may be tried again."""
+        self._pack_waiting_samples()
         for number, stream in self._streams.items():
             self._unwritten += pack_chunk(Tag.STREAM_FOOTER, _pack_footer(stream), number)
-        self._streams = {}  # if the next write fails, another call must not add the footers again
-        self.flush()
+        self._streams = {}  # if the write fails, another call must not add the footers again
+        self._write_all_or_nothing()
 
 
 def _pack_footer(stream: _WrittenStream) -> bytes:

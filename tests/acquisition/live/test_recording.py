@@ -1,16 +1,22 @@
-"""The live session file reaches the disk while it is written. The test lets the time pass, so nothing waits."""
+"""The live session file reaches the disk, even a full one. The tests let the time pass, so nothing waits."""
 
 import errno
+import io
 import os
 import queue
 import threading
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from acquisition.errors import InputError
 from acquisition.live import recording
 from acquisition.live.recording import FLUSH_EVERY_S, LiveRecording
-from acquisition.streams import Event
+from acquisition.streams import Event, StreamInfo
+from acquisition.xdf.header import Header
+from acquisition.xdf.load import load_xdf
+from acquisition.xdf.session_writer import EXACT, SessionWriter
 
 HANG_S = 30  # only a failing test waits for this
 
@@ -69,7 +75,7 @@ def test_what_was_flushed_is_synced_within_a_second_and_again_at_the_end(tmp_pat
 def test_a_recorder_that_takes_over_syncs_too(tmp_path, timer, synced_sizes):
     path = tmp_path / "session.xdf"
     with path.open("wb") as file:
-        recording.SessionWriter.begin(file, {}).flush()
+        SessionWriter.begin(file, {}).flush()
     session = LiveRecording.take_over(path)
     timer.let_one_sleep_pass()
     assert synced_sizes == [path.stat().st_size]
@@ -93,3 +99,66 @@ def test_a_sync_that_fails_is_raised_by_the_next_flush_and_tried_again(tmp_path,
     session.flush()
     assert len(attempts) == 2
     session.close()
+
+
+class FileOnFullDisk(io.FileIO):
+    is_full = False
+
+    def write(self, data):
+        if self.is_full:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return super().write(data)
+
+
+@pytest.fixture
+def full_disk(tmp_path, monkeypatch):
+    """A session of 45 s whose disk filled up after 19 s. The other folders, `temporary` and `home`, do not exist."""
+    monkeypatch.setattr(recording.tempfile, "tempdir", str(tmp_path / "temporary"))
+    monkeypatch.setattr(recording.Path, "home", lambda: tmp_path / "home")
+    monkeypatch.setattr(recording, "time", SimpleNamespace(sleep=lambda _: None))
+    file = FileOnFullDisk(tmp_path / "session.xdf", "x")
+    writer = SessionWriter.begin(file, {})
+    session = LiveRecording(tmp_path / "session.xdf", file, writer)
+    number = writer.xdf.add_stream(Header(StreamInfo("Amp", "EEG", 100, ("Cz",)), EXACT))
+    writer.xdf.add_samples(number, np.arange(1900) / 100, np.zeros((1900, 1)))
+    session.flush()
+    file.is_full = True
+    writer.xdf.add_samples(number, np.arange(1900, 4500) / 100, np.zeros((2600, 1)))
+    with pytest.raises(OSError, match="No space"):
+        session.flush()
+    return session, file
+
+
+def is_whole(path):
+    loaded = load_xdf(path)
+    return len(loaded.streams[0]) == 4500 and not loaded.warnings
+
+
+def test_closing_waits_for_room_and_then_nothing_is_lost(full_disk):
+    session, file = full_disk
+    told = []
+
+    def free_space_after_a_while(text):
+        told.append(text)
+        file.is_full = len(told) < 5
+
+    session.close(free_space_after_a_while)
+    assert len(told) == 5 and "or the last 26 s of the session will be lost" in told[0]
+    assert is_whole(session.path)
+
+
+@pytest.mark.parametrize("folder", ["temporary", "home"])
+def test_a_session_that_its_disk_cannot_take_is_saved_whole_on_another(tmp_path, full_disk, folder):
+    session, _ = full_disk
+    (tmp_path / folder).mkdir()
+    with pytest.raises(InputError, match=f"The whole session is in .*{folder}"):
+        session.close(pytest.fail)
+    (copy,) = (tmp_path / folder).iterdir()
+    assert is_whole(copy)
+
+
+def test_if_no_room_is_made_the_loss_is_stated_and_the_rest_opens(full_disk):
+    session, _ = full_disk
+    with pytest.raises(InputError, match="the last 26 s of the session could not be saved"):
+        session.close(lambda _: None)
+    assert len(load_xdf(session.path).streams[0]) == 1900
