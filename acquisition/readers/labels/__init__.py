@@ -7,7 +7,7 @@ A table is read in these steps, a module for each:
 - `spans` reads when each label begins and ends. `alignment` and `clock_times` put those times on the recording's clock;
 - `events` names the labels and gives them their details.
 
-`table` runs the steps. Tables without times go to `hypnogram`.
+`table` runs the steps. Tables without times go to `hypnogram`, and a vigilance test's trials to `pvt`.
 """
 
 from dataclasses import replace

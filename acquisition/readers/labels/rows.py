@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
-from acquisition.errors import InputError
+from acquisition.errors import InputError, some
 from acquisition.readers.labels.columns import (
     EXACT_COLUMN,
     RATINGS,
@@ -107,6 +107,18 @@ def own_rows(rows: Batch, options: ReadOptions, recording: Session | None, warni
         if _separates_recordings(rows, column):
             rows = _of_one_recording(rows, column, options, recording, warnings)
     return rows
+
+
+def require_one_recording(rows: Batch) -> None:
+    """Refuse rows of several people or sessions, where a measure would pool them."""
+    for column in rows.table.find(SUBJECT) + rows.table.find(VISIT):
+        if _separates_recordings(rows, column):
+            heading = rows.table.headings[column]
+            values = _distinct_values(rows, column)
+            raise InputError(
+                f"{rows.table.file.path.name} holds the trials of several recordings ({heading.label}: "
+                f'{some(values)}). Pick one, as in --label-rows "{heading.key}={values[0]}".'
+            )
 
 
 def _filtered(rows: Batch, filters: dict[str, str]) -> Batch:

@@ -21,7 +21,8 @@ from acquisition.readers.labels.columns import (
 from acquisition.readers.labels.events import to_events
 from acquisition.readers.labels.header import with_label_header
 from acquisition.readers.labels.hypnogram import is_hypnogram, length_warnings, read_hypnogram
-from acquisition.readers.labels.rows import all_rows, own_rows
+from acquisition.readers.labels.pvt import holds_pvt_trials, read_pvt_trials, unread_reaction_warnings
+from acquisition.readers.labels.rows import all_rows, own_rows, require_one_recording
 from acquisition.readers.labels.spans import Spans, read_spans
 from acquisition.readers.labels.stages import stage_name
 from acquisition.readers.naming import is_labels
@@ -40,7 +41,7 @@ _MOST_LISTED = 5
 
 def holds_labels(table: Table, *, by_name: bool = True) -> bool:
     """Whether the headings show a table of labels, or with `by_name` the file's name does."""
-    if has_column(table, ONSET, END, DURATION, STAGE, *RATINGS.values(), *SURE_NAMES):
+    if has_column(table, ONSET, END, DURATION, STAGE, *RATINGS.values(), *SURE_NAMES) or holds_pvt_trials(table):
         return True
     # In a bare list of stages, the first is taken for the heading.
     if not table.numeric and len(table.headings) == 1 and stage_name(table.headings[0].label):
@@ -55,15 +56,20 @@ def read_label_table(table: Table, options: ReadOptions, recording: Session | No
         raise InputError(f"{path.name} is past the limit of {LARGEST_DOCUMENT_BYTES // 2**20} MB for labels. Split it.")
     warnings = list(table.file.warnings)
     table = with_label_header(table, options, warnings)
-    if not _can_be_timed(table, options):
+    is_pvt = holds_pvt_trials(table)
+    if not is_pvt and not _can_be_timed(table, options):
         raise NotARecording(
             f"{path.name} has no column of times. Give it a header row such as onset,duration,label or "
             "start,end,label, or name its columns in that way with --label-columns. "
             "For one stage or label a line, give --epoch SECONDS."
         )
     rows = own_rows(all_rows(table, warnings), options, recording, warnings)
-    events = _read_events(rows, options, recording, warnings)
-    warnings += _rating_warnings(path.name, events)
+    if is_pvt:
+        require_one_recording(rows)
+        events = read_pvt_trials(rows, options, recording, warnings)
+    else:
+        events = _read_events(rows, options, recording, warnings)
+        warnings += _rating_warnings(path.name, events) + unread_reaction_warnings(table)
     metadata = {"synthetic": True} if rows.table.synthetic else {}
     return Session(path, (), tuple(events), metadata, tuple(warnings))
 
