@@ -41,3 +41,10 @@ def test_swerving_and_being_put_back_in_the_centre_are_no_lane_changes():
     assert not find_lane_changes(times, times % 10 / 2)
     assert not find_lane_changes(times, np.where(times % 20 < 10, 1.2, -999))
     assert not find_lane_changes(times[:0], times[:0])
+
+
+def test_a_lane_change_at_either_end_of_a_recording_reaches_to_that_end():
+    times = np.arange(0, 100, 1 / 50)
+    kept = (times >= 21.5) & (times <= 62.5)
+    first, last = find_lane_changes(times[kept], there_and_back(times)[kept])
+    assert (*first, *last) == pytest.approx((18.5, 26, 58, 65.5), abs=0.03)

@@ -200,6 +200,13 @@ def test_the_time_course_is_in_driven_minutes_and_drops_a_stub():
     assert time_course(minutes, "x").subjects.loc["A"].to_dict() == pytest.approx({2.5: 1.4, 7.5: 5})
 
 
+def test_a_minute_falls_in_the_bin_that_holds_the_middle_of_its_driving():
+    driven_min = [np.nan, 0.8, 1, 1, 1, 1, 1, 1, 1]
+    values = [np.nan, 1, 1, 1, 1, 1, 4, 1, 1]
+    minutes = pd.DataFrame({"subject": "A", "session": "a", "minute": range(9), "driven_min": driven_min, "x": values})
+    assert time_course(minutes, "x").subjects.loc["A"].to_dict() == pytest.approx({2.5: 1, 7.5: 2})
+
+
 def test_real_sleep_deprivation_gives_the_differences_found_independently(real_data):
     """Massoz, Verly and Van Droogenbroeck (2018). The values come from a separate script."""
     analysis = analyse(*measure_study(open_study([real_data / "sleep-deprivation"])), "condition")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from acquisition.runs import join_runs
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, Event, StreamInfo
 from experiments.events.periods import ALWAYS
@@ -195,3 +196,27 @@ def test_what_follows_a_trigger_is_taken_from_the_30_s_after_it():
     assert tables.alert_cases[0].response.error_m == pytest.approx([0.1] * 30 + [0.2] * 15 + [1.0] * 15)
     counts = {"real_alerts": 1, "withheld_alerts": 0, "manual_alerts": 2}
     assert some(tables.rows["sessions"][0], counts) == counts
+
+
+def test_a_condition_in_the_studys_table_corrects_a_single_recorded_one_but_not_several():
+    one = Session(Path("a.xdf"), (), (block(0, "drive", condition="a"), *drifts([1])))
+    two = replace(one, events=(*one.events, block(30, "drive", condition="b")))
+    assert measure_session(one, {"condition": "c"}).rows["trials"][0]["condition"] == "c"
+    assert measure_session(two, {"condition": "c"}).rows["trials"][0]["condition"] == "a"
+
+
+def test_the_protocol_and_its_kind_of_alert_are_factors():
+    protocol = {"name": "night", "alerts": {"kinds": ["visual", "tone"]}}
+    factors = measure_session(Session(Path("a.xdf"), (), (), {"protocol": protocol})).factors
+    assert factors == {"a": {"protocol": "night", "alert_kind": "tone and visual"}}
+
+
+def test_a_runs_faults_weigh_by_its_length():
+    flat = noise_session(10, change=lambda values: values.fill(0))
+    rows = measure_session(join_runs([flat, noise_session(30)])).rows
+    assert [row["flat_percent"] for row in rows["channels"]] == [25, 25]
+
+
+def test_sound_eeg_has_no_faults_and_no_cautions():
+    rows = rows_of(session=noise_session(30))
+    assert rows["sessions"][0]["faulty_channels"] == 0 and not cautions(rows)

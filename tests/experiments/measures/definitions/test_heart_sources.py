@@ -79,6 +79,13 @@ def test_an_early_beat_in_a_list_is_left_out_with_the_pause_after_it():
     assert (row["rmssd_ms"], row["normal_intervals_percent"]) == pytest.approx((20, 100 * 298 / 300))
 
 
+@pytest.mark.parametrize(("early_s", "pause_s", "left_out"), [(0.08, 0.08, 2), (0.04, 0.09, 0), (0.06, 0.05, 0)])
+def test_a_beat_that_is_a_little_early_is_known_by_the_pause_after_it(early_s, pause_s, left_out):
+    intervals_s = np.full(100, 0.8)
+    intervals_s[50:52] += [-early_s, pause_s]
+    assert heart(listed(intervals_s))[0]["normal_intervals_percent"] == 100 - left_out
+
+
 @pytest.mark.parametrize(("rate_hz", "sign"), [(25.0, 1), (64.0, 1), (64.0, -1), (250.0, -1)])
 def test_a_pulse_wave_gives_the_same_figures_either_way_up(rate_hz, sign):
     row, reasons = heart(sampled(sign * pulse_wave(rate_hz), rate_hz))

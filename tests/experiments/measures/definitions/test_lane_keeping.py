@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from acquisition.streams import VEHICLE, Event, StreamInfo
 from experiments.events.periods import ALWAYS
 from experiments.measures.definitions.lane_keeping import MEASURE, summarise
 from experiments.measures.derived import lane_and_wheel
-from experiments.measures.derived.driving import stretches_of
+from experiments.measures.derived.driving import DrivingStretch, stretches_of
 from experiments.measures.measure import Scope
 
 RATE = 100.0
@@ -80,6 +81,24 @@ def test_a_microsleep_needs_a_second_of_still_wheel_with_the_car_out_and_not_ret
     assert measured(vehicle(np.interp(TIMES, [10, 10.2, 20], [0, 1.75, 0]))).microsleeps == 0
 
 
+def test_a_microsleep_begins_when_the_wheel_goes_still():
+    fighting = np.where(TIMES < 15, 0.2 * np.sign(sine(2) + 1e-6), 0)
+    (stretch,) = stretches_of(session(vehicle(np.interp(TIMES, [10, 20, 20.01], [0, 3.5, 0]), fighting)))
+    np.testing.assert_allclose(stretch.microsleeps, [[15, 20.01]], atol=0.011)
+
+
+def test_the_time_to_line_crossing_is_the_15th_percentile():
+    stretch = DrivingStretch.measure(RATE, TIMES[:101], 0 * TIMES[:101], None)
+    assert summarise([replace(stretch, crossing_s=np.arange(101.0))], [ALWAYS]).line_crossing_s == 15
+
+
+@pytest.mark.parametrize(("hz", "gap_deg", "column"), [(0.6, 3.0, "large"), (2.0, 0.1, "small")])
+@pytest.mark.parametrize(("share", "counted"), [(0.9, False), (1.1, True)])
+def test_at_its_cut_off_a_swing_is_halved_before_it_meets_the_gap(hz, gap_deg, column, share, counted):
+    found = measured(vehicle(0 * TIMES, share * gap_deg * sine(hz), "deg"))
+    assert getattr(found, f"{column}_reversals_per_min") == pytest.approx(120 * hz if counted else 0, abs=1.5)
+
+
 def test_only_driving_counts_by_the_flag_or_else_by_blocks_and_pauses():
     parked = (TIMES >= 30) & (TIMES < 90)
     deviation_m = np.where(parked, 3.0, 0.1)
@@ -146,7 +165,7 @@ def test_lane_changes_are_counted_and_are_no_weaving_departures_or_microsleeps()
 
 def test_a_long_stay_in_the_next_lane_of_a_fixed_offset_is_warned_of():
     position_m = WEAVING_M + np.interp(TIMES, [23, 27, 53, 57], [0, 3.5, 3.5, 0])
-    assert "a lane's width off centre" in checked(vehicle(position_m, STEERING))[2]
+    assert "a lane's width off centre for 27 s" in checked(vehicle(position_m, STEERING))[2]
 
 
 @pytest.mark.parametrize(
@@ -211,6 +230,10 @@ def test_a_slow_log_gives_sdlp_alone_and_an_impossibly_fast_one_nothing():
     assert row["lane_sd_m"] == pytest.approx(SDLP_M)
     row, empty, reasons, _ = checked(vehicle(WEAVING_M, STEERING, times=TIMES / 100, rate=10_000.0))
     assert empty == set(row) and "10,000 Hz" in reasons
+
+
+def test_a_log_of_5_hz_gives_every_measure():
+    assert checked(vehicle(WEAVING_M[::20], STEERING[::20], times=TIMES[::20], rate=5.0))[1:3] == (set(), "")
 
 
 def test_wakelanes_own_car_is_believed_though_it_lies_off_the_road_with_a_still_wheel():

@@ -77,3 +77,8 @@ def test_the_tenths_are_rounded_up_to_whole_trials():
 def test_times_that_are_no_reactions_give_no_measures(trials, said):
     outcome = vigilance.MEASURE.apply(session_of(*trials), Scope())
     assert np.isnan(list(outcome.by_part[0].values())).all() and said in outcome.problems[0].reason
+
+
+def test_a_test_of_nothing_but_false_starts_has_no_trials():
+    (row,) = vigilance.MEASURE.apply(session_of(trial(1, 0.05), trial(5, 0.02)), Scope()).by_part
+    assert (row["pvt_trials"], row["pvt_false_starts"]) == (0, 2) and np.isnan(row["pvt_speed_per_s"])
