@@ -25,6 +25,10 @@ _WIDEST_JUMP_M = 6.0
 """No lane is so wide. A wider jump is in another unit than metres, or leads to a code for a lost lane."""
 _LONGEST_JUMP_S = 0.5
 """A logger's filter spreads the jump over a few samples. No car moves 2 m sideways as fast as this."""
+_APPROACH_S = 1.0
+_APPROACH_M = 0.6
+"""Over the second before a crossing, and the one after, even a swerving car is mostly so far towards the line. Two
+opposite spikes of a noisy sensor are not."""
 _LONGEST_DROPOUT_S = 3.0
 """A lane camera often loses the markings while the car is on the line."""
 
@@ -77,10 +81,14 @@ def _find_crossings(times: Floats, deviation_m: Floats) -> list[_Crossing]:
     longest_s = np.where(after == before + 1, _LONGEST_DROPOUT_S, _LONGEST_JUMP_S)
     in_time = times[after] - times[before] <= longest_s
     jumps = changes_side & in_time & (np.abs(deviation_m[after] - deviation_m[before]) <= _WIDEST_JUMP_M)
-    return [
-        _Crossing(first, last, int(np.sign(deviation_m[first])))
-        for first, last in zip(before[jumps].tolist(), after[jumps].tolist(), strict=True)
-    ]
+    crossings = []
+    for first, last in zip(before[jumps].tolist(), after[jumps].tolist(), strict=True):
+        direction = int(np.sign(deviation_m[first]))
+        approach_m = deviation_m[np.searchsorted(times, times[first] - _APPROACH_S) : first + 1]
+        arrival_m = deviation_m[last : np.searchsorted(times, times[last] + _APPROACH_S, "right")]
+        if min(direction * np.median(approach_m), -direction * np.median(arrival_m)) >= _APPROACH_M:
+            crossings.append(_Crossing(first, last, direction))
+    return crossings
 
 
 def _by_excursion(crossings: list[_Crossing], in_lane: NDArray[np.intp]) -> list[list[_Crossing]]:

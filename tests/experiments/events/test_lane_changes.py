@@ -48,3 +48,9 @@ def test_a_lane_change_at_either_end_of_a_recording_reaches_to_that_end():
     kept = (times >= 21.5) & (times <= 62.5)
     first, last = find_lane_changes(times[kept], there_and_back(times)[kept])
     assert (*first, *last) == pytest.approx((18.5, 26, 58, 65.5), abs=0.03)
+
+
+def test_spikes_of_noise_are_no_lane_changes_but_a_swerve_of_two_seconds_is():
+    times = np.arange(0, 3600, 1 / 10)
+    assert not find_lane_changes(times, np.random.default_rng(0).normal(0, 0.56, len(times)))
+    assert len(find_lane_changes(times, from_nearest_lane(np.interp(times, [20, 22], [0, 3.5])))) == 1

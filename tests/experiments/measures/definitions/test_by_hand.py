@@ -220,3 +220,8 @@ def test_a_runs_faults_weigh_by_its_length():
 def test_sound_eeg_has_no_faults_and_no_cautions():
     rows = rows_of(session=noise_session(30))
     assert rows["sessions"][0]["faulty_channels"] == 0 and not cautions(rows)
+
+
+def test_a_single_faulty_window_makes_a_channel_faulty():
+    rows = rows_of(session=noise_session(240, 100.0, change=lambda values: values[:200, 0].fill(0)))
+    assert rows["sessions"][0]["faulty_channels"] == 1

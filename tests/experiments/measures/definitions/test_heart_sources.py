@@ -86,6 +86,21 @@ def test_a_beat_that_is_a_little_early_is_known_by_the_pause_after_it(early_s, p
     assert heart(listed(intervals_s))[0]["normal_intervals_percent"] == 100 - left_out
 
 
+@pytest.mark.parametrize(
+    ("hz", "lf_share", "hf_share"),
+    [(0.015, 0, 0), (0.06, 1, 0), (0.13, 1, 0), (0.17, 0, 1), (0.37, 0, 1), (0.43, 0, 0)],
+)
+def test_a_rhythm_of_the_intervals_lies_in_its_own_band_alone(hz, lf_share, hf_share):
+    row, _ = heart(listed(0.5 + 0.02 * np.sin(2 * np.pi * hz * 0.5 * np.arange(600))))
+    assert (row["lf_ms2"], row["hf_ms2"]) == pytest.approx((200 * lf_share, 200 * hf_share), abs=12)
+
+
+def test_an_interval_half_as_long_again_is_not_normal_however_much_the_others_vary():
+    intervals_s = 0.8 + 0.14 * np.sin(2 * np.pi * np.arange(200) / 5.5)
+    intervals_s[100] = 1.2
+    assert heart(listed(intervals_s))[0]["normal_intervals_percent"] == 99.5
+
+
 @pytest.mark.parametrize(("rate_hz", "sign"), [(25.0, 1), (64.0, 1), (64.0, -1), (250.0, -1)])
 def test_a_pulse_wave_gives_the_same_figures_either_way_up(rate_hz, sign):
     row, reasons = heart(sampled(sign * pulse_wave(rate_hz), rate_hz))

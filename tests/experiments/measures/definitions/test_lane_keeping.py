@@ -163,6 +163,26 @@ def test_lane_changes_are_counted_and_are_no_weaving_departures_or_microsleeps()
     assert reasons == "2 lane change(s) are left out of the lane measures."
 
 
+def test_a_lane_change_counts_in_the_part_that_holds_its_middle():
+    position_m = WEAVING_M + np.interp(TIMES, [63, 67], [0, 3.5])
+    drive = session(vehicle((position_m + 1.75) % 3.5 - 1.75, STEERING))
+    rows = MEASURE.apply(drive, Scope([[(0, 62)], [(62, 120)]])).by_part
+    assert [row["lane_changes"] for row in rows] == [0, 1]
+
+
+def test_a_departure_that_is_under_way_at_the_end_lasts_to_the_end_of_the_last_sample():
+    (stretch,) = stretches_of(session(vehicle(np.where(TIMES < 100, 0, 1.0))))
+    np.testing.assert_allclose(stretch.departures, [[100, 120]])
+
+
+@pytest.mark.parametrize(("kind", "warned"), [("drive", True), ("pvt", False)])
+def test_a_car_that_was_never_driven_is_warned_of_only_if_the_protocol_has_a_drive(kind, warned):
+    parked = replace(
+        session(vehicle(0 * TIMES, driving=0 * TIMES)), metadata={"protocol": {"blocks": [{"kind": kind}]}}
+    )
+    assert bool(MEASURE.check(parked, Scope())) == warned
+
+
 def test_a_long_stay_in_the_next_lane_of_a_fixed_offset_is_warned_of():
     position_m = WEAVING_M + np.interp(TIMES, [23, 27, 53, 57], [0, 3.5, 3.5, 0])
     assert "a lane's width off centre for 27 s" in checked(vehicle(position_m, STEERING))[2]

@@ -82,3 +82,11 @@ def test_times_that_are_no_reactions_give_no_measures(trials, said):
 def test_a_test_of_nothing_but_false_starts_has_no_trials():
     (row,) = vigilance.MEASURE.apply(session_of(trial(1, 0.05), trial(5, 0.02)), Scope()).by_part
     assert (row["pvt_trials"], row["pvt_false_starts"]) == (0, 2) and np.isnan(row["pvt_speed_per_s"])
+
+
+def test_a_tenth_of_twenty_trials_is_two_and_each_trial_names_its_block():
+    trials = [trial(5 * number, 0.2 + number / 100) for number in range(20)]
+    blocks = [[Event(onset_s, "block_start", details={"kind": "pvt"})] for onset_s in (0, 25)]
+    outcome = vigilance.MEASURE.apply(session_of(blocks[0], *trials[:5], blocks[1], *trials[5:]), Scope())
+    assert outcome.by_part[0]["pvt_fastest_tenth_s"] == pytest.approx(0.205)
+    assert [row["block"] for row in outcome.tables["pvt_trials"]] == [1] * 5 + [2] * 15

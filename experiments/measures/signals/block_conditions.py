@@ -1,1 +1,0 @@
-from experiments.measures.derived.conditions import BlockConditions as BlockConditions  # TRANSITIONAL: use derived
