@@ -5,6 +5,7 @@ A comment on the line before a code block says how it is treated:
 - `<!-- file: NAME -->`: it is saved under that name.
 - `<!-- not run: REASON -->`: it needs hardware, a person or the network, and is only checked.
 - `<!-- run by: PATH -->`: that test runs it, with what it needs.
+- `<!-- add to: PATH -->`: it shows a line to add to a table in the source, where `# ...` is the rows that it has.
 - `<!-- output -->`: it shows what the block before it prints.
 
 `<!-- given: NAME ... -->`, anywhere on a page, names the files of `example_files.py` that the page starts with.
@@ -21,7 +22,7 @@ _BLOCK = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _GIVEN = re.compile(r"^<!-- given: (.+) -->$", re.MULTILINE)
-_OLD = ("design.md", "plugins.md", "protocols.md", "python.md", "zeromq.md")  # TRANSITIONAL: use guides/
+_OLD = ("plugins.md", "zeromq.md")  # TRANSITIONAL: use guides/
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from tests.support import ROOT
 pytestmark = pytest.mark.slow
 
 PAGES = all_pages()
-MARKS = ("", "file", "not run", "run by", "output")
+MARKS = ("", "file", "not run", "run by", "add to", "output")
 LANGUAGES = ("sh", "python", "toml", "json", "text", "powershell")
 # The contributor's guide changes the source, so test_recipes.py follows it in a copy.
 FOLLOWED = [page for page in PAGES if page.examples and page.name != "docs/contributing.md"]
