@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,9 @@ import pandas as pd
 from acquisition.errors import InputError
 from acquisition.streams import EEG
 from detectors.core.detector import Detector
-from detectors.core.model import Model
+from detectors.core.model import Model, untrained_model
 from detectors.core.pipeline import scores_and_uncertainty
 from detectors.methods.adaptive import Adaptive
-from detectors.methods.adaptive_ablation import OF_VERSION_1, Part
 from experiments.cache import Cache
 from experiments.evaluation import schemes
 from experiments.evaluation.inputs.candidates import make_candidates
@@ -35,13 +34,15 @@ from experiments.evaluation.scoring.chance import shifted_correlations, shifted_
 from experiments.evaluation.scoring.held_out import HeldOutScores, grid, latest
 from experiments.study.study import open_study
 from experiments.training.features import SessionFeatures
-from experiments.training.model_fitting import TrainingSession, fit_model
+from experiments.training.model_fitting import TrainingData, fit_model
 from experiments.training.targets import Target, classes
 
 OWN, BOTH, OTHERS = "own sessions", "cohort and own", "cohort alone"
 BASELINE_MINUTES = (0.5, 1, 2, 3, 5, 10)
 OWN_MINUTES = (5, 10, 20, 30, 45, 60, 90, 120)
 ALERTS_PER_HOUR = (1, 2, 4, 5, 6, 8)
+ABLATED_PARTS = ("bursts", "history", "contrast", "gyro", "baseline", "limits")
+"""The parts of version 2 that the ablation leaves out, one at a time, through the setting `without`."""
 
 
 class Unsmoothed(Adaptive):
@@ -51,7 +52,9 @@ class Unsmoothed(Adaptive):
         return None
 
 
-class Study:
+class Trials:
+    """Fits and scores the detector under any settings, on one set of recordings."""
+
     def __init__(self, folders: Sequence[Path], target: Target, *, keep_artifacts: bool) -> None:
         self.target = target
         self.recordings = read_cohort(open_study(folders), target).recordings
@@ -62,9 +65,11 @@ class Study:
 
     def features(self, recording: RunSummary, detector: Detector) -> SessionFeatures:
         parts = tuple(part for part in detector.settings.without if part in ("gyro", "baseline", "limits"))
-        if (key := (recording, detector.settings.baseline_s, parts)) not in self._tables:
+        key = (recording, detector.settings.baseline_s, parts)
+        if key not in self._tables:
             table = self._spectra[recording]
-            rows, smoother = table.features.copy(), detector.smoother_for({EEG: table.channels})
+            rows = table.features.copy()
+            smoother = detector.smoother_for({EEG: table.channels})
             assert smoother
             if "gyro" in parts:
                 rows[:, -1] = np.nan
@@ -76,34 +81,44 @@ class Study:
         for split in schemes.splits(schemes.LEAVE_SUBJECT_OUT, self.recordings):
             others = schemes.within_budget(split.train, schemes.TRAIN_HOURS, split.test[0].subject)
             cohort = self.fit(detector, others)
-            assert cohort.training
             for test in filter(self.has_enough, split.test):
-                models = {OTHERS: cohort}
-                own = [self._lesson(r, own_minutes) for r in split.test if r is not test and self.has_enough(r)]
-                if own and own_minutes:
-                    models[BOTH] = fit_model(own, detector, self.target, start=cohort, cut=cohort.training.cut)
-                    with suppress(InputError):  # so few minutes may hold one class only
-                        models[OWN] = fit_model(own, detector, self.target)
-                elif own:
-                    models[BOTH] = fit_model(own, detector, self.target, start=cohort)
-                    models[OWN] = fit_model(own, detector, self.target)
-                for way, model in models.items():
+                own = [other for other in split.test if other is not test and self.has_enough(other)]
+                for way, model in {OTHERS: cohort, **self._own_models(detector, own, cohort, own_minutes)}.items():
                     yield self.row(way, model, test)
 
+    def _own_models(
+        self, detector: Adaptive, recordings: Sequence[RunSummary], cohort: Model, minutes: float | None
+    ) -> dict[str, Model]:
+        """From a driver's other sessions: the cohort's model adapted to them, and a model of them alone."""
+        if not recordings:
+            return {}
+        data = [self._training_data(recording, minutes) for recording in recordings]
+        if not minutes:
+            adapted = fit_model(data, detector, self.target, start=cohort)
+            return {BOTH: adapted, OWN: fit_model(data, detector, self.target)}
+        assert cohort.training
+        models = {BOTH: fit_model(data, detector, self.target, start=cohort, cut=cohort.training.cut)}
+        with suppress(InputError):  # so few minutes may hold one class only
+            models[OWN] = fit_model(data, detector, self.target)
+        return models
+
     def fit(self, detector: Detector, recordings: Sequence[RunSummary], minutes: float | None = None) -> Model:
-        return fit_model([self._lesson(r, minutes) for r in recordings], detector, self.target)
+        return fit_model([self._training_data(r, minutes) for r in recordings], detector, self.target)
 
     def row(self, way: str, model: Model, test: RunSummary, training: Any = None) -> dict[str, Any]:
         figures = self.figures(model, test, training or model.training)
         return {"trained on": way, "subject": test.subject, "test": test.name, **figures}
 
     def figures(self, model: Model, test: RunSummary, training: Any) -> dict[str, Any]:
-        table, times = self.features(test, model.detector), grid(0, test.duration_s)
+        table = self.features(test, model.detector)
+        times = grid(0, test.duration_s)
         decided = scores_and_uncertainty(model.detector.scorer(model.parameters), table.features)
         score, deviation = latest(table.times, np.column_stack(decided), times, model.detector.step_s).T
         actual = self.target.values(test.required_labels(), times)
-        drowsy, known = classes(actual, training.cut), np.isfinite(score + actual)
-        errors, areas = (score - actual)[known], shifted_roc_areas(score, drowsy)
+        drowsy = classes(actual, training.cut)
+        known = np.isfinite(score + actual)
+        errors = (score - actual)[known]
+        areas = shifted_roc_areas(score, drowsy)
         alerts_s = alerts.alert_times(table.times, decided[0], model.threshold, test.rules)
         useful = alerts.usefulness(HeldOutScores(times, score, score, score, actual, drowsy, score), alerts_s, None)
         correlations = shifted_correlations(score, actual)
@@ -124,7 +139,7 @@ class Study:
 
     def untrained_folds(self, way: str = "") -> list[dict[str, Any]]:
         """Episodes are by the cut of all the sessions, as there is no training side."""
-        model = Model.untrained(Adaptive())
+        model = untrained_model(Adaptive())
         training = self.fit(model.detector, self.recordings).training
         return [self.row(way, model, test, training) for test in filter(self.has_enough, self.recordings)]
 
@@ -136,11 +151,9 @@ class Study:
         rows = pd.DataFrame(self.folds(Adaptive(**settings), own_minutes))
         return rows.groupby(["trained on", "subject"]).mean(numeric_only=True).groupby("trained on").mean()
 
-    def _lesson(self, recording: RunSummary, minutes: float | None = None) -> TrainingSession:
+    def _training_data(self, recording: RunSummary, minutes: float | None = None) -> TrainingData:
         later = (lambda times: times > 60 * minutes) if minutes else None
-        return TrainingSession(
-            recording.identity, partial(self.features, recording), recording.required_labels(), later
-        )
+        return TrainingData(recording.identity, partial(self.features, recording), recording.required_labels(), later)
 
     def has_enough(self, recording: RunSummary) -> bool:
         try:
@@ -169,6 +182,28 @@ def draw(path: Path, title: str, by_baseline: dict[float, float], by_own: dict[f
     figure.savefig(path, dpi=100)
 
 
+def ablation(study: Trials) -> None:
+    summaries = {"nothing": study.summary()}
+    for part in ABLATED_PARTS:
+        summaries[part] = study.summary(without=part)
+    show("without", summaries)
+    print("Untrained:", ", ".join(f"{name} {value:.3f}" for name, value in study.untrained().items()))
+
+
+def calibration_time(study: Trials, title: str, figure: Path | None) -> None:
+    longest = max(recording.duration_s for recording in study.recordings) / 60
+    baselines = {minutes: study.summary(baseline_s=60 * minutes).loc[[OTHERS]] for minutes in BASELINE_MINUTES}
+    own = {minutes: study.summary(minutes).loc[[BOTH]] for minutes in OWN_MINUTES if minutes < longest + 1}
+    show("baseline minutes", baselines)
+    show("own minutes", own)
+    if figure:
+        draw(figure, title, r_by_minutes(baselines), r_by_minutes({0: study.summary().loc[[OTHERS]], **own}))
+
+
+def r_by_minutes(summaries: dict[Any, pd.DataFrame]) -> dict[float, float]:
+    return {minutes: row["r"].item() for minutes, row in summaries.items()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("table", choices=("ablation", "alerts", "minutes"))
@@ -177,25 +212,19 @@ def main() -> None:
     parser.add_argument("--keep-artifacts", action="store_true")
     parser.add_argument("--figure", type=Path)
     arguments = parser.parse_args()
-    study = Study([arguments.folder], Target(arguments.target), keep_artifacts=arguments.keep_artifacts)
-    title = arguments.folder.name + ", clipped signal kept" * arguments.keep_artifacts
-    title += ", SYNTHETIC data" * any(recording.identity.synthetic for recording in study.recordings)
+    study = Trials([arguments.folder], Target(arguments.target), keep_artifacts=arguments.keep_artifacts)
+    title = arguments.folder.name
+    if arguments.keep_artifacts:
+        title += ", clipped signal kept"
+    if any(recording.identity.synthetic for recording in study.recordings):
+        title += ", SYNTHETIC data"
     print(title)
     if arguments.table == "ablation":
-        parts = ("", *(part for part in get_args(Part) if part not in ("cohort", *OF_VERSION_1)))
-        show("without", {part or "nothing": study.summary(without=part) for part in parts})
-        print("Untrained:", ", ".join(f"{name} {value:.3f}" for name, value in study.untrained().items()))
+        ablation(study)
     elif arguments.table == "alerts":
         show("chosen", {rate: study.summary(false_alerts_per_hour=rate) for rate in ALERTS_PER_HOUR})
     else:
-        longest = max(recording.duration_s for recording in study.recordings) / 60
-        baselines = {minutes: study.summary(baseline_s=60 * minutes).loc[[OTHERS]] for minutes in BASELINE_MINUTES}
-        own = {minutes: study.summary(minutes).loc[[BOTH]] for minutes in OWN_MINUTES if minutes < longest + 1}
-        show("baseline minutes", baselines)
-        show("own minutes", own)
-        if arguments.figure:
-            curves = (baselines, {0: study.summary().loc[[OTHERS]], **own})
-            draw(arguments.figure, title, *({at: row["r"].item() for at, row in curve.items()} for curve in curves))
+        calibration_time(study, title, arguments.figure)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import wakelane
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Chunk, Event, Floats, StreamInfo
 from detectors.core.detector import Examples
-from detectors.core.model import Model
+from detectors.core.model import Model, untrained_model
 from detectors.core.pipeline import Pipeline
 from detectors.methods.adaptive import Adaptive
 from experiments.training.features import extract
@@ -56,18 +56,20 @@ def delays() -> None:
     taught = with_alpha(RUNS, 2700, list(range(300, 2600, 330)))
     for name in NAMES:
         trained = wakelane.train(taught, detector=name, target="intervals:alpha")
-        models = {"untrained": Model.untrained(trained.detector), "trained": trained}
+        models = {"untrained": untrained_model(trained.detector), "trained": trained}
         for way, model in models.items():
             found_s = []
             for seed in range(RUNS):
-                frame = wakelane.replay(with_alpha(seed, 400, [onset_s := 300 + seed]), model)
+                onset_s = 300 + seed
+                frame = wakelane.replay(with_alpha(seed, 400, [onset_s]), model)
                 flagged_s = frame.time[(frame.state == "drowsy") & (frame.time > onset_s)]
                 found_s.append(np.append(flagged_s, np.inf)[0] - onset_s)
             print(f"{name}, {way}: drowsy after {np.median(found_s):.0f} s, {max(found_s):.0f} s at worst")
 
 
 def processor_time() -> None:
-    long, detector = session(noise(0, 4800, 250, 32, pole=0), 250), Adaptive()
+    long = session(noise(0, 4800, 250, 32, pole=0), 250)
+    detector = Adaptive()
     began = time.process_time()
     table = extract(long, detector)
     print(f"Features of 80 minutes, 32 channels, 250 Hz: {time.process_time() - began:.1f} s")
@@ -76,10 +78,12 @@ def processor_time() -> None:
     began = time.process_time()
     fit = detector.fit([Examples(table.times, table.features, target, drowsy, (), str(n // 2)) for n in range(12)])
     print(f"A fit on 12 such sessions: {time.process_time() - began:.1f} s")
-    stream, spent_ms = session(noise(0, 300, 1000, 64, pole=0), 1000).stream(EEG), []
+    stream = session(noise(0, 300, 1000, 64, pole=0), 1000).stream(EEG)
+    spent_ms = []
     pipeline = Pipeline("adaptive", Model(detector, 0, fit.parameters), {EEG: stream.info})
     for start in range(0, len(stream), 2000):
-        chunk, began = Chunk(stream.times, stream.values)[start : start + 2000], time.process_time()
+        chunk = Chunk(stream.times, stream.values)[start : start + 2000]
+        began = time.process_time()
         pipeline.push(EEG, chunk)
         spent_ms.append(1000 * (time.process_time() - began))
     print(f"A live decision on 64 channels at 1 kHz: median {np.median(spent_ms):.1f} ms")

@@ -23,29 +23,34 @@ import pandas as pd
 
 from acquisition.errors import InputError
 from acquisition.streams import Floats
-from benchmarks.adaptive import BOTH, OTHERS, OWN, Study
+from benchmarks.adaptive import BOTH, OTHERS, OWN, Trials
 from benchmarks.awake import alerts_per_hour, awake_sessions
 from detectors.core.detector import Examples, Fit, Parameters, Stage
-from detectors.core.model import Model
-from detectors.learning import rate as rates
+from detectors.core.model import untrained_model
 from detectors.learning.labelled import LEAST_GAP_S
-from detectors.learning.shrinkage import COHORT_POINTS, RidgeOption, split
-from detectors.methods.adaptive import Adaptive
-from detectors.methods.adaptive_ablation import RATE
-from detectors.signal import signs
+from detectors.learning.lapse_rate import LAGGED_STEPS, PENALTY, LapseRate, fit_lapse_rate
+from detectors.learning.shrinkage import COHORT_POINTS, RidgeOption, RidgeRows, validation_folds
+from detectors.methods.adaptive import Adaptive, indicators
+from detectors.methods.adaptive.averages import RATE, Mean
+from detectors.methods.adaptive.detector import Cohort, LabelledPart
+from detectors.methods.adaptive.version_1 import ValidatedRidge
 from detectors.signal.baseline import TrailingMeans
-from detectors.signal.stages import LaggedRows
 from experiments.training.features import extract
 from experiments.training.targets import Target
 
-ALPHA, SLOW = signs.BURSTS
-EVERY = (*signs.NAMES, RATE)
+ALPHA, SLOW = indicators.BURSTS
+EVERY = (*indicators.NAMES, RATE)
 HALVES = {RATE: 0.2, ALPHA: 0.14, SLOW: 0.07}
 """Standardised weights: half for what is learnt step by step, and half for what runs untrained."""
 SLOWING = {f"shape {band} Hz": 0.03 for band in ("4-5", "6-7", "8-9", "10-11")}
 SLOWING |= {f"shape {band} Hz": -0.03 for band in ("15-19", "20-24")}
 """The textbook's (theta + alpha) / beta."""
+BURST_WEIGHTS = {ALPHA: 0.07, SLOW: 0.035}
+"""What the rate's weights are shrunk towards, in the variants that lean on bursts."""
 FIXED = 1e6
+"""A penalty under which the weights stay at their prior."""
+DRIFT_ROWS = 150
+"""Five minutes."""
 
 
 @dataclass(frozen=True)
@@ -77,15 +82,32 @@ JUDGED = [(OWN, "mean"), (OWN, "worst"), (HALF_HOUR, "mean"), (OTHERS, "mean"), 
 TIE = 0.01
 
 
+class VariantRidge(ValidatedRidge):
+    """Step 7 of a variant: one ridge on version 1's columns."""
+
+    def __init__(self, variant: Variant) -> None:
+        super().__init__(Adaptive.span_sets_s, without=())
+        self._variant = variant
+
+    def ridge_options(self, *, two_valued: bool) -> list[RidgeOption]:
+        variant = self._variant
+        spans_s = Adaptive.span_sets_s[-1] if two_valued else Adaptive.span_sets_s[0]
+        columns, prior = [], []
+        for span_s, share in zip(spans_s, variant.shares, strict=False):
+            columns += [self.columns.index(Mean(name, span_s)) for name in variant.series]
+            prior += [variant.prior.get(name, 0) * share for name in variant.series]
+        return [RidgeOption(np.array(columns), np.array(prior), variant.penalty)]
+
+
 class Candidate(Adaptive):
     def __init__(self, variant: Variant) -> None:
         super().__init__(version=1)
-        self._variant, self._spans_s = variant, self.spans_s[0]
+        self._variant = variant
+        self._combination = VariantRidge(variant)
 
     def adapt(self, examples: Sequence[Examples], start: Fit) -> Fit:
-        two_valued = all(np.isin(e.target[np.isfinite(e.target)], (0, 1)).all() for e in examples)
-        self._spans_s = self.spans_s[bool(two_valued and start.parameters.get("two_valued", True))]
-        return super().adapt([replace(e, features=self._steadied(e.features)) for e in examples], start)
+        steadied = [replace(session, features=self._steadied(session.features)) for session in examples]
+        return super().adapt(steadied, start)
 
     def scorer(self, parameters: Parameters) -> Stage:
         """For whole sessions only."""
@@ -93,39 +115,31 @@ class Candidate(Adaptive):
         return lambda features: score(self._steadied(features))
 
     def _steadied(self, features: Floats) -> Floats:
-        """Each sign now, less its mean over five minutes."""
+        """Each indicator now, less its mean over five minutes."""
         if not self._variant.rate_ignores_drift:
             return features
-        means, now = np.hsplit(features, [len(self._means)])
-        return np.hstack([means, now - TrailingMeans([150], now.shape[1])(now)[:, 0]])
+        means, now = np.hsplit(features, [len(self._layout.means)])
+        return np.hstack([means, now - TrailingMeans([DRIFT_ROWS], now.shape[1])(now)[:, 0]])
 
-    def _ridge_options(self, **_: object) -> list[RidgeOption]:
-        variant = self._variant
-        terms = [(name, *span) for span in zip(self._spans_s, variant.shares, strict=False) for name in variant.series]
-        columns = np.array([self._terms.index((name, span_s)) for name, span_s, _ in terms])
-        prior = np.array([variant.prior.get(name, 0) * share for name, _, share in terms])
-        return [RidgeOption(columns, prior, variant.penalty)]
-
-    def _fit_rate(self, usable: Any, table: Any, cohort: rates.LapseRate | None) -> tuple[rates.LapseRate, Floats]:
+    def _fit_rate(
+        self, parts: Sequence[LabelledPart], table: RidgeRows, cohort: Cohort | None
+    ) -> tuple[LapseRate, Floats]:
         if not self._variant.rate_leans_on_bursts:
-            return super()._fit_rate(usable, table, cohort)
-        steps = [
-            rates.SessionSteps(
-                self._take(e.features, self._now), e.target if e.unsmoothed is None else e.unsmoothed, rows
-            )
-            for e, rows in usable
-        ]
-        moments = np.concatenate([LaggedRows(rates.MOMENT_STEPS, len(signs.NAMES))(s.signs)[s.rows] for s in steps])
-        labels = np.concatenate([s.labels[s.rows] for s in steps])
-        before = rates.LapseRate.before(moments, labels, cohort, COHORT_POINTS * LEAST_GAP_S / self.step_s)
-        prior = np.tile([{ALPHA: 0.07, SLOW: 0.035}.get(name, 0) for name in signs.NAMES], rates.MOMENT_STEPS)
-        pull = np.append(before.dispersion * rates.PENALTY * len(prior) * prior, 0)
-        leaning, used = replace(before, pull=before.pull + pull), np.ones(len(signs.NAMES), bool)
-        rate, terms = rates.fit_rate(steps, used, split(table), self._span_rows, leaning, np.inf)
-        return replace(rate, pull=rate.pull - pull), terms
+            return super()._fit_rate(parts, table, cohort)
+        sessions = [self._unsmoothed_steps(part) for part in parts]
+        used = np.ones(len(indicators.NAMES), bool)
+        features = np.concatenate([session.lagged(used) for session in sessions])
+        labels = np.concatenate([session.labels[session.rows] for session in sessions])
+        cohort_rows = COHORT_POINTS * LEAST_GAP_S / self.step_s
+        prior = LapseRate.prior(features, labels, cohort.rate if cohort else None, cohort_rows)
+        weights = np.tile([BURST_WEIGHTS.get(name, 0) for name in indicators.NAMES], LAGGED_STEPS)
+        pull = np.append(prior.dispersion * PENALTY * len(weights) * weights, 0)
+        leaning = replace(prior, pull=prior.pull + pull)
+        rate, means = fit_lapse_rate(sessions, used, validation_folds(table), self._span_rows, leaning, np.inf)
+        return replace(rate, pull=rate.pull - pull), means
 
 
-def folds(detector: Adaptive, drivers: Study, sleepers: Study) -> Iterator[dict[str, Any]]:
+def folds(detector: Adaptive, drivers: Trials, sleepers: Trials) -> Iterator[dict[str, Any]]:
     yield from drivers.folds(detector)
     for test in filter(drivers.has_enough, drivers.recordings):
         own = [r for r in drivers.recordings if r.subject == test.subject and r is not test]
@@ -136,16 +150,21 @@ def folds(detector: Adaptive, drivers: Study, sleepers: Study) -> Iterator[dict[
 
 def summarise(rows: pd.DataFrame) -> dict[tuple[str, str], float]:
     """r on the drivers and the ROC area on the sleepers: the mean over people, its chance level, and the worst fold."""
-    found, random = {}, np.random.default_rng(0)
-    for way, own in rows.groupby("trained on", sort=False):
-        shifted = own[own["shifted areas" if SLEEP in way else "shifted r"].map(len) > 0]
-        series = shifted["shifted areas" if SLEEP in way else "shifted r"]
-        draws = pd.DataFrame([[each[0], *random.choice(each, 2000)] for each in series], shifted["subject"])
+    figures = {}
+    random = np.random.default_rng(0)
+    for way, way_rows in rows.groupby("trained on", sort=False):
+        column = "shifted areas" if SLEEP in way else "shifted r"
+        scored = way_rows[way_rows[column].map(len) > 0]
+        # Column 0 is each fold's real figure, and the others are draws from its shifted ones.
+        draws = pd.DataFrame([[each[0], *random.choice(each, 2000)] for each in scored[column]], scored["subject"])
         means = draws.groupby("subject").mean().mean()
+        chance = means[1:]
         if UNTRAINED not in way:  # as in `wakelane evaluate`: any two sessions meet twice, which doubles the variance
-            means[1:] = means[1:].mean() + np.sqrt(2) * (means[1:] - means[1:].mean())
-        found |= {(way, "mean"): means[0], (way, "worst"): draws[0].min(), (way, "chance"): means[1:].quantile(0.95)}
-    return found
+            chance = chance.mean() + np.sqrt(2) * (chance - chance.mean())
+        figures[way, "mean"] = means[0]
+        figures[way, "worst"] = draws[0].min()
+        figures[way, "chance"] = chance.quantile(0.95)
+    return figures
 
 
 def main() -> None:
@@ -153,16 +172,20 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--out", type=Path)
     arguments = parser.parse_args()
-    data, released = arguments.data, Adaptive(version=1)
-    drivers = Study([data / "driving-eeg"], Target("events:Event"), keep_artifacts=True)
-    sleepers = Study([data / "sleep-onset", data / "sleep-onset-more"], Target("stages"), keep_artifacts=False)
-    awake = [extract(session, released) for own in awake_sessions(data / "awake").values() for session in own]
+    data = arguments.data
+    released = Adaptive(version=1)
+    drivers = Trials([data / "driving-eeg"], Target("events:Event"), keep_artifacts=True)
+    sleepers = Trials([data / "sleep-onset", data / "sleep-onset-more"], Target("stages"), keep_artifacts=False)
+    awake = []
+    for sessions in awake_sessions(data / "awake").values():
+        awake += [extract(session, released) for session in sessions]
 
     rows = [*drivers.untrained_folds(UNTRAINED), *sleepers.untrained_folds(f"{UNTRAINED}, {SLEEP}")]
     every = {UNTRAINED: pd.DataFrame(rows)}
     table = {UNTRAINED: summarise(every[UNTRAINED])}
-    table[UNTRAINED]["awake", "alerts/h"] = alerts_per_hour(Model.untrained(released), awake)
-    for name, detector in {"version 1": released, **{n: Candidate(v) for n, v in VARIANTS.items()}}.items():
+    table[UNTRAINED]["awake", "alerts/h"] = alerts_per_hour(untrained_model(released), awake)
+    candidates = {name: Candidate(variant) for name, variant in VARIANTS.items()}
+    for name, detector in {"version 1": released, **candidates}.items():
         every[name] = pd.DataFrame(folds(detector, drivers, sleepers))
         table[name] = figures = summarise(every[name])
         models = [study.fit(detector, study.recordings) for study in (drivers, sleepers)]

@@ -15,9 +15,9 @@ import pandas as pd
 
 from acquisition.readers import ReadOptions, read_recordings
 from acquisition.session import Session
-from detectors.core.model import Model
+from detectors.core.model import Model, untrained_model
 from detectors.methods.adaptive import Adaptive
-from detectors.signal.alert_start import AlertStart
+from detectors.methods.adaptive.baseline_check import BaselineCheck
 from experiments.cache import Cache
 from experiments.evaluation.folds import decide, extract_features
 from experiments.evaluation.inputs.candidates import make_candidates
@@ -69,23 +69,25 @@ def alert_rows(data: Path) -> Iterator[dict[str, str]]:
     """A trained detector takes the channels nearest to its own, as in `wakelane evaluate`."""
     awake = {name: surveyed([data / "awake" / name], Target(), options) for name, options in SETS.items()}
     store = FeatureStore(Cache.of_user(), keep_artifacts=False)
-    lessons = {
+    trainings = {
         "nothing": (UNTRAINED, (), Target()),
         "the drivers": (TRAINED[:2], ("driving-eeg",), Target("events:Event")),
         "the sleepers": (TRAINED, SLEEP, Target("stages")),
     }
-    for source, (names, folders, target) in lessons.items():
+    for source, (names, folders, target) in trainings.items():
         training = surveyed([data / folder for folder in folders], target) if folders else []
-        lesson_store = FeatureStore(store.cache, keep_artifacts=source == "the drivers")
+        training_store = FeatureStore(store.cache, keep_artifacts=source == "the drivers")
         detectors = make_detectors(names, {"gyro-svm": {"sensors": "eeg"}} if "gyro-svm" in names else None)
         for candidate in make_candidates(detectors, training)[0]:
-            usable = tuple(r for r in training if not extract_features(r, [candidate], target, lesson_store))
-            untrained = None if usable else Model.untrained(candidate.build())
-            model = untrained or fit_split(candidate, Split(usable, ()), target, lesson_store)
-            tables = {name: [store.features(candidate, r, model.detector) for r in own] for name, own in awake.items()}
-            yield {"detector": candidate.label, "trained on": source} | {
-                name: in_words(model, own) for name, own in tables.items()
-            }
+            usable = tuple(r for r in training if not extract_features(r, [candidate], target, training_store))
+            if usable:
+                model = fit_split(candidate, Split(usable, ()), target, training_store)
+            else:
+                model = untrained_model(candidate.build())
+            row = {"detector": candidate.label, "trained on": source}
+            for name, recordings in awake.items():
+                row[name] = in_words(model, [store.features(candidate, each, model.detector) for each in recordings])
+            yield row
 
 
 def starts(data: Path) -> Iterator[dict[str, object]]:
@@ -93,8 +95,9 @@ def starts(data: Path) -> Iterator[dict[str, object]]:
     sets = awake_sessions(data / "awake") | {"drivers": read_recordings([data / "driving-eeg"]), "sleepers": sleepers}
     for name, sessions in sets.items():
         for session in sessions:
-            table = unsmoothed_features(session, detector := Adaptive(), None, keep_artifacts=name == "drivers")
-            check = AlertStart(table.channels, round(detector.settings.baseline_s / detector.step_s))
+            detector = Adaptive()
+            table = unsmoothed_features(session, detector, None, keep_artifacts=name == "drivers")
+            check = BaselineCheck(table.channels, round(detector.settings.baseline_s / detector.step_s))
             check(table.features)
             row = {"set": name, "file": session.path.name, "exponent": check.exponent, "warned": bool(check.warnings)}
             if name == "sleepers":
@@ -104,7 +107,8 @@ def starts(data: Path) -> Iterator[dict[str, object]]:
 
 def borrowed(data: Path) -> None:
     """Untrained, with each session's own baseline and with that of the person's other session."""
-    model, marks = Model.untrained(Adaptive()), Target("events:Event")
+    model = untrained_model(Adaptive())
+    marks = Target("events:Event")
     for folder, options, clipped in (("awake/occipital", SETS["occipital"], False), ("driving-eeg", None, True)):
         sessions = [s for s in read_recordings([data / folder], options) if s.subject != "08M"]
         for whose in ("own", "other session's"):
@@ -117,7 +121,8 @@ def borrowed(data: Path) -> None:
             print(f"{folder}, {whose} baseline: alerts an hour {in_words(model, tables)}")
             if clipped:
                 pairs = [(decide(model, t), marks.at(s, t.times)) for s, t in zip(sessions, tables, strict=True)]
-                r, chance = np.mean([(c.r, c.chance) for c in (correlation_with_chance(*p) for p in pairs)], 0)
+                fits = [correlation_with_chance(scores, target) for scores, target in pairs]
+                r, chance = np.mean([(fit.r, fit.chance) for fit in fits], axis=0)
                 print(f"  mean r {r:.2f}; a single session's chance level {chance:.2f}")
 
 

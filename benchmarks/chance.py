@@ -26,22 +26,23 @@ CONDITIONS = {
     "both": "the marks grow more frequent and, unrelated to them, the signals grow louder",
 }
 MARKS_A_MINUTE = 3.0
-_STREAMS = {EEG: (100.0, ("Cz", "Pz")), GYRO: (20.0, ("X", "Y", "Z")), VEHICLE: (10.0, ("deviation", "steering"))}
-_STREAMS |= {EYELID: (10.0, ("eyelid",))}
+_STREAMS = {EEG: (100.0, ("Cz", "Pz")), GYRO: (20.0, ("X", "Y", "Z")), VEHICLE: (10.0, ("deviation", "steering")), EYELID: (10.0, ("eyelid",)),}
 
 
 def noise(seed: list[int], subject: str, minutes: float, condition: str = "steady") -> Session:
     """White signals, a randomly wandering car and random marks, all independent."""
-    random, seconds, streams = np.random.default_rng(seed), 60 * minutes, []
+    random = np.random.default_rng(seed)
+    seconds = 60 * minutes
+    streams = []
     for kind, (rate_hz, channels) in _STREAMS.items():
         times = np.arange(round(seconds * rate_hz)) / rate_hz
         values: Floats = random.normal(0, 10, (len(times), len(channels)))
         if kind == VEHICLE:
             values = lfilter([0.1], [1, -0.95], values, axis=0)
-        elif kind == EYELID:
-            values += 30
         if condition == "both":
             values *= 1 + times[:, None] / seconds
+        if kind == EYELID:  # lids that shut at random, since `eyes` gives no score for noise alone
+            values = np.where(values > 10, 0.5, 10.5)
         streams.append(Stream.from_array(StreamInfo(kind, kind, rate_hz, channels, synthetic=True), times, values))
     shares = np.sort(random.random(random.poisson(MARKS_A_MINUTE * minutes)))
     onsets = seconds * (shares if condition == "steady" else np.sqrt(shares))
@@ -98,7 +99,10 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as cache:
         os.environ |= {"WAKELANE_CACHE": cache, "WAKELANE_CACHE_GB": "0.1"}
-        (training_fit if arguments.question == "fit" else level)(arguments)
+        if arguments.question == "fit":
+            training_fit(arguments)
+        else:
+            level(arguments)
 
 
 if __name__ == "__main__":

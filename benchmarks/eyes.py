@@ -13,7 +13,7 @@ import pandas as pd
 import wakelane
 from acquisition.streams import EYELID, Floats
 from detectors.core.detector import Parameters, Stage
-from detectors.core.model import Model
+from detectors.core.model import untrained_model
 from detectors.methods.eyes import Eyes
 from detectors.signal.baseline import TrailingMeans, known_mean
 from detectors.signal.eyelids import Eyelids
@@ -65,7 +65,8 @@ def fitted(rows: pd.DataFrame) -> pd.Series:
     x = pd.DataFrame({"sum": rows["mean"] + rows["half"] ** 0.5, "opening": rows["opening"], "y": rows["target"]})
     centred, scores = x - x.groupby(rows["subject"]).transform("mean"), pd.Series(np.nan, rows.index)
     for subject in rows["subject"].unique():
-        others = centred[(own := rows["subject"] == subject).eq(False)].to_numpy()
+        own = rows["subject"] == subject
+        others = centred[~own].to_numpy()
         scores[own] = x[own].to_numpy()[:, :2] @ np.linalg.lstsq(others[:, :2], others[:, 2])[0]
     return scores
 
@@ -73,7 +74,8 @@ def fitted(rows: pd.DataFrame) -> pd.Series:
 def weigh_variants(data: Path) -> None:
     tables = []
     for number, found in enumerate(open_study([data]).sessions):
-        table = extract(session := found.read_run(0), AllFeatures())
+        session = found.read_run(0)
+        table = extract(session, AllFeatures())
         rows = pd.DataFrame(table.features, columns=COLUMNS).assign(target=Target("pvt").at(session, table.times))
         tables.append(rows.assign(subject=session.subject, session=number)[9::10].dropna())
     rows = pd.concat(tables, ignore_index=True)
@@ -85,7 +87,9 @@ def weigh_variants(data: Path) -> None:
             scored.groupby(by)[["score", "target"]].apply(lambda own: own["score"].corr(own["target"]))
             for by in (["subject"], ["subject", "session"])
         )
-        gain = together - (first := together if first is None else first)
+        if first is None:
+            first = together
+        gain = together - first
         single = within.groupby("subject").mean().mean()
         print(f"{together.mean():.3f}  {gain.mean():+.3f} (SE {gain.sem():.3f})  {single:.3f}  {name}")
 
@@ -100,7 +104,8 @@ def score_held_out(data: Path) -> None:
 def count_untrained_alerts(data: Path) -> None:
     rows = []
     for found in open_study([data]).sessions:
-        result = replay(session := found.read_run(0), [DeployedModel("eyes", Model.untrained(Eyes()))])
+        session = found.read_run(0)
+        result = replay(session, [DeployedModel("eyes", untrained_model(Eyes()))])
         condition = found.columns["condition"]
         rows.append((condition, len(result.triggers), session.duration_s / 3600, bool(result.triggers), 1))
     table = pd.DataFrame(rows, columns=["condition", "alerts", "hours", "with an alert", "sessions"])

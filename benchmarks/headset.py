@@ -14,9 +14,14 @@ if "LSLAPICFG" not in os.environ:
     sys.exit("Set LSLAPICFG, or liblsl will multicast.")
 import pylsl
 
-PACKET, LOSS, MICROVOLTS_A_COUNT = 12, 0.02, 0.1
-stored, random = np.load(sys.argv[1]), np.random.default_rng(0)
-rate_hz, numbers = float(stored["rate"]), np.arange(len(stored["uv"]))
+PACKET = 12
+LOSS = 0.02
+MICROVOLTS_A_COUNT = 0.1
+
+stored = np.load(sys.argv[1])
+random = np.random.default_rng(0)
+rate_hz = float(stored["rate"])
+numbers = np.arange(len(stored["uv"]))
 counts = np.rint((stored["uv"] - np.median(stored["uv"], axis=0)) / MICROVOLTS_A_COUNT).clip(-32768, 32767)
 helpers = {
     "TRG": 7 * (numbers % round(10 * rate_hz) // (2 * PACKET) == 20),

@@ -23,14 +23,16 @@ OPTIONS = {
 
 def wakelane(*arguments: str) -> None:
     print("$ wakelane", shlex.join(arguments), file=sys.stderr, flush=True)
-    if status := subprocess.run([sys.executable, "-m", "wakelane", *arguments]).returncode:
+    status = subprocess.run([sys.executable, "-m", "wakelane", *arguments]).returncode
+    if status:
         sys.exit(status)
 
 
 def simulate_cohort(folder: Path) -> None:
     for subject in range(1, SUBJECTS + 1):
         for day in range(1, DAYS + 1):
-            if not (path := folder / f"V{subject:02}_day-{day}.xdf").exists():
+            path = folder / f"V{subject:02}_day-{day}.xdf"
+            if not path.exists():
                 options = f"--subject V{subject:02} --seed {DAYS * (subject - 1) + day} --minutes {MINUTES}"
                 wakelane("simulate", *options.split(), "--out", str(path))
 

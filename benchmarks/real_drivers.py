@@ -26,7 +26,7 @@ def command(*arguments: object) -> None:
 
 
 def main(data: Path, folder: Path) -> None:
-    found = []
+    fits = []
     for driver in sorted({path.name.split("_")[0] for path in data.glob("*_O1_O2.edf")}):
         sessions = [folder / f"{driver}_{day}.xdf" for day in (1, 2)]
         for session in sessions:
@@ -42,9 +42,10 @@ def main(data: Path, folder: Path) -> None:
             command("replay", unseen, "--model", model, "--keep-artifacts", "--out", table)
             decisions = pd.read_csv(table)
             target = Target(TARGET).at(wakelane.read_session(unseen), decisions["time"].to_numpy())
-            found.append(fit := correlation_with_chance(decisions["score"].to_numpy(), target))
+            fit = correlation_with_chance(decisions["score"].to_numpy(), target)
+            fits.append(fit)
             print(f"{seen.stem} -> {unseen.stem}: r = {fit.r:.2f}, chance {fit.chance:.2f}, p = {fit.p_value:.3f}")
-    print(f"Mean r = {np.mean([fit.r for fit in found]):.3f} over {len(found)} pairs. These recordings are clipped.")
+    print(f"Mean r = {np.mean([fit.r for fit in fits]):.3f} over {len(fits)} pairs. These recordings are clipped.")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from importlib.metadata import entry_points
 from inspect import isabstract
 from pathlib import Path
 from pkgutil import resolve_name
+from types import ModuleType
 
 from acquisition.errors import InputError, suggest
 from acquisition.files import require_file
@@ -27,10 +28,11 @@ BUILT_IN = {
     "time-on-task": "time_on_task:TimeOnTask",
     "lane-only": "lane_only:LaneOnly",
 }
+"""By name, the module in `detectors.methods` and the class. Each is imported only when it is used."""
 
 
 def find_detector(name: str, plugins: Sequence[type[Detector]] = ()) -> type[Detector]:
-    """By name alone, never by path, because a name may come from a stranger's model file."""
+    """Find a class by name alone, never by path, because a name may come from a stranger's model file."""
     for plugin in plugins:
         if plugin.name == name:
             return plugin
@@ -39,10 +41,10 @@ def find_detector(name: str, plugins: Sequence[type[Detector]] = ()) -> type[Det
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name in installed.names:
         try:
-            found = installed[name].load()
+            loaded = installed[name].load()
         except Exception as error:
             raise InputError(f"The installed detector {name} failed to load: {error!r}") from error
-        return _checked(found, name)
+        return _checked(loaded, name)
     raise InputError(
         f"There is no detector {name!r}. {suggest(name, [*BUILT_IN, *sorted(installed.names)])} "
         "For one of your own, give --detector FILE.py:Class."
@@ -50,33 +52,39 @@ def find_detector(name: str, plugins: Sequence[type[Detector]] = ()) -> type[Det
 
 
 def load_detector(spec: str) -> type[Detector]:
-    """What the user asked for: a name, or `file.py:Class`."""
+    """Find the class that the user asked for: by a name, or `file.py:Class`."""
     file, _, attribute = spec.rpartition(":")
     if spec.endswith(".py"):
         raise InputError(f"Name the class too: {spec}:MyDetector.")
     if not file.endswith(".py"):
         return find_detector(spec)
-    path = Path(file)
-    require_file(path)
-    module_name = "wakelane_plugin_" + sha256(bytes(path.resolve()) + path.read_bytes()).hexdigest()[:16]
-    if module_name not in sys.modules:
-        module_spec = importlib.util.spec_from_file_location(module_name, path)
-        assert module_spec and module_spec.loader
-        sys.modules[module_name] = module = importlib.util.module_from_spec(module_spec)
-        try:
-            module_spec.loader.exec_module(module)
-        except Exception as error:
-            del sys.modules[module_name]
-            raise InputError(f"{path} failed to load: {error!r}") from error
-    plugin = _checked(getattr(sys.modules[module_name], attribute, None), spec)
+    plugin = _checked(getattr(_import_file(Path(file)), attribute, None), spec)
     if plugin.name in BUILT_IN:
         raise InputError(f"{spec} is named {plugin.name}, like a built-in detector. Give it a name of its own.")
     return plugin
 
 
-def _checked(found: object, spec: str) -> type[Detector]:
-    if not (isinstance(found, type) and issubclass(found, Detector)):
+def _import_file(path: Path) -> ModuleType:
+    """Run a user's file once. The module is named after its path and contents, so an edited file is run again."""
+    require_file(path)
+    name = "wakelane_plugin_" + sha256(bytes(path.resolve()) + path.read_bytes()).hexdigest()[:16]
+    if name in sys.modules:
+        return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        del sys.modules[name]
+        raise InputError(f"{path} failed to load: {error!r}") from error
+    return module
+
+
+def _checked(loaded: object, spec: str) -> type[Detector]:
+    if not (isinstance(loaded, type) and issubclass(loaded, Detector)):
         raise InputError(f"{spec} is not a subclass of wakelane.Detector.")
-    if isabstract(found) or not isinstance(getattr(found, "name", None), str):
+    if isabstract(loaded) or not isinstance(getattr(loaded, "name", None), str):
         raise InputError(f"{spec} needs a `name` and a `features` method.")
-    return found
+    return loaded

@@ -12,21 +12,23 @@ from detectors.core.detector import Detector
 
 
 def has_baseline(detector: Detector) -> bool:
-    """Whether it holds the signal against its own first minutes. A plug-in says so by having this setting."""
+    """Whether its features are relative to a session's first minutes. A plug-in says so by having this setting."""
     return "baseline_s" in detector.Settings.model_fields
 
 
 @dataclass(frozen=True, eq=False)
 class BaselineRows:
-    """What `features` gave on these `channels` of the first input, before any smoother. `source` says where."""
+    """What `features` gave on these `channels` of the lead input, before any smoother, in the recording `source`."""
 
     source: str
     channels: tuple[str, ...]
     rows: Floats
 
     def to_record(self) -> dict[str, Any]:
-        rows = [[value if np.isfinite(value) else None for value in row] for row in self.rows.tolist()]
-        return {"source": self.source, "channels": list(self.channels), "rows": rows}
+        """As JSON values, in which NaN is null."""
+        rows = self.rows.astype(object)
+        rows[~np.isfinite(self.rows)] = None
+        return {"source": self.source, "channels": list(self.channels), "rows": rows.tolist()}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> BaselineRows:

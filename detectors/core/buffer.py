@@ -2,26 +2,31 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.channels.kinds import eeg_channels
-from acquisition.channels.names import require
 from acquisition.quality import Fault, find_faults
 from acquisition.streams import EEG, Chunk, Floats, StreamInfo
 from detectors.core.concealment import MOST_CONCEALED, Concealer
 from detectors.core.detector import Stage
+from detectors.core.montage import Montage
 
+_GAP_STEPS = 1.5
+"""A step between samples that is longer than this many is nearer to two than to one, so a sample is missing."""
 _LONGEST_GAP_S = 3600.0
+"""No more of a gap than this is filled, so that one wild time stamp cannot keep a detector busy."""
 _BLOCK_VALUES = 500_000
+"""A long chunk is taken in pieces of a few megabytes."""
 
 
 class ChannelBuffer:
-    """Holds the samples from number `start` on, at `times`: as they came, to be judged, and as the detector wants them.
+    """Holds the samples from number `start` on, at `times`.
 
-    Both are kept channel by channel, so that a window is one piece of memory.
+    It holds them twice: as they were recorded, for their quality to be judged, and re-referenced and filtered, for the
+    detector. Both are kept as (channels, samples), so that a window is one piece of memory.
     """
 
     def __init__(
@@ -33,130 +38,129 @@ class ChannelBuffer:
         noise: tuple[str, ...] = (),
     ) -> None:
         self.info = info
-        derivations = [require(name, info) for name in channels]
-        reference = reference if info.type == EEG else ()
-        self._average = reference == ("average",)
-        names = eeg_channels(info) if self._average else reference
-        common = tuple(require(name, info).column for name in names)
-        extra = [require(name, info).column for name in noise]
-        subtracted = [column for d in derivations for column in d.minus or common]
-        self._columns = list(dict.fromkeys([*(d.column for d in derivations), *subtracted, *extra]))
-        place = self._columns.index
-        self._plus = [place(d.column) for d in derivations]
-        self._minus = [[place(c) for c in d.minus or common] for d in derivations]
-        # One bad electrode among many hardly moves their average, so it does not make every channel bad.
-        judged = [
-            [plus, *([] if self._average and not d.minus else minus)]
-            for d, plus, minus in zip(derivations, self._plus, self._minus, strict=True)
-        ]
-        self._judged = np.array([np.resize(columns, max(map(len, judged))) for columns in judged])
-        self._plus += [place(column) for column in extra]
-        self._prefilter = prefilter
-        self._as_it_came = not (prefilter or subtracted) and len(self._columns) == len(channels) == len(self._plus)
-        self._bridge = _GapBridge(len(self._plus))
-        self._last_real_s: float | None = None
-        self._filled = 0
-        # Sessions of format 1, which have no kinds, were decided without.
-        self._concealer = Concealer(info.rate_hz, mirrors=info.type == EEG) if info.kinds else None
-        self._made_up: deque[tuple[int, int]] = deque()
         self.start = 0
-        self.known_until_s = -np.inf
         self.times: Floats = np.empty(0)
-        self._raw: Floats = np.empty((len(self._columns), 0))
-        self._signal: Floats = np.empty((len(channels), 0))
+        self.known_until_s = -np.inf
+        """No sample up to this time is still to come."""
+        self._montage = Montage(info, channels, reference, noise)
+        self._prefilter = prefilter
+        self._is_unprocessed = self._montage.changes_nothing and not prefilter
+        self._recorded: Floats = np.empty((self.width, 0))
+        self._processed: Floats = np.empty((len(channels), 0))
+        self._bridge = _GapBridge(len(channels) + len(noise))
+        # Sessions of format 1, which have no kinds, were decided without concealment.
+        self._concealer = Concealer(info.rate_hz, mirrors=info.type == EEG) if info.kinds else None
+        self._concealed: deque[range] = deque()
+        self._last_real_s: float | None = None
+        self._filled_since_real = 0
 
     @property
     def width(self) -> int:
         """How many of the stream's channels are read."""
-        return len(self._columns)
+        return len(self._montage.columns)
 
     @property
     def end(self) -> int:
+        """The number of the next sample to come."""
         return self.start + len(self.times)
 
     def take(self, chunk: Chunk) -> Iterator[None]:
         """Append a chunk, pausing after each few megabytes so that the caller can use and drop them."""
-        size = max(1, _BLOCK_VALUES // self.width)
-        after_gaps = np.flatnonzero(np.diff(chunk.times) * self.info.rate_hz > 1.5) + 1
-        edges = sorted({*range(0, len(chunk), size), *after_gaps.tolist()})
-        for start, stop in zip(edges, [*edges[1:], len(chunk)], strict=False):
-            yield from self._fill_until(float(chunk.times[start]), size)
-            values = chunk.values[start:stop].T[self._columns]
-            if self._concealer:
-                self._concealer.note(chunk.times[start], values, self._filled)
-            self._append(chunk.times[start:stop], values)
-            self._last_real_s, self._filled = float(chunk.times[stop - 1]), 0
-            self.known_until_s = max(self.known_until_s, self._last_real_s)
+        block = max(1, _BLOCK_VALUES // self.width)
+        after_gaps = np.flatnonzero(np.diff(chunk.times) * self.info.rate_hz > _GAP_STEPS) + 1
+        edges = sorted({*range(0, len(chunk), block), *after_gaps.tolist(), len(chunk)})
+        for start, stop in pairwise(edges):
+            yield from self._fill_gap_until(float(chunk.times[start]), block)
+            self._append_real(chunk[start:stop])
             yield
-        yield from self._fill_until(chunk.until_s, size)
+        yield from self._fill_gap_until(chunk.until_s, block)
         self.known_until_s = max(self.known_until_s, chunk.until_s)
         yield
 
     def drop_before(self, sample: int) -> None:
-        if (count := min(sample, self.end) - self.start) > 0:
-            self.start += count
-            self.times, self._raw, self._signal = self.times[count:], self._raw[:, count:], self._signal[:, count:]
-            while self._made_up and self._made_up[0][1] <= self.start:
-                self._made_up.popleft()
+        count = min(sample, self.end) - self.start
+        if count <= 0:
+            return
+        self.start += count
+        self.times = self.times[count:]
+        self._recorded = self._recorded[:, count:]
+        self._processed = self._processed[:, count:]
+        while self._concealed and self._concealed[0].stop <= self.start:
+            self._concealed.popleft()
 
     def windows(self, ends: NDArray[np.int64], size: int, keep_artifacts: bool) -> tuple[Floats, NDArray[np.int64]]:
-        """The windows that end before the given samples, and the faults of each of their channels."""
+        """Copies of the windows that end before the given samples, and the fault bits of each of their channels."""
         firsts = ends - size - self.start
-        raw = _cut(self._raw, firsts, size)
+        recorded = _cut(self._recorded, firsts, size)
         if self.info.type == EEG:
-            faults = find_faults(raw, self.info.rate_hz, keep_artifacts=keep_artifacts)
-            if self._made_up:
-                starts, stops = np.array(self._made_up).T
-                made_up = (np.minimum(stops, ends[:, None]) - np.maximum(starts, ends[:, None] - size)).clip(0).sum(1)
-                faults[made_up > MOST_CONCEALED * size] = Fault.MISSING
+            faults = find_faults(recorded, self.info.rate_hz, keep_artifacts=keep_artifacts)
+            if self._concealed:
+                faults[self._concealed_samples(ends, size) > MOST_CONCEALED * size] = Fault.MISSING
         else:
-            faults = np.where(np.isfinite(raw).all(axis=-1), 0, int(Fault.MISSING))
-        windows = raw if self._as_it_came else _cut(self._signal, firsts, size)
-        return windows, np.bitwise_or.reduce(faults[:, self._judged], axis=-1)
+            faults = np.where(np.isfinite(recorded).all(axis=-1), 0, int(Fault.MISSING))
+        windows = recorded if self._is_unprocessed else _cut(self._processed, firsts, size)
+        return windows, self._montage.channel_faults(faults)
 
-    def _fill_until(self, time_s: float, size: int) -> Iterator[None]:
+    def _concealed_samples(self, ends: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+        """How many samples of each window are stand-ins."""
+        starts, stops = np.array([(samples.start, samples.stop) for samples in self._concealed]).T
+        overlaps = np.minimum(stops, ends[:, None]) - np.maximum(starts, ends[:, None] - size)
+        counts: NDArray[np.int64] = overlaps.clip(0).sum(axis=1)
+        return counts
+
+    def _append_real(self, piece: Chunk) -> None:
+        values = piece.values.T[self._montage.columns]
+        if self._concealer:
+            self._concealer.note(piece.times[0], values, self._filled_since_real)
+        self._append(piece.times, values)
+        self._last_real_s = float(piece.times[-1])
+        self._filled_since_real = 0
+        self.known_until_s = max(self.known_until_s, self._last_real_s)
+
+    def _fill_gap_until(self, time_s: float, block: int) -> Iterator[None]:
+        """Append the samples that should have come before `time_s`, pausing after each `block` of them."""
         if self._last_real_s is None or time_s <= self._last_real_s:
             return
         steps = min(time_s - self._last_real_s, _LONGEST_GAP_S) * self.info.rate_hz
-        missing = int(np.ceil(steps - 1.5))
-        while self._filled < missing:
-            numbers = np.arange(self._filled, min(self._filled + size, missing)) + 1
-            self._filled += len(numbers)
-            times = self._last_real_s + numbers / self.info.rate_hz
-            values = np.full((self.width, len(times)), np.nan)
-            if self._concealer and (count := self._concealer.fill(values, numbers, self._last_real_s)):
-                self._made_up.append((self.end, self.end + count))
-            self._append(times, values)
+        missing = int(np.ceil(steps - _GAP_STEPS))
+        while self._filled_since_real < missing:
+            numbers = np.arange(self._filled_since_real, min(self._filled_since_real + block, missing)) + 1
+            self._filled_since_real += len(numbers)
+            self._append_missing(numbers, self._last_real_s)
             yield
+
+    def _append_missing(self, numbers: NDArray[np.int64], last_real_s: float) -> None:
+        """`numbers` count the samples of a dropout, from 1."""
+        values = np.full((self.width, len(numbers)), np.nan)
+        if self._concealer:
+            stand_ins = self._concealer.fill(values, numbers, last_real_s)
+            if stand_ins:
+                self._concealed.append(range(self.end, self.end + stand_ins))
+        self._append(last_real_s + numbers / self.info.rate_hz, values)
 
     def _append(self, times: Floats, values: NDArray[Any]) -> None:
         self.times = np.concatenate([self.times, times])
-        self._raw = _joined(self._raw, values)
-        raw = self._raw[:, -len(times) :]
+        self._recorded = _joined(self._recorded, values)
+        new = self._recorded[:, -len(times) :]
         if np.isinf(values).any():
-            raw[np.isinf(raw)] = np.nan
-        if self._as_it_came:
+            new[np.isinf(new)] = np.nan
+        if self._is_unprocessed:
             return
-        signal = raw[self._plus]
-        means: dict[tuple[int, ...], Floats] = {}
-        for channel, minus in enumerate(map(tuple, self._minus)):
-            if minus:
-                if minus not in means:
-                    total = sum(np.nan_to_num(raw[row]) for row in minus)
-                    means[minus] = np.asarray(total / np.maximum(1, sum(np.isfinite(raw[row]) for row in minus)))
-                signal[channel] -= means[minus]
+        processed = self._montage.apply(new)
         if self._prefilter is not None:
-            signal = self._prefilter(self._bridge(signal.T)).T
-        self._signal = _joined(self._signal, signal[: len(self._signal)])
+            processed = self._prefilter(self._bridge(processed.T)).T
+        without_noise_channels = processed[: len(self._processed)]
+        self._processed = _joined(self._processed, without_noise_channels)
 
 
 def _joined(held: Floats, more: NDArray[Any]) -> Floats:
+    """The samples of both, in double precision and with each channel's samples side by side in memory."""
     joined = np.empty((len(held), held.shape[1] + more.shape[1]))
     return np.concatenate([held, more], axis=1, out=joined)
 
 
 def _cut(series: Floats, firsts: NDArray[np.int64], size: int) -> Floats:
-    """(channels, samples) to (windows, channels, size)."""
+    """From (channels, samples) to (windows, channels, size)."""
     windows = np.empty((len(firsts), len(series), size))
     for window, first in zip(windows, firsts.tolist(), strict=True):
         window[:] = series[:, first : first + size]
@@ -167,23 +171,29 @@ class _GapBridge:
     """Starts each channel at zero and carries it level across missing samples, so no filter meets a step or a NaN."""
 
     def __init__(self, channels: int) -> None:
-        self._base = np.zeros(channels)
-        self._last = np.zeros(channels)
-        self._broken = np.ones(channels, bool)
+        self._offset = np.zeros(channels)
+        self._last_output = np.zeros(channels)
+        self._in_gap = np.ones(channels, bool)
 
     def __call__(self, signal: Floats) -> Floats:
-        present = ~np.isnan(signal)
-        bridged = signal - self._base
-        for channel in np.flatnonzero(self._broken | ~present.all(axis=0)).tolist():
-            edges = (np.flatnonzero(np.diff(present[:, channel])) + 1).tolist()
-            for start, stop in zip([0, *edges], [*edges, len(signal)], strict=True):
-                if present[start, channel]:
-                    if self._broken[channel]:
-                        self._base[channel] = signal[start, channel] - self._last[channel]
-                    bridged[start:stop, channel] = signal[start:stop, channel] - self._base[channel]
-                    self._last[channel] = bridged[stop - 1, channel]
-                else:
-                    bridged[start:stop, channel] = self._last[channel]
-                self._broken[channel] = not present[start, channel]
-        self._last = bridged[-1].copy()
+        """From (samples, channels) to the same shape."""
+        missing = np.isnan(signal)
+        bridged = signal - self._offset
+        for channel in np.flatnonzero(self._in_gap | missing.any(axis=0)).tolist():
+            edges = np.flatnonzero(np.diff(missing[:, channel])) + 1
+            for start, stop in pairwise([0, *edges.tolist(), len(signal)]):
+                bridged[start:stop, channel] = self._bridge_stretch(channel, signal[start:stop, channel])
+        self._last_output = bridged[-1].copy()
         return bridged
+
+    def _bridge_stretch(self, channel: int, stretch: Floats) -> Floats:
+        """The output for a stretch of one channel that is all there or all missing."""
+        if np.isnan(stretch[0]):
+            self._in_gap[channel] = True
+            return np.full(len(stretch), self._last_output[channel])
+        if self._in_gap[channel]:
+            self._offset[channel] = stretch[0] - self._last_output[channel]
+            self._in_gap[channel] = False
+        output: Floats = stretch - self._offset[channel]
+        self._last_output[channel] = output[-1]
+        return output

@@ -1,5 +1,6 @@
 """What a detector can ask for: a recorded stream, or the channels of one kind inside another stream."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -19,47 +20,66 @@ class Input:
 
     @property
     def uneven(self) -> bool:
-        """Whether its samples may come off the beat, because no converter paces them."""
-        paced = self.info.type in DRIVE_TYPES or columns_of(self.info, *ELECTRODES, "gyro", "accelerometer")
-        return not (paced and self.info.rate_hz)
+        """Whether its samples may come at uneven times, because no converter paces them."""
+        if not self.info.rate_hz:
+            return True
+        return self.info.type not in DRIVE_TYPES and not columns_of(self.info, *ELECTRODES, "gyro", "accelerometer")
 
 
 def offered(streams: Mapping[str, StreamInfo]) -> dict[str, StreamInfo]:
     """The streams, and after them one for each kind of channel that only comes inside another, as ECG among EEG."""
-    found = {key: _told_apart(info) for key, info in streams.items() if info.type not in NEVER_INPUTS}
-    carriers = {key: carrier_of(found, key) for key in PART_KINDS if key not in found}
-    return found | {
-        key: replace(pick(found[carrier], part_columns(found[carrier], key)), type=key)
-        for key, carrier in carriers.items()
-        if carrier
-    }
-
-
-def _told_apart(info: StreamInfo) -> StreamInfo:
-    """Eye trackers give both eyes one label. The second becomes `LABEL (2)`."""
-    if info.type in DRIVE_TYPES:
-        return info
-    counts = [info.channels[:column].count(label) for column, label in enumerate(info.channels)]
-    labels = (f"{label} ({n + 1})" if n else label for label, n in zip(info.channels, counts, strict=True))
-    return replace(info, channels=tuple(labels))
+    recorded = _recorded_inputs(streams)
+    parts = {}
+    for key in PART_KINDS:
+        carrier = carrier_of(recorded, key)
+        if carrier and key not in recorded:
+            info = recorded[carrier]
+            parts[key] = replace(pick(info, part_columns(info, key)), type=key)
+    return recorded | parts
 
 
 def wanted_by(detector: Detector, streams: Mapping[str, StreamInfo]) -> dict[str, tuple[str, ...]]:
+    """The channels that the detector asks for, whether or not the streams have them."""
     return detector.inputs(offered(streams))
 
 
 def find_inputs(detector: Detector, streams: Mapping[str, StreamInfo]) -> dict[str, Input]:
-    """By the type, or the name, under which the detector asks for each."""
-    on_offer, found = offered(streams), {}
-    recorded = {key: on_offer[key] for key in streams if key in on_offer}
-    for key, channels in detector.inputs(on_offer).items():
-        named = (source for source, info in recorded.items() if info.name == key)
-        source = key if key in recorded else carrier_of(recorded, key) or next(named, None)
+    """The detector's inputs, by the type or the name under which it asks for each."""
+    recorded = _recorded_inputs(streams)
+    available = ", ".join(offered(streams)) or "none"
+    inputs = {}
+    for key, channels in wanted_by(detector, streams).items():
+        source = _source_of(key, recorded)
         if source is None:
-            raise InputError(
-                f"{detector.name} needs a stream of type {key}, and there is only {', '.join(on_offer) or 'none'}."
-            )
-        found[key] = Input(source, replace(recorded[source], type=key), tuple(channels))
-    if not found:
-        raise InputError(f"{detector.name}: inputs() names no stream. There is {', '.join(on_offer) or 'none'}.")
-    return found
+            raise InputError(f"{detector.name} needs a stream of type {key}, and there is only {available}.")
+        inputs[key] = Input(source, replace(recorded[source], type=key), tuple(channels))
+    if not inputs:
+        raise InputError(f"{detector.name}: inputs() names no stream. There is {available}.")
+    return inputs
+
+
+def _source_of(key: str, recorded: Mapping[str, StreamInfo]) -> str | None:
+    """The stream of that type, or else one that holds channels of that kind, or else the stream of that name."""
+    carrier = carrier_of(recorded, key)
+    if carrier is not None:
+        return carrier
+    for source, info in recorded.items():
+        if info.name == key:
+            return source
+    return None
+
+
+def _recorded_inputs(streams: Mapping[str, StreamInfo]) -> dict[str, StreamInfo]:
+    return {key: _with_distinct_labels(info) for key, info in streams.items() if info.type not in NEVER_INPUTS}
+
+
+def _with_distinct_labels(info: StreamInfo) -> StreamInfo:
+    """Eye trackers give both eyes one label. The second becomes `LABEL (2)`."""
+    if info.type in DRIVE_TYPES:
+        return info
+    seen: Counter[str] = Counter()
+    labels = []
+    for label in info.channels:
+        seen[label] += 1
+        labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+    return replace(info, channels=tuple(labels))

@@ -1,48 +1,58 @@
-"""The shapes of the built-in detectors' parameters. NumPy would stretch one number over many without a word."""
+"""Check a model's parameters against the shapes that its detector declares.
+
+NumPy would stretch one number over many without a word, so a damaged model could give plausible scores.
+"""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from detectors.core.detector import Parameters
+from detectors.core.detector import Detector, Parameters
 
-Shapes = dict[str, str]
-"""By parameter, the size of each axis. A letter is one size throughout, and F is the number of features."""
-
-_LINEAR = {"centre": "F", "weights": "F", "intercept": ""}
-_SELECTED = {"centre": "F", "scale": "F", "selected": "S"}
-_ADAPTIVE = {"weights": "W", "mean": "W+1", "covariance": "W+1 W+1", "merits": "M", "noise": "2"}
-_ADAPTIVE |= {"held_out_mean": "2", "held_out_covariance": "2 2", "rate centre": "R", "rate scale": "R"}
-_ADAPTIVE |= {"rate weights": "R+1", "rate pull": "R+1", "rate curvature": "R+1 R+1"}
-_ADAPTIVE |= dict.fromkeys(("points", "lowest", "highest", "two_valued"), "")
-_ADAPTIVE |= dict.fromkeys(("rate level", "rate ceiling", "rate dispersion", "rate rows"), "")
-_FORMS: dict[str, tuple[Shapes, ...]] = {
-    "spectral-regression": (_LINEAR,),
-    "lane-only": (_LINEAR | {f"lane_{name}": axes for name, axes in _LINEAR.items()}, _LINEAR),
-    "spectral-vote": ({"thresholds": "F", "scale": "F"},),
-    "gyro-svm": ({"centre": "F", "scale": "F", "weights": "V", "vectors": "V F", "bias": "", "C": "", "g": ""},),
-    "wavelet-net": (_SELECTED | {"hidden": "S+1 H", "output": "H+1"}, _SELECTED | {"weights": "S", "bias": ""}),
-    "adaptive": (_ADAPTIVE,),
-    "adaptive-fast": (_ADAPTIVE,),
-}
 _MAY_BE_UNKNOWN = ("merits",)
+"""A validation score is NaN where the target did not vary."""
 _LARGEST = 1e100
+"""The product of two such numbers is still finite."""
 
 
-def check_shapes(detector: str, parameters: Parameters, features: int | None = None, *, trained: bool = False) -> None:
-    """ValueError unless they are as training leaves them. A plugin's are its own affair."""
-    if detector not in _FORMS or not (parameters or trained):
+def check_shapes(
+    detector: Detector, parameters: Parameters, features: int | None = None, *, trained: bool = False
+) -> None:
+    """Raise a ValueError unless the parameters are as training leaves them. `features` is their number, if known.
+
+    A parameter that the detector does not declare must be a single number, such as a count of folds.
+    """
+    if not detector.parameter_shapes or not (parameters or trained):
         return
-    shapes = min(_FORMS[detector], key=lambda form: len(form.keys() - parameters.keys()))
-    sizes = {} if features is None else {"F": features}
-    if missing := sorted(shapes.keys() - parameters.keys()):
+    shapes = min(detector.parameter_shapes, key=lambda declared: len(declared.keys() - parameters.keys()))
+    missing = sorted(shapes.keys() - parameters.keys())
+    if missing:
         raise ValueError(f"{missing[0]} is missing")
+    sizes = {} if features is None else {"features": features}
     for name in dict.fromkeys([*shapes, *parameters]):
-        value, axes = np.asarray(parameters[name]), shapes.get(name, "").split()  # any other is a count
-        if value.dtype.kind not in "fiub" or not (name in _MAY_BE_UNKNOWN or (np.abs(value) < _LARGEST).all()):
-            raise ValueError(f"{name} holds something other than finite numbers")
-        if value.ndim != len(axes):
-            raise ValueError(f"{name} has {value.ndim} dimension(s), not {len(axes)}")
-        for axis, size in zip(axes, value.shape, strict=True):
-            more = axis.endswith("+1")
-            wanted = int(axis) if axis.isdigit() else sizes.setdefault(axis[0], size - more) + more
-            if size != wanted or not size:
-                raise ValueError(f"{name}, of shape {value.shape}, does not fit the other parameters or the features")
+        value = np.asarray(parameters[name])
+        _check_numbers(name, value)
+        _check_axes(name, value.shape, shapes.get(name, ()), sizes)
+
+
+def _check_numbers(name: str, value: NDArray[Any]) -> None:
+    is_numeric = value.dtype.kind in "fiub"
+    if not is_numeric or not (name in _MAY_BE_UNKNOWN or (np.abs(value) < _LARGEST).all()):
+        raise ValueError(f"{name} holds something other than finite numbers")
+
+
+def _check_axes(name: str, shape: tuple[int, ...], axes: tuple[int | str, ...], sizes: dict[str, int]) -> None:
+    """`sizes` has the size of each named axis so far, and gains those that are met here for the first time."""
+    if len(shape) != len(axes):
+        raise ValueError(f"{name} has {len(shape)} dimension(s), not {len(axes)}")
+    for axis, size in zip(axes, shape, strict=True):
+        if size == 0 or size != _expected_size(axis, size, sizes):
+            raise ValueError(f"{name}, of shape {shape}, does not fit the other parameters or the features")
+
+
+def _expected_size(axis: int | str, size: int, sizes: dict[str, int]) -> int:
+    if isinstance(axis, int):
+        return axis
+    extra = 1 if axis.endswith("+1") else 0
+    return sizes.setdefault(axis.removesuffix("+1"), size - extra) + extra

@@ -1,4 +1,7 @@
-"""A network of one hidden layer and one output, all tanh, trained by Levenberg–Marquardt."""
+"""A network of one hidden layer and one output, all tanh, trained by Levenberg–Marquardt.
+
+SciPy's `least_squares` cannot be paused after each step, which choosing the number of steps by validation needs.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,8 +12,14 @@ import numpy as np
 from acquisition.streams import Floats
 from detectors.learning.labelled import Fold, LabelledRows, Mask, class_weights
 
-_FIRST_DAMPING, _DAMPING_FACTOR, _DAMPING_RANGE = 1.0, 4.0, (1e-9, 1e9)
+_FIRST_DAMPING = 1.0
+"""High enough for the first steps to be small, so that stopping early regularises."""
+_DAMPING_FACTOR = 4.0
+"""The damping falls by this factor after a step that lowers the error, and rises by it after one that does not."""
+_LEAST_DAMPING = 1e-9
+_MOST_DAMPING = 1e9
 _PATIENCE = 4
+"""A hidden size is given up when its validation error has not fallen for this many steps."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +31,11 @@ class Perceptron:
 
     @classmethod
     def random(cls, inputs: int, units: int, seed: int) -> Perceptron:
+        """Starting weights at which standardised inputs saturate no unit, and the output is near zero."""
         random = np.random.default_rng(seed)
-        return cls(random.normal(0, inputs**-0.5, (inputs + 1, units)), random.normal(0, 0.1 / units**0.5, units + 1))
+        hidden = random.normal(0, inputs**-0.5, (inputs + 1, units))
+        output = random.normal(0, 0.1 / units**0.5, units + 1)
+        return cls(hidden, output)
 
     def __call__(self, features: Floats) -> Floats:
         outputs: Floats = np.tanh(self._activity(features) @ self.output[:-1] + self.output[-1])
@@ -31,15 +43,17 @@ class Perceptron:
 
     def jacobian(self, features: Floats) -> Floats:
         """(rows, weights): the output's derivative by each weight, `hidden` first."""
-        activity, ones = self._activity(features), np.ones((len(features), 1))
-        slope = (1 - self(features) ** 2)[:, None]
-        by_unit = slope * self.output[:-1] * (1 - activity**2)
-        by_hidden = np.hstack([features, ones])[:, :, None] * by_unit[:, None, :]
-        return np.hstack([by_hidden.reshape(len(features), -1), slope * activity, slope])
+        activity = self._activity(features)
+        output_slope = (1 - self(features) ** 2)[:, None]
+        by_unit = output_slope * self.output[:-1] * (1 - activity**2)
+        with_bias = np.hstack([features, np.ones((len(features), 1))])
+        by_hidden = with_bias[:, :, None] * by_unit[:, None, :]
+        return np.hstack([by_hidden.reshape(len(features), -1), output_slope * activity, output_slope])
 
     def moved(self, step: Floats) -> Perceptron:
-        split = self.hidden.size
-        return Perceptron(self.hidden + step[:split].reshape(self.hidden.shape), self.output + step[split:])
+        """The network with `step`, ordered as the columns of `jacobian`, added to its weights."""
+        hidden_step, output_step = np.split(step, [self.hidden.size])
+        return Perceptron(self.hidden + hidden_step.reshape(self.hidden.shape), self.output + output_step)
 
     def _activity(self, features: Floats) -> Floats:
         activity: Floats = np.tanh(features @ self.hidden[:-1] + self.hidden[-1])
@@ -50,50 +64,65 @@ def levenberg_marquardt(network: Perceptron, features: Floats, drowsy: Mask) -> 
     """The network after each step towards -1 for awake and 1 for drowsy. It ends when no step lowers the error."""
     from scipy.linalg import cho_factor, cho_solve
 
-    target, root = np.where(drowsy, 1.0, -1.0), np.sqrt(class_weights(drowsy) / len(drowsy))
-    errors, damping = root * (target - network(features)), _FIRST_DAMPING
+    target = np.where(drowsy, 1.0, -1.0)
+    root_weights = np.sqrt(class_weights(drowsy) / len(drowsy))
+    errors = root_weights * (target - network(features))
+    damping = _FIRST_DAMPING
     while True:
         jacobian = network.jacobian(features)
-        jacobian *= root[:, None]
-        curvature, gradient = jacobian.T @ jacobian, jacobian.T @ errors
+        jacobian *= root_weights[:, None]
+        curvature = jacobian.T @ jacobian
+        gradient = jacobian.T @ errors
         while True:
             factor = cho_factor(curvature + damping * np.eye(len(gradient)), overwrite_a=True, check_finite=False)
             trial = network.moved(cho_solve(factor, gradient, check_finite=False))
-            trial_errors = root * (target - trial(features))
+            trial_errors = root_weights * (target - trial(features))
             if trial_errors @ trial_errors < errors @ errors:
                 break
             damping *= _DAMPING_FACTOR
-            if damping > _DAMPING_RANGE[1]:
+            if damping > _MOST_DAMPING:
                 return
-        network, errors, damping = trial, trial_errors, max(damping / _DAMPING_FACTOR, _DAMPING_RANGE[0])
+        network = trial
+        errors = trial_errors
+        damping = max(damping / _DAMPING_FACTOR, _LEAST_DAMPING)
         yield network
 
 
 def fit_network(rows: LabelledRows, units: int, steps: int, seed: int) -> Perceptron:
-    start = Perceptron.random(rows.features.shape[1], units, seed)
-    return [start, *islice(levenberg_marquardt(start, rows.features, rows.drowsy), steps)][-1]
+    """A network of that many hidden units, after at most that many steps."""
+    network = Perceptron.random(rows.features.shape[1], units, seed)
+    for improved in islice(levenberg_marquardt(network, rows.features, rows.drowsy), steps):
+        network = improved
+    return network
 
 
 def search_size(
     rows: LabelledRows, folds: Sequence[Fold], sizes: Sequence[int], most_steps: int, seed: int
 ) -> tuple[int, int]:
-    """The hidden size and number of steps with the least class-balanced squared error on the validation rows.
-
-    The folds step together, and a size is given up once its error has not fallen for a few steps.
-    """
-    truth = np.concatenate([rows.drowsy[check] for _, check in folds])
-    target, weights = np.where(truth, 1.0, -1.0), class_weights(truth)
+    """The hidden size and number of steps with the least validation error. Of equals, the first."""
     errors = {}
     for units in sizes:
-        networks = [Perceptron.random(rows.features.shape[1], units, seed)] * len(folds)
-        runs = [levenberg_marquardt(networks[0], rows.features[fit], rows.drowsy[fit]) for fit, _ in folds]
         best_steps = 1
-        for steps in range(1, most_steps + 1):
-            networks = [next(run, network) for run, network in zip(runs, networks, strict=True)]
-            said = [network(rows.features[check]) for network, (_, check) in zip(networks, folds, strict=True)]
-            errors[units, steps] = float(np.mean(weights * (target - np.concatenate(said)) ** 2))
-            if errors[units, steps] < errors[units, best_steps]:
+        for steps, error in enumerate(islice(_validation_errors(rows, folds, units, seed), most_steps), start=1):
+            errors[units, steps] = error
+            if error < errors[units, best_steps]:
                 best_steps = steps
             elif steps - best_steps >= _PATIENCE:
                 break
-    return min(errors, key=errors.__getitem__)
+    return min(errors, key=lambda choice: errors[choice])
+
+
+def _validation_errors(rows: LabelledRows, folds: Sequence[Fold], units: int, seed: int) -> Iterator[float]:
+    """The class-balanced squared error on the validation rows, after each step that all the folds take together."""
+    drowsy = rows.validation_classes(folds)
+    target = np.where(drowsy, 1.0, -1.0)
+    weights = class_weights(drowsy)
+    start = Perceptron.random(rows.features.shape[1], units, seed)
+    networks = [start for _ in folds]
+    trainings = [levenberg_marquardt(start, rows.features[fold.train], rows.drowsy[fold.train]) for fold in folds]
+    while True:
+        outputs = []
+        for number, fold in enumerate(folds):
+            networks[number] = next(trainings[number], networks[number])  # one that has converged stays as it is
+            outputs.append(networks[number](rows.features[fold.validate]))
+        yield float(np.mean(weights * (target - np.concatenate(outputs)) ** 2))

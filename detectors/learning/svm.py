@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.streams import Floats
-from detectors.core.detector import Parameters
+from detectors.core.detector import Parameters, Shapes
 from detectors.learning.labelled import Fold, LabelledRows, Mask, class_weights
 
 LINEAR = 0.0
-"""The width that stands for the linear kernel."""
+"""The width that stands for the linear kernel, here and in model files."""
+SHAPES: Shapes = {"weights": ("vectors",), "vectors": ("vectors", "features"), "bias": (), "C": (), "g": ()}
+"""The shapes of what `fit_svm` returns."""
+_LOWEST_EXPONENT = -60
+"""It keeps subnormal numbers out of the kernel, on which arithmetic is many times slower."""
+_DECIMALS = 9
+"""Accuracies are compared to this many decimals, so that rounding does not break a tie."""
 
 
 @dataclass(frozen=True)
@@ -22,12 +28,12 @@ class Hyperparameters:
 
 
 def kernel(first: Floats, second: Floats, width: float) -> Floats:
+    """The similarity of each row of `first` to each row of `second`."""
     products: Floats = first @ second.T
     if width == LINEAR:
         return products
-    distances = (first * first).sum(axis=1)[:, None] + (second * second).sum(axis=1) - 2 * products
-    # The floor keeps out subnormal numbers, on which arithmetic is many times slower.
-    similarity: Floats = np.exp(np.clip(distances / (-2 * width**2), -60, 0))
+    squared_distances = (first * first).sum(axis=1)[:, None] + (second * second).sum(axis=1) - 2 * products
+    similarity: Floats = np.exp(np.clip(squared_distances / (-2 * width**2), _LOWEST_EXPONENT, 0))
     return similarity
 
 
@@ -35,38 +41,54 @@ def search(
     rows: LabelledRows, folds: Sequence[Fold], penalties: Sequence[float], widths: Sequence[float]
 ) -> Hyperparameters:
     """The choice with the best balanced accuracy on the validation rows. Of equals, the first."""
-    truth = np.concatenate([rows.drowsy[check] for _, check in folds])
+    drowsy = rows.validation_classes(folds)
     accuracy = {}
     for width in widths:
         gram = kernel(rows.features, rows.features, width)
-        parts = [(gram[np.ix_(fit, fit)], rows.drowsy[fit], gram[np.ix_(check, fit)]) for fit, check in folds]
-        for penalty in penalties:
-            said = []
-            for among, drowsy, across in parts:
-                weights, bias = _solve(among, drowsy, penalty)
-                said.append(across @ weights + bias > 0)
-            right = np.concatenate(said) == truth
-            accuracy[Hyperparameters(penalty, width)] = round(np.mean(class_weights(truth) * right), 9)
-    return max(accuracy, key=accuracy.__getitem__)
+        by_fold = [_validation_calls(gram, rows.drowsy, fold, penalties) for fold in folds]
+        for penalty, called_drowsy in zip(penalties, np.hstack(by_fold), strict=True):
+            balanced = np.mean(class_weights(drowsy) * (called_drowsy == drowsy))
+            accuracy[Hyperparameters(penalty, width)] = round(balanced, _DECIMALS)
+    return max(accuracy, key=lambda choice: accuracy[choice])
+
+
+def _validation_calls(gram: Floats, drowsy: Mask, fold: Fold, penalties: Sequence[float]) -> Mask:
+    """(penalties, validation rows): which rows a machine from the fold's training rows calls drowsy."""
+    among_training = gram[np.ix_(fold.train, fold.train)]
+    to_validation = gram[np.ix_(fold.validate, fold.train)]
+    calls = []
+    for penalty in penalties:
+        weights, bias = _solve(among_training, drowsy[fold.train], penalty)
+        calls.append(to_validation @ weights + bias > 0)
+    return np.array(calls)
 
 
 def fit_svm(rows: LabelledRows, choice: Hyperparameters) -> Parameters:
+    """The support vectors and their weights. For the linear kernel they are summed into one vector."""
     weights, bias = _solve(kernel(rows.features, rows.features, choice.width), rows.drowsy, choice.penalty)
-    vectors, weights = rows.features[weights != 0], weights[weights != 0]
+    vectors = rows.features[weights != 0]
+    weights = weights[weights != 0]
     if choice.width == LINEAR:
-        vectors, weights = (weights @ vectors)[None], np.ones(1)
-    scalars = {"bias": bias, "C": choice.penalty, "g": choice.width}
-    return {"vectors": vectors, "weights": weights} | {name: np.array(value) for name, value in scalars.items()}
+        vectors = (weights @ vectors)[None]
+        weights = np.ones(1)
+    return {
+        "vectors": vectors,
+        "weights": weights,
+        "bias": np.array(bias),
+        "C": np.array(choice.penalty),
+        "g": np.array(choice.width),
+    }
 
 
 def decision_values(features: Floats, parameters: Parameters) -> Floats:
-    """Positive on the drowsy side, and ±1 on the margins."""
+    """A value for each row, which is positive on the drowsy side and ±1 on the margins."""
     similarity = kernel(features, parameters["vectors"], float(parameters["g"]))
     values: Floats = similarity @ parameters["weights"] + parameters["bias"]
     return values
 
 
 def _solve(gram: Floats, drowsy: Mask, penalty: float) -> tuple[Floats, float]:
+    """The weight of each row, which is 0 unless it is a support vector, and the bias."""
     from sklearn import config_context
     from sklearn.svm import SVC
 

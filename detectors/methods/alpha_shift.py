@@ -11,9 +11,16 @@ from detectors.signal.bands import welch
 from detectors.signal.median import median
 from detectors.signal.stages import Chain, TrailingStatistic
 
-THETA_HZ, ALPHA_HZ, BETA_HZ, TOTAL_HZ = (4.0, 8.0), (8.0, 12.0), (12.0, 26.0), (1.0, 26.0)
+THETA_HZ = (4.0, 8.0)
+ALPHA_HZ = (8.0, 12.0)
+BETA_HZ = (12.0, 26.0)
+TOTAL_HZ = (1.0, 26.0)
 SEGMENT_S = 1.0
+"""The length of Welch's segments."""
 _SERIES = {"alpha": ("alpha",), "theta": ("theta",), "alpha-or-theta": ("alpha", "theta"), "ratio": ("ratio",)}
+"""The series that each variant tests."""
+_LEAST_ERROR = 1e-9
+"""It keeps a constant series from dividing by zero."""
 
 
 class AlphaShift(Detector):
@@ -24,12 +31,18 @@ class AlphaShift(Detector):
     min_rate_hz = 50.0
 
     class Settings(DetectorSettings):
-        variant: Literal["alpha", "theta", "alpha-or-theta", "ratio"] = "alpha"
-        threshold: float = Field(5.0, gt=0)
-        median_s: int = Field(10, ge=0, le=120)
-        baseline_s: int = Field(60, ge=4, le=1800)
-        recent_s: int = Field(30, ge=4, le=600)
-        skip_s: int = Field(0, ge=0)
+        variant: Literal["alpha", "theta", "alpha-or-theta", "ratio"] = Field(
+            "alpha",
+            description="What is tested: relative alpha, relative theta (4–8 Hz), whichever of the two has moved "
+            "more, or the ratio (alpha + theta) / beta.",
+        )
+        threshold: float = Field(5.0, gt=0, description="The threshold λ, which the paper sweeps from 1.5 to 5.")
+        median_s: int = Field(10, ge=0, le=120, description="The seconds of the running median. 0 turns it off.")
+        baseline_s: int = Field(60, ge=4, le=1800, description="The seconds of good signal that make the baseline.")
+        recent_s: int = Field(30, ge=4, le=600, description="The seconds that are compared with the baseline.")
+        skip_s: int = Field(
+            0, ge=0, description="The seconds to pass over before the baseline, as while instructions are read."
+        )
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
@@ -45,7 +58,9 @@ class AlphaShift(Detector):
 
     def smoother(self) -> Stage:
         test = MeansComparison(self.settings.baseline_s, self.settings.recent_s, self.settings.skip_s)
-        return Chain(TrailingStatistic(self.settings.median_s, median), test) if self.settings.median_s > 1 else test
+        if self.settings.median_s <= 1:
+            return test
+        return Chain(TrailingStatistic(self.settings.median_s, median), test)
 
     def score(self, features: Floats, parameters: Parameters) -> Floats:
         scores: Floats = np.abs(features).max(axis=1)
@@ -59,25 +74,33 @@ class MeansComparison:
     """
 
     def __init__(self, baseline: int, recent: int, skip: int = 0) -> None:
-        self._size, self._skip = baseline, skip
+        self._baseline_length = baseline
+        self._rows_to_skip = skip
         self._baseline: list[Floats] = []
-        self._mean, self._error = TrailingStatistic(recent), TrailingStatistic(recent, _squared_error)
+        self._recent_mean = TrailingStatistic(recent)
+        self._recent_squared_error = TrailingStatistic(recent, _squared_standard_error)
 
     def __call__(self, rows: Floats) -> Floats:
         u = np.full(rows.shape, np.nan)
-        start = min(self._skip, len(rows))
-        self._skip -= start
-        while len(self._baseline) < self._size and start < len(rows):
-            if np.isfinite(rows[start]).all():
-                self._baseline.append(rows[start].copy())
-            start += 1
-        if start < len(rows):
-            baseline, later = np.array(self._baseline), rows[start:]
-            error = np.sqrt(_squared_error(baseline, axis=0) + self._error(later))
-            u[start:] = (baseline.mean(axis=0) - self._mean(later)) / np.maximum(error, 1e-9)
+        used = self._fill_baseline(rows)
+        if used < len(rows):
+            baseline = np.array(self._baseline)
+            later = rows[used:]
+            error = np.sqrt(_squared_standard_error(baseline, axis=0) + self._recent_squared_error(later))
+            u[used:] = (baseline.mean(axis=0) - self._recent_mean(later)) / np.maximum(error, _LEAST_ERROR)
         return u
 
+    def _fill_baseline(self, rows: Floats) -> int:
+        """Skip rows and add good ones to the baseline for as long as that needs them. Return how many were used."""
+        used = min(self._rows_to_skip, len(rows))
+        self._rows_to_skip -= used
+        while len(self._baseline) < self._baseline_length and used < len(rows):
+            if np.isfinite(rows[used]).all():
+                self._baseline.append(rows[used].copy())
+            used += 1
+        return used
 
-def _squared_error(values: Floats, axis: int) -> Floats:
+
+def _squared_standard_error(values: Floats, axis: int) -> Floats:
     error: Floats = np.nanvar(values, axis=axis, ddof=1) / np.isfinite(values).sum(axis=axis)
     return error

@@ -13,43 +13,63 @@ from acquisition.streams import EEG, FEATURES, GYRO, Chunk, Floats, StreamInfo
 from detectors.core.detector import Detector, DetectorSettings, Examples, Fit, Parameters, Stage, Windows
 from detectors.core.extractor import Extractor
 from detectors.learning import svm
-from detectors.learning.labelled import LabelledRows
+from detectors.learning.labelled import Fold, LabelledRows
 from detectors.signal.bands import periodogram
 from detectors.signal.filters import band_pass, mains_canceller
 from detectors.signal.stages import SosFilter, TrailingStatistic
 
 EPOCH_S = 2.0
 BANDS_HZ = ((4.0, 7.0), (8.0, 13.0), (13.0, 30.0))
+"""Theta, alpha and beta."""
 HEADSET_CHANNELS = ("theta", "alpha", "beta", "movement")
 SEARCH_RANGE = (0.01, 10.0)
-_RAW = {"hybrid": (EEG, GYRO), "eeg": (EEG,), "gyro": (GYRO,)}
-_NAMES = {"hybrid": HEADSET_CHANNELS, "eeg": HEADSET_CHANNELS[:3], "gyro": HEADSET_CHANNELS[3:]}
+"""The range over which the penalty C and the kernel's width g are searched."""
+_FILTER_ORDER = 4
+_MAINS_HZ = (50, 60)
+_RATE_TOLERANCE = 0.05
+"""A headset's clock may be a little off, but not by this share."""
+_RAW_STREAMS = {"hybrid": (EEG, GYRO), "eeg": (EEG,), "gyro": (GYRO,)}
+_FEATURE_NAMES = {"hybrid": HEADSET_CHANNELS, "eeg": HEADSET_CHANNELS[:3], "gyro": HEADSET_CHANNELS[3:]}
 
 
 class GyroSvm(Detector):
     name = "gyro-svm"
     default_channels = ("O1-O2",)
-    window_s = step_s = EPOCH_S
+    window_s = EPOCH_S
+    step_s = EPOCH_S
     min_rate_hz = 50.0
+    parameter_shapes = ({"centre": ("features",), "scale": ("features",), **svm.SHAPES},)
 
     class Settings(DetectorSettings):
-        sensors: Literal["hybrid", "eeg", "gyro"] = "hybrid"
-        kernel: Literal["both", "linear", "rbf"] = "both"
-        smooth_s: float = Field(60.0, ge=EPOCH_S, le=600)
-        top_hz: float = Field(30.0, ge=20, le=30)
-        grid_points: int = Field(7, ge=2, le=1000)
-        folds: int = Field(3, ge=2, le=100)
-        max_rows: int = Field(600, ge=20, le=10_000)
-        seed: int = Field(0, ge=0)
+        sensors: Literal["hybrid", "eeg", "gyro"] = Field(
+            "hybrid", description="Whether to use both EEG and gyro, or one. A recording with no gyro needs eeg."
+        )
+        kernel: Literal["both", "linear", "rbf"] = Field(
+            "both", description="The machine's kernel. With both, the search chooses."
+        )
+        smooth_s: float = Field(60.0, ge=EPOCH_S, le=600, description="The seconds of the features' trailing mean.")
+        top_hz: float = Field(30.0, ge=20, le=30, description="Where beta ends, in Hz. Lower it for mixed rates.")
+        grid_points: int = Field(
+            7, ge=2, le=1000, description="How many values of C and of g are tried, evenly spaced in the logarithm."
+        )
+        folds: int = Field(
+            3,
+            ge=2,
+            le=100,
+            description="The folds of the inner search. Where no split is possible, C is 1 and the kernel is linear, "
+            "or g is 1.",
+        )
+        max_rows: int = Field(600, ge=20, le=10_000, description="The size of the balanced draw of training rows.")
+        seed: int = Field(0, ge=0, description="The seed of that draw.")
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
-        self.feature_names = _NAMES[self.settings.sensors]
+        self.feature_names = _FEATURE_NAMES[self.settings.sensors]
         self.settle_s = 0.0 if self.settings.sensors == "gyro" else EPOCH_S
         self.memory_s = self.settings.smooth_s
 
     def inputs(self, streams: Mapping[str, StreamInfo]) -> dict[str, tuple[str, ...]]:
-        raw = _RAW[self.settings.sensors]
+        raw = _RAW_STREAMS[self.settings.sensors]
         if FEATURES in streams and not all(kind in streams for kind in raw):
             return {FEATURES: self._headset_inputs(streams[FEATURES])}
         if GYRO in raw and GYRO not in streams:
@@ -57,7 +77,12 @@ class GyroSvm(Detector):
                 f"{self.name} needs a stream of type {GYRO}, and there is only {', '.join(streams) or 'none'}. "
                 f"To use EEG alone, train with --set {self.name}.sensors=eeg."
             )
-        return {kind: self.eeg_inputs(streams) if kind == EEG else labels_of(streams[GYRO], "gyro")[:3] for kind in raw}
+        inputs = {}
+        if EEG in raw:
+            inputs[EEG] = self.eeg_inputs(streams)
+        if GYRO in raw:
+            inputs[GYRO] = labels_of(streams[GYRO], "gyro")[:3]
+        return inputs
 
     def eeg_inputs(self, streams: Mapping[str, StreamInfo]) -> tuple[str, ...]:
         """Without O1 and O2, the pair nearest to them; or the one electrode that is nearest to both."""
@@ -65,29 +90,36 @@ class GyroSvm(Detector):
         if self.settings.channels or chosen == self.default_channels:
             return chosen
         left, right = (electrode(nearest(name, eeg_channels(streams[EEG]))).upper() for name in ("O1", "O2"))
-        return (f"{left}-{right}",) if left != right and derive(f"{left}-{right}", streams[EEG].channels) else chosen
+        pair = f"{left}-{right}"
+        if left != right and derive(pair, streams[EEG].channels):
+            return (pair,)
+        return chosen
 
     def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage | None:
         if stream_type != EEG:
             return None
-        sections = [band_pass(4, BANDS_HZ[0][0], BANDS_HZ[-1][1], rate_hz), mains_canceller((50, 60), rate_hz)]
-        return SosFilter(np.vstack(sections), len(channels))
+        theta_to_beta = band_pass(_FILTER_ORDER, BANDS_HZ[0][0], BANDS_HZ[-1][1], rate_hz)
+        return SosFilter(np.vstack([theta_to_beta, mains_canceller(_MAINS_HZ, rate_hz)]), len(channels))
 
     def features(self, windows: Windows) -> Floats:
         if FEATURES in windows.signals:
             features: Floats = windows.signals[FEATURES].mean(axis=-1)
         else:
-            parts = []
-            if EEG in windows.signals:
-                spectrum = periodogram(windows.eeg, windows.rates_hz[EEG], 1 / EPOCH_S, self.settings.top_hz)
-                parts += [spectrum.band(low, min(high, self.settings.top_hz)).mean(axis=1) for low, high in BANDS_HZ]
-            if GYRO in windows.signals:
-                parts.append(windows.gyro.mean(axis=1).std(axis=-1))
-            features = np.stack(parts, axis=1)
+            features = self._features_of_raw_signals(windows)
         if self.settings.sensors != "gyro":
             # A headset's bands go through this too, so it may send shares, percentages or powers.
             features[:, :3] /= features[:, :3].sum(axis=1, keepdims=True)
         return features
+
+    def _features_of_raw_signals(self, windows: Windows) -> Floats:
+        columns = []
+        if EEG in windows.signals:
+            top_hz = self.settings.top_hz
+            spectrum = periodogram(windows.eeg, windows.rates_hz[EEG], 1 / EPOCH_S, top_hz)
+            columns += [spectrum.band(low, min(high, top_hz)).mean(axis=1) for low, high in BANDS_HZ]
+        if GYRO in windows.signals:
+            columns.append(windows.gyro.mean(axis=1).std(axis=-1))
+        return np.stack(columns, axis=1)
 
     def smoother(self) -> Stage:
         return TrailingStatistic(round(self.settings.smooth_s / self.step_s))
@@ -96,21 +128,25 @@ class GyroSvm(Detector):
         settings = self.settings
         rows = LabelledRows.gather(examples, self.name).balanced(settings.max_rows, settings.seed)
         rows, centre, scale = rows.standardised()
-        grid = np.geomspace(*SEARCH_RANGE, settings.grid_points).tolist()
-        # Smoothest first, because the first of equals wins.
-        widths = {"linear": [svm.LINEAR], "rbf": grid[::-1], "both": [svm.LINEAR, *grid[::-1]]}[settings.kernel]
-        if folds := rows.folds(settings.folds, self.memory_s + self.window_s):
-            choice = svm.search(rows, folds, grid, widths)
-        else:
-            choice = svm.Hyperparameters(1.0, 1.0 if settings.kernel == "rbf" else svm.LINEAR)
-        found = {"centre": centre, "scale": scale, "folds": np.array(len(folds))}
-        return Fit({**found, **svm.fit_svm(rows, choice)}, threshold=0.0)
+        folds = rows.folds(settings.folds, self.memory_s + self.window_s)
+        machine = svm.fit_svm(rows, self._hyperparameters(rows, folds))
+        return Fit({"centre": centre, "scale": scale, "folds": np.array(len(folds)), **machine}, threshold=0.0)
+
+    def _hyperparameters(self, rows: LabelledRows, folds: Sequence[Fold]) -> svm.Hyperparameters:
+        kernel = self.settings.kernel
+        if not folds:
+            return svm.Hyperparameters(penalty=1.0, width=1.0 if kernel == "rbf" else svm.LINEAR)
+        grid = np.geomspace(*SEARCH_RANGE, self.settings.grid_points).tolist()
+        # The smoothest kernel comes first, because the first of equals wins.
+        widths = {"linear": [svm.LINEAR], "rbf": grid[::-1], "both": [svm.LINEAR, *grid[::-1]]}
+        return svm.search(rows, folds, grid, widths[kernel])
 
     def score(self, features: Floats, parameters: Parameters) -> Floats:
         return svm.decision_values((features - parameters["centre"]) / parameters["scale"], parameters)
 
     def _headset_inputs(self, info: StreamInfo) -> tuple[str, ...]:
-        if abs(info.rate_hz * EPOCH_S - 1) > 0.05:
+        """The channels of a stream of ready features: by their labels, or else by their order."""
+        if abs(info.rate_hz * EPOCH_S - 1) > _RATE_TOLERANCE:
             raise InputError(
                 f"{self.name} takes a headset's features every {EPOCH_S:g} s, and {info.name} says it sends at "
                 f"{info.rate_hz:g} Hz. Declare the stream at {1 / EPOCH_S:g} Hz."

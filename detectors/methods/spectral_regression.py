@@ -16,8 +16,13 @@ from detectors.signal.stages import LowPass, TrailingStatistic
 AUTO = ("auto",)
 LOW_PASS_HZ = 50.0
 _TRANSITION_HZ = 20.0
-"""Leaves the 40 bins untouched."""
+"""The low-pass falls from 40 to 60 Hz, which leaves the 40 bins untouched."""
+_SLOWEST_FILTERED_HZ = 2.05 * LOW_PASS_HZ
+"""A rate of about 100 Hz or less holds nothing above the low-pass."""
 _BEST_BINS = 10
+"""`auto` judges a channel by this many of its frequencies."""
+_AUTO_CHANNELS = 2
+"""`auto` keeps as many channels as the paper does."""
 
 
 class SpectralRegression(Detector):
@@ -27,10 +32,18 @@ class SpectralRegression(Detector):
     step_s = spectra.STEP_S
     min_rate_hz = spectra.MIN_RATE_HZ
     masks_channels = True
+    parameter_shapes = ({"centre": ("features",), "weights": ("features",), "intercept": ()},)
 
     class Settings(DetectorSettings):
-        smooth_s: float = Field(90.0, ge=spectra.STEP_S, le=600)
-        components: int = Field(50, ge=1)
+        channels: tuple[str, ...] = Field(
+            (),
+            description="Electrodes or bipolar pairs; Cz,Pz if none are named. auto takes the two whose spectra follow "
+            "the target most closely in the training data.",
+        )
+        smooth_s: float = Field(
+            90.0, ge=spectra.STEP_S, le=600, description="The seconds of the spectra's trailing mean."
+        )
+        components: int = Field(50, ge=1, description="How many principal components are kept.")
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
@@ -42,7 +55,7 @@ class SpectralRegression(Detector):
         return {EEG: self.settings.channels or self.default_channels}
 
     def prefilter(self, stream_type: str, rate_hz: float, channels: tuple[str, ...]) -> Stage | None:
-        if rate_hz <= 2.05 * LOW_PASS_HZ:
+        if rate_hz <= _SLOWEST_FILTERED_HZ:
             return None
         return LowPass(LOW_PASS_HZ, _TRANSITION_HZ, rate_hz, len(channels))
 
@@ -60,15 +73,13 @@ class SpectralRegression(Detector):
             return self
         strengths: dict[str, list[float]] = {}
         for session in examples:
-            best = np.sort(np.abs(np.nan_to_num(correlation_spectrum(session))), axis=1)[:, -_BEST_BINS:]
-            known = np.isfinite(session.features).reshape(len(session.times), len(session.channels), -1)
-            # A channel that is mostly bad can correlate well by chance on the little that is left.
-            for channel, strength in zip(session.channels, best.mean(axis=1) * known.mean(axis=(0, 2)), strict=True):
+            for channel, strength in zip(session.channels, _channel_strengths(session), strict=True):
                 strengths.setdefault(channel, []).append(strength)
-        shared = [channel for channel, found in strengths.items() if len(found) == len(examples)]
-        if not shared:
+        in_every_session = [channel for channel in strengths if len(strengths[channel]) == len(examples)]
+        if not in_every_session:
             raise InputError("The training sessions have no EEG channel in common.")
-        return self.with_settings(channels=sorted(shared, key=lambda channel: -np.mean(strengths[channel]))[:2])
+        strongest_first = sorted(in_every_session, key=lambda channel: -np.mean(strengths[channel]))
+        return self.with_settings(channels=strongest_first[:_AUTO_CHANNELS])
 
     def fit(self, examples: Sequence[Examples]) -> Fit:
         """PCA, then least squares with an intercept. Both are linear, so they are stored as one weight a feature."""
@@ -91,3 +102,14 @@ class SpectralRegression(Detector):
 def correlation_spectrum(examples: Examples) -> Floats:
     """(channels, 40): Pearson's r of each smoothed log power with the target."""
     return correlate(examples.features, examples.target).reshape(len(examples.channels), -1)
+
+
+def _channel_strengths(examples: Examples) -> Floats:
+    """For each channel, the mean absolute r of its best frequencies, times its share of good signal.
+
+    A channel that is mostly bad can correlate well by chance on the little that is left.
+    """
+    best = np.sort(np.abs(np.nan_to_num(correlation_spectrum(examples))), axis=1)[:, -_BEST_BINS:]
+    good = np.isfinite(examples.features).reshape(len(examples.times), len(examples.channels), -1)
+    strengths: Floats = best.mean(axis=1) * good.mean(axis=(0, 2))
+    return strengths

@@ -18,7 +18,7 @@ class TimeOnTask(Detector):
     feature_names = ("minutes",)
 
     class Settings(DetectorSettings):
-        after_min: float = Field(30.0, ge=0)
+        after_min: float = Field(30.0, ge=0, description="The threshold without training, in minutes.")
 
     def __init__(self, **settings: object) -> None:
         super().__init__(**settings)
@@ -31,16 +31,19 @@ class TimeOnTask(Detector):
         raise InputError(f"{self.name} needs a regularly sampled stream to keep time by, and there is none.")
 
     def features(self, windows: Windows) -> Floats:
-        return np.zeros((len(next(iter(windows.signals.values()))), 1))
+        (clock_signal,) = windows.signals.values()
+        return np.zeros((len(clock_signal), 1))
 
     def smoother(self) -> Stage:
         """A row comes every step, through gaps too, so counting the rows tells the time."""
-        done = 0
+        rows_done = 0
 
         def minutes(rows: Floats) -> Floats:
-            nonlocal done
-            done += len(rows)
-            return (self.window_s + self.step_s * np.arange(done - len(rows), done, dtype=float))[:, None] / 60
+            nonlocal rows_done
+            numbers = rows_done + np.arange(len(rows), dtype=float)
+            rows_done += len(rows)
+            elapsed: Floats = (self.window_s + self.step_s * numbers)[:, None] / 60
+            return elapsed
 
         return minutes
 

@@ -1,4 +1,8 @@
-"""Power spectra on a grid of frequencies that does not depend on the rate, and measures of their shape."""
+"""Power spectra on a grid of frequencies that does not depend on the rate, and measures of their shape.
+
+SciPy's periodogram has the bins of an FFT, which move with the rate. These are the same at every rate, so that a
+model trained on one amplifier runs on another.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,7 +23,8 @@ class PowerSpectrum:
 
     @property
     def frequencies_hz(self) -> Floats:
-        return np.arange(self.power.shape[-1], dtype=float) * self.spacing_hz
+        frequencies_hz: Floats = np.arange(self.power.shape[-1], dtype=float) * self.spacing_hz
+        return frequencies_hz
 
     def within(self, low_hz: float, high_hz: float) -> PowerSpectrum:
         """Zero outside the band. A bin on its edge counts in part, so that adjacent bands add up."""
@@ -28,6 +33,7 @@ class PowerSpectrum:
         return PowerSpectrum(self.power * np.maximum(0, upper - lower) / self.spacing_hz, self.spacing_hz)
 
     def band(self, low_hz: float, high_hz: float) -> Floats:
+        """The power in a band, in the signal's unit squared."""
         power: Floats = self.within(low_hz, high_hz).power.sum(axis=-1) * self.spacing_hz
         return power
 
@@ -45,14 +51,17 @@ class PowerSpectrum:
         weights = self.power / self.power.sum(axis=-1, keepdims=True)
         offsets = self.frequencies_hz - (weights @ self.frequencies_hz)[..., None]
         squares = weights * offsets * offsets
-        variance, third, fourth = (terms.sum(axis=-1) for terms in (squares, squares * offsets, squares * offsets**2))
-        return np.sqrt(variance), third / variance**1.5, fourth / variance**2
+        variance = squares.sum(axis=-1)
+        skewness = (squares * offsets).sum(axis=-1) / variance**1.5
+        kurtosis = (squares * offsets**2).sum(axis=-1) / variance**2
+        return np.sqrt(variance), skewness, kurtosis
 
 
 def grid_hz(rate_hz: float, spacing_hz: float, top_hz: float) -> Floats:
     """Multiples of the spacing that cover 0 to `top_hz`, or to half the rate if that is less."""
     last = min(np.ceil(top_hz / spacing_hz), np.floor(rate_hz / 2 / spacing_hz))
-    return np.arange(int(last) + 1, dtype=float) * spacing_hz
+    frequencies_hz: Floats = np.arange(int(last) + 1, dtype=float) * spacing_hz
+    return frequencies_hz
 
 
 def periodogram(
@@ -77,6 +86,7 @@ def welch(signal: Floats, rate_hz: float, segment_s: float, top_hz: float) -> Po
 
 @lru_cache(maxsize=32)
 def _basis(size: int, rate_hz: float, spacing_hz: float, top_hz: float, taper: bool) -> Floats:
+    """(samples, 2 * bins): the cosines and then the sines of the grid, windowed and scaled to give a density."""
     window = hann(size) if taper else np.ones(size)
     phase = 2 * np.pi * np.arange(size)[:, None] * grid_hz(rate_hz, spacing_hz, top_hz) / rate_hz
     scale = window[:, None] * np.sqrt(2 / (rate_hz * (window @ window)))

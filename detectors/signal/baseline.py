@@ -1,4 +1,4 @@
-"""What is usual for this driver today, and averages of how far the signal has moved from it."""
+"""A session's baseline, and trailing means. Both are causal, and pass over missing values."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from acquisition.streams import Floats
 from detectors.signal.median import median
 
 _OUTLIER_MADS = 4.5
-"""Three standard deviations, for normal values."""
+"""Outliers are pulled in to this many median absolute deviations: three standard deviations, for normal values."""
 
 
 class Baseline:
@@ -19,31 +19,38 @@ class Baseline:
     """
 
     def __init__(self, length: int, columns: int) -> None:
-        self._first = np.full((columns, length), np.nan)
+        self._values = np.full((columns, length), np.nan)
         self._counts = np.zeros(columns, int)
-        self._mean, self._deviation = np.full((2, columns), np.nan)
+        self._mean = np.full(columns, np.nan)
+        self._deviation = np.full(columns, np.nan)
 
     def __call__(self, rows: Floats) -> tuple[Floats, Floats]:
         """The mean and the deviation in force at each row, both shaped like `rows`."""
-        means, deviations = np.empty((2, *rows.shape))
+        means = np.empty(rows.shape)
+        deviations = np.empty(rows.shape)
         known = np.isfinite(rows)
-        wanted = known & (known.cumsum(axis=0) + self._counts <= self._first.shape[1])
+        joins_baseline = known & (known.cumsum(axis=0) + self._counts <= self._values.shape[1])
         done = 0
-        for row in np.flatnonzero(wanted.any(axis=1)).tolist():
-            means[done:row], deviations[done:row], done = self._mean, self._deviation, row
-            self._add(np.flatnonzero(wanted[row]), rows[row, wanted[row]])
-        means[done:], deviations[done:] = self._mean, self._deviation
+        for row in np.flatnonzero(joins_baseline.any(axis=1)).tolist():
+            means[done:row] = self._mean
+            deviations[done:row] = self._deviation
+            done = row
+            self._add(np.flatnonzero(joins_baseline[row]), rows[row, joins_baseline[row]])
+        means[done:] = self._mean
+        deviations[done:] = self._deviation
         return means, deviations
 
     def _add(self, columns: NDArray[np.int64], values: Floats) -> None:
-        self._first[columns, self._counts[columns]] = values
+        """Add one value to the baseline of each of these columns."""
+        self._values[columns, self._counts[columns]] = values
         self._counts[columns] += 1
-        first = self._first[columns, : self._counts[columns].max()]
-        middle = median(first, axis=1)[:, None]
-        reach = _OUTLIER_MADS * median(np.abs(first - middle), axis=1)[:, None]
-        tamed = first.clip(middle - reach, middle + reach)
-        self._mean[columns] = mean = known_mean(tamed, axis=1)
-        self._deviation[columns] = np.sqrt(known_mean((tamed - mean[:, None]) ** 2, axis=1))
+        so_far = self._values[columns, : self._counts[columns].max()]
+        middle = median(so_far, axis=1)[:, None]
+        reach = _OUTLIER_MADS * median(np.abs(so_far - middle), axis=1)[:, None]
+        clipped = so_far.clip(middle - reach, middle + reach)
+        mean = known_mean(clipped, axis=1)
+        self._mean[columns] = mean
+        self._deviation[columns] = np.sqrt(known_mean((clipped - mean[:, None]) ** 2, axis=1))
 
 
 class TrailingMeans:
@@ -57,12 +64,19 @@ class TrailingMeans:
         self._history: Floats = np.full((max(lengths), columns), np.nan)
 
     def __call__(self, rows: Floats) -> Floats:
-        series, held = np.concatenate([self._history, rows]), len(self._history)
+        held = len(self._history)
+        series = np.concatenate([self._history, rows])
         self._history = series[-held:].copy()
         known = np.isfinite(series)
-        running = np.stack([np.where(known, series, 0), known]).cumsum(axis=1)
-        sums, counts = np.stack([running[:, held:] - running[:, held - n : -n] for n in self._lengths], axis=2)
+        sums = self._trailing_sums(np.where(known, series, 0))
+        counts = self._trailing_sums(known.astype(float))
         return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+    def _trailing_sums(self, series: Floats) -> Floats:
+        """(rows after the history, spans, columns): the sum over each span that ends at that row."""
+        held = len(self._history)
+        running = series.cumsum(axis=0)
+        return np.stack([running[held:] - running[held - length : -length] for length in self._lengths], axis=1)
 
 
 def known_mean(values: Floats, axis: int) -> Floats:

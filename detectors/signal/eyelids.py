@@ -159,6 +159,11 @@ class Eye:
         return self.open_level - self._lowest_frames[0] > self._least_dip(_LEAST_MOVEMENT)
 
     @property
+    def moves_the_wrong_way(self) -> bool:
+        """Whether the signal has gone well beyond open, as a closure does that is labelled as an opening."""
+        return self._highest_frame - self.open_level > 2 * self._least_dip(_LEAST_MOVEMENT)
+
+    @property
     def shuts(self) -> bool:
         """Whether the lids have blinked or shut. If not, the signal has not shown that it would follow a closure."""
         return self.moves and (self.blinks or bool(self.closure(np.array(self._lowest_frames[0])) >= SHUT))
@@ -311,4 +316,5 @@ def _last_nonzero(values: Floats, before: float) -> Floats:
     """For each sample, the latest value up to it that is neither zero nor NaN. `before` precedes the first."""
     series = np.append(before, values)
     latest = np.maximum.accumulate(np.where(np.abs(series) > 0, np.arange(len(series)), 0))
-    return series[latest[1:]]
+    last_nonzero: Floats = series[latest[1:]]
+    return last_nonzero

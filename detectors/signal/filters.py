@@ -7,8 +7,9 @@ import numpy as np
 from acquisition.streams import Floats
 
 _NOTCH_WIDTH_HZ = 1.0
+"""Wide enough for the drift of the mains, and the notch settles in about a second."""
 _HIGHEST_SHARE = 0.48
-"""Of the rate. Closer to half of it, a filter's edge rings for long and takes out nothing."""
+"""No edge lies above this share of the rate. Closer to a half, it would ring for long and take out nothing."""
 
 
 def band_pass(order: int, low_hz: float, high_hz: float, rate_hz: float) -> Floats:

@@ -9,7 +9,8 @@ from acquisition.streams import Floats
 
 def median(values: Floats, axis: int) -> Floats:
     """As `np.nanmedian`, whose masked arrays would cost a live decision more than its spectrum does."""
-    ordered, count = np.sort(values, axis=axis), (~np.isnan(values)).sum(axis=axis, keepdims=True)
+    ordered = np.sort(values, axis=axis)  # NaN goes last
+    count = (~np.isnan(values)).sum(axis=axis, keepdims=True)
     middle = np.take_along_axis(ordered, (count - 1) // 2, axis) + np.take_along_axis(ordered, count // 2, axis)
     return np.squeeze(middle / 2, axis)
 
@@ -26,7 +27,8 @@ def median_of_rows(values: Floats) -> Floats:
         np.minimum(rows[low], rows[high], out=spare)
         np.maximum(rows[low], rows[high], out=rows[high])
         rows[low], spare = spare, rows[low]
-    below, above = np.full_like(spare[0], -np.inf), np.full_like(spare[0], np.inf)
+    below = np.full_like(spare[0], -np.inf)  # becomes the largest of the lower half
+    above = np.full_like(spare[0], np.inf)  # becomes the smallest of the upper half
     for (one, _), (_, other) in zip(rows, reversed(rows), strict=True):
         np.maximum(below, np.minimum(one, other, out=spare[0]), out=below)
         np.minimum(above, np.maximum(one, other, out=spare[0]), out=above)
@@ -37,8 +39,11 @@ def median_of_rows(values: Floats) -> Floats:
 @cache
 def _comparisons(count: int) -> list[tuple[int, int]]:
     """Batcher's merge exchange: ordering each of these pairs in turn sorts any `count` values."""
-    pairs, powers = [], [1 << bit for bit in reversed(range((count - 1).bit_length()))]
-    for power in powers:
-        for distance, side in [(power, 0), *((larger - power, power) for larger in powers if larger > power)]:
-            pairs += [(low, low + distance) for low in range(count - distance) if low & power == side]
+    powers = [2**bit for bit in reversed(range((count - 1).bit_length()))]
+    pairs = []
+    for index, power in enumerate(powers):
+        pairs += [(low, low + power) for low in range(count - power) if not low & power]
+        for larger in powers[:index]:
+            distance = larger - power
+            pairs += [(low, low + distance) for low in range(count - distance) if low & power]
     return pairs

@@ -3,7 +3,7 @@
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,53 +20,108 @@ STEP_S = 2.0
 FRAME_S = 0.5
 FRAMES = 26
 FREQUENCIES_HZ = np.arange(1, 41) * 250 / 256
+"""The first 40 bins of a 256-point FFT at the paper's 250 Hz."""
 MIN_RATE_HZ = 80.0
+"""Twice the highest of those frequencies, rounded up."""
 _FEWEST_FOR_A_BATCH = 24
+"""With fewer epochs, setting up a `_Batch` costs more than it saves. Found by timing."""
 _BATCH_BYTES = 2_000_000
+"""A batch's largest array is about this size, so that it stays in the processor's cache."""
 _MOST_THREADS = 4
+_PROBED_SAMPLES = 1000
 _MOST_STEPS_FROM_ZERO = 60
+"""A signal further from zero than this many of its usual steps rides on an offset. Chosen by trial."""
 
 
 def log_spectra(data: ArrayLike, rate: float) -> Floats:
-    """(channels, samples) in µV to (channels, epochs, 40) log10 power in µV²/Hz, at 0.98 to 39.1 Hz.
+    """Compute the log power spectra of Lin and others (2005), every 2 s.
 
-    An epoch is 3 s under a Hann window, every 2 s. Its spectrum is the median over 26 half-second Hann frames.
-    Any rate from 80 Hz gives the same frequencies and scale. Nothing is filtered, detrended or smoothed.
+    An epoch is 3 s under a Hann window. Its spectrum is the median over 26 half-second Hann frames. Any rate from
+    80 Hz gives the same frequencies and scale. Nothing is filtered, detrended or smoothed. It uses up to four cores.
+
+    Parameters
+    ----------
+    data : array-like, shape (n_channels, n_samples)
+        The EEG, in µV.
+    rate : float
+        The sampling rate, in Hz. It must be 80 or more.
+
+    Returns
+    -------
+    ndarray of float32, shape (n_channels, n_epochs, 40)
+        The log10 of the power density in µV²/Hz. Bin k, from 0, is at (k + 1) × 250 / 256 Hz, so they run from 0.98 to
+        39.1 Hz. Epoch i begins at 2 i seconds. An epoch that holds a NaN is NaN.
+
+    Raises
+    ------
+    InputError
+        If the data do not have two dimensions, or the rate is too low.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import wakelane
+    >>> times = np.arange(2500) / 250
+    >>> alpha = 20 * np.sin(2 * np.pi * 10 * times)
+    >>> spectra = wakelane.log_spectra([alpha], rate=250)
+    >>> spectra.shape
+    (1, 4, 40)
+    >>> round((spectra[0, 0].argmax() + 1) * 250 / 256)
+    10
     """
     signal = np.asarray(data)
     if signal.ndim != 2:
         raise InputError(f"log_spectra takes (channels, samples), not shape {signal.shape}.")
     if not rate >= MIN_RATE_HZ:
         raise InputError(f"The spectra reach 39 Hz and need a rate of {MIN_RATE_HZ:g} Hz or more, not {rate:g}.")
-    size, step = round(EPOCH_S * rate), STEP_S * rate
-    starts = np.round(np.arange(int(signal.shape[1] / step) + 1) * step).astype(int)
-    starts = starts[starts + size <= signal.shape[1]]
+    starts = _epoch_starts(signal.shape[1], rate)
     spectra = np.empty((len(signal), len(starts), len(FREQUENCIES_HZ)), np.float32)
-
-    def fill(channels: range) -> None:
-        batch_in = cache(lambda dtype: _Batch(size, rate, dtype, len(starts)))
-        for channel in channels:
-            batch = batch_in(_precision_for(signal[channel]))
-            windows = sliding_window_view(signal[channel], size)
-            for first in range(0, len(starts), batch.length):
-                own = slice(first, first + batch.length)
-                # Evenly spaced epochs need no copy.
-                spectra[channel, own] = batch(windows[:: int(step)][own] if step % 1 == 0 else windows[starts[own]])
-
-    if spectra.size:
-        threads = min(len(signal), os.cpu_count() or 1, _MOST_THREADS)
-        # The products are too small for threads of their own, which would only wait for each other.
-        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-            list(pool.map(fill, (range(first, len(signal), threads) for first in range(threads))))
+    if not spectra.size:
+        return spectra
+    threads = min(len(signal), os.cpu_count() or 1, _MOST_THREADS)
+    # The products are too small for threads of their own, which would only wait for each other.
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        jobs = [
+            pool.submit(_fill_spectra, spectra[first::threads], signal[first::threads], starts, rate)
+            for first in range(threads)
+        ]
+        for job in jobs:
+            job.result()
     return spectra
+
+
+def _epoch_starts(samples: int, rate_hz: float) -> NDArray[np.int64]:
+    """The first sample of each epoch that fits into so many."""
+    step = STEP_S * rate_hz
+    starts = np.round(np.arange(int(samples / step) + 1) * step).astype(np.int64)
+    return starts[starts + round(EPOCH_S * rate_hz) <= samples]
+
+
+def _fill_spectra(spectra: Floats, signal: NDArray[Any], starts: NDArray[np.int64], rate_hz: float) -> None:
+    """Write the spectra of (channels, samples) into (channels, epochs, 40)."""
+    size = round(EPOCH_S * rate_hz)
+    step = STEP_S * rate_hz
+    batches: dict[np.dtype[Any], _Batch] = {}
+    for channel, samples in enumerate(signal):
+        precision = _precision_for(samples)
+        if precision not in batches:
+            batches[precision] = _Batch(size, rate_hz, precision, len(starts))
+        batch = batches[precision]
+        windows = sliding_window_view(samples, size)
+        for first in range(0, len(starts), batch.length):
+            part = slice(first, first + batch.length)
+            # Evenly spaced epochs need no copy.
+            epochs = windows[:: int(step)][part] if step % 1 == 0 else windows[starts[part]]
+            spectra[channel, part] = batch(epochs)
 
 
 def _precision_for(samples: NDArray[Any]) -> np.dtype[Any]:
     """Single precision is twice as fast, but would round away part of a signal that rides on a large offset."""
-    pairs = sliding_window_view(samples, 2)[:: max(1, len(samples) // 1000)].astype(float)
+    pairs = sliding_window_view(samples, 2)[:: max(1, len(samples) // _PROBED_SAMPLES)].astype(float)
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
-    small = len(pairs) and np.abs(pairs).max() < _MOST_STEPS_FROM_ZERO * np.median(np.abs(np.diff(pairs)))
-    return np.dtype(np.float32 if small else np.float64)
+    if len(pairs) and np.abs(pairs).max() < _MOST_STEPS_FROM_ZERO * np.median(np.abs(np.diff(pairs))):
+        return np.dtype(np.float32)
+    return np.dtype(np.float64)
 
 
 def epoch_spectra(epochs: Floats, rate_hz: float) -> Floats:
@@ -111,14 +166,18 @@ class _Batch:
 
     @np.errstate(invalid="ignore")
     def __call__(self, epochs: Floats) -> Floats:
-        (forwards, backwards), folded, parts = self._samples, self._folded, self._parts
-        forwards[:, : len(epochs)], forwards[:, len(epochs) :] = epochs.T, 0
+        forwards, backwards = self._samples
+        folded = self._folded
+        parts = self._parts
+        forwards[:, : len(epochs)] = epochs.T
+        forwards[:, len(epochs) :] = 0
         forwards *= self._taper[:, None]
         backwards[:] = forwards[::-1]
         for start, power in zip(self._frame_starts.tolist(), self._power, strict=True):
-            rising, falling = forwards[start + 1 :][: self._frame // 2], backwards[-start - self._frame :]
-            np.add(rising, falling[: len(rising)], out=folded[0])
-            np.subtract(rising, falling[: len(rising)], out=folded[1])
+            first_half = forwards[start + 1 :][: self._frame // 2]
+            second_half_reversed = backwards[-start - self._frame :][: len(first_half)]
+            np.add(first_half, second_half_reversed, out=folded[0])
+            np.subtract(first_half, second_half_reversed, out=folded[1])
             np.square(np.matmul(self._basis, folded, out=parts), out=parts)
             np.add(parts[0], parts[1], out=power)
         # The taper makes the first sample zero, unless it is missing: then it spoils the spectrum as any other would.
@@ -131,7 +190,7 @@ def _log(power: Floats) -> Floats:
 
 
 def hann(size: int) -> Floats:
-    """The periodic Hann window."""
+    """The periodic Hann window, without the second that importing scipy.signal takes."""
     return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)
 
 

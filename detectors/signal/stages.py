@@ -7,6 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from acquisition.streams import Floats
 
+_HAMMING_WIDTH = 3.3
+"""A Hamming window of n taps gives a transition band of this many times the rate over n."""
+
 
 class SosFilter:
     """An IIR filter over (samples, channels), from second-order sections."""
@@ -23,10 +26,13 @@ class SosFilter:
 
 
 class LowPass:
-    """A Hamming-windowed sinc over (samples, channels). It needs no scipy.signal, which takes a second to import."""
+    """A Hamming-windowed sinc over (samples, channels).
+
+    The default detector uses it, and so starts without scipy.signal, which takes a second to import.
+    """
 
     def __init__(self, cutoff_hz: float, transition_hz: float, rate_hz: float, channels: int) -> None:
-        half = round(3.3 * rate_hz / transition_hz / 2)
+        half = round(_HAMMING_WIDTH * rate_hz / transition_hz / 2)
         taps = np.sinc(2 * cutoff_hz / rate_hz * np.arange(-half, half + 1)) * np.hamming(2 * half + 1)
         self._taps = taps / taps.sum()
         self._history: Floats = np.zeros((channels, 2 * half))
@@ -45,7 +51,8 @@ class TrailingStatistic:
     """
 
     def __init__(self, length: int, statistic: Callable[..., Floats] = np.nanmean) -> None:
-        self._length, self._statistic = length, statistic
+        self._length = length
+        self._statistic = statistic
         self._history: Floats | None = None
 
     def __call__(self, rows: Floats) -> Floats:
@@ -68,7 +75,8 @@ class LaggedRows:
         self._history: Floats = np.full((count - 1, columns), np.nan)
 
     def __call__(self, rows: Floats) -> Floats:
-        series, held = np.concatenate([self._history, rows]), len(self._history)
+        held = len(self._history)
+        series = np.concatenate([self._history, rows])
         self._history = series[len(rows) :].copy()
         return np.hstack([series[held - back : len(series) - back] for back in range(held + 1)])
 
@@ -81,7 +89,11 @@ class Chain:
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for stage in self._stages for warning in getattr(stage, "warnings", ())]
+        """The warnings of those stages that have any."""
+        warnings: list[str] = []
+        for stage in self._stages:
+            warnings += getattr(stage, "warnings", ())
+        return warnings
 
     def __call__(self, rows: Floats) -> Floats:
         for stage in self._stages:

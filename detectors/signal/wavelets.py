@@ -19,8 +19,11 @@ def stationary_details(signal: Floats, wavelet: str, levels: int) -> dict[int, F
     import pywt
 
     # The transform wraps around and wants a multiple of 2^levels samples. Mirrored margins see to both.
-    size, margin = signal.shape[-1], pywt.Wavelet(wavelet).dec_len * 2 ** (levels - 1)
-    margins = (margin, margin + -(size + 2 * margin) % 2**levels)
-    padded = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [margins], "symmetric")
+    size = signal.shape[-1]
+    margin = pywt.Wavelet(wavelet).dec_len * 2 ** (levels - 1)
+    to_next_multiple = -(size + 2 * margin) % 2**levels
+    padding = np.zeros((signal.ndim, 2), int)
+    padding[-1] = margin, margin + to_next_multiple
+    padded = np.pad(signal, padding, "symmetric")
     _, *details = pywt.swt(padded, wavelet, levels, trim_approx=True)
     return {levels - i: detail[..., margin : margin + size] for i, detail in enumerate(details)}

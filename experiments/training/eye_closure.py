@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.channels.eyelids import measures_closure
 from acquisition.channels.kinds import ELECTRODES, columns_of, part_columns
 from acquisition.readers.selection import body_signal
 from acquisition.session import Session, Stream
@@ -14,7 +15,7 @@ from acquisition.streams import EYELID, Chunk, Floats, StreamInfo
 from detectors.core.frames import FrameGrid, longest_frame_s
 from detectors.signal.eyelids import SHUT as SHUT
 from detectors.signal.eyelids import Eye, Eyelids, mean_closure
-from experiments.events.periods import ALWAYS, Period, Span
+from experiments.events.periods import Period, Span
 
 PERCLOS_S = 60.0
 """PERCLOS is a share of this long (Wierwille and others 1994)."""
@@ -114,17 +115,6 @@ def eyes_to_be_open(period: Period) -> bool:
     return period.driving or period.kind == "pvt"
 
 
-def watched(spans: Sequence[Span], pauses: Sequence[Span], within: Span = ALWAYS) -> list[Span]:
-    """What is left of the spans inside `within` and outside the pauses."""
-    remaining = list(spans)
-    for pause_s, resume_s in [(-math.inf, within[0]), *pauses, (within[1], math.inf)]:
-        pieces = []
-        for start_s, stop_s in remaining:
-            pieces += [(start_s, min(stop_s, pause_s)), (max(start_s, resume_s), stop_s)]
-        remaining = [(start_s, stop_s) for start_s, stop_s in pieces if start_s < stop_s]
-    return remaining
-
-
 class LiveEyeClosure:
     """The last minute of a live stream's closure, on the scale of the signal so far.
 
@@ -220,32 +210,47 @@ def _without_repeated_codes(values: Floats) -> Floats:
 
 
 def _closure_in_frames(frames: Chunk, labels: Sequence[str], step_s: float) -> EyeClosure | NoEyeClosure:
-    eyes = Eyelids(labels).eyes
-    second_starts = np.flatnonzero(np.diff(np.floor(frames.times))) + 1
-    for second in np.split(frames.values, second_starts):
-        for eye in eyes:
-            eye.learn(eye.opening(second))
-
+    eyes = _eyes_found_in(frames, labels)
     usable = [eye for eye in eyes if eye.shuts]
-    problems = [_problem_of(eye) for eye in eyes if not eye.shuts and not math.isnan(eye.open_level)]
-    if problems and not usable:
-        return NoEyeClosure(f"{' '.join(problems)} Check the tracker, or name another channel: --kind COLUMN=eyelid.")
-    warnings = [f"{problem} It is left out." for problem in problems]
-    warnings += [eye.warning for eye in usable if eye.warning]
-
+    if eyes and not usable:
+        problems = " ".join(map(_problem_of, eyes))
+        return NoEyeClosure(f"{problems} Check the tracker, or name another channel: --kind COLUMN=eyelid.")
     each_eye = [eye.closure(eye.opening(frames.values)) for eye in usable]
-    closure = EyeClosure.among(frames.times, mean_closure(each_eye, len(frames)), step_s, warnings)
+    closure = EyeClosure.among(frames.times, mean_closure(each_eye, len(frames)), step_s, _warnings_about(eyes))
     if closure.tracked_s < LEAST_TRACKED_S:
         return _too_little_tracked(closure.tracked_s, closure.span[1] - closure.span[0])
     return closure
 
 
+def _eyes_found_in(frames: Chunk, labels: Sequence[str]) -> list[Eye]:
+    """The eyes that were ever found, each with the scale that it has learnt from all the frames."""
+    eyes = Eyelids(labels).eyes
+    second_starts = np.flatnonzero(np.diff(np.floor(frames.times))) + 1
+    for second in np.split(frames.values, second_starts):
+        for eye in eyes:
+            eye.learn(eye.opening(second))
+    return [eye for eye in eyes if not math.isnan(eye.open_level)]
+
+
+def _warnings_about(eyes: Sequence[Eye]) -> list[str]:
+    warnings = []
+    for eye in eyes:
+        if not eye.shuts:
+            warnings.append(f"{_problem_of(eye)} It is left out.")
+        elif eye.warning:
+            warnings.append(eye.warning)
+    return warnings
+
+
 def _problem_of(eye: Eye) -> str:
     """Why an eye that was found has no scale."""
-    if eye.moves:
-        return f"In {eye.label} the lids never blink or shut, so it is unknown which value means shut."
     if eye.holds_flags and eye.varies:
         return f"{eye.label} holds flags, and not how far the lids are open."
+    if eye.moves:
+        return f"In {eye.label} the lids never blink or shut, so it is unknown which value means shut."
+    if eye.moves_the_wrong_way:
+        other = "eyelid opening" if measures_closure(eye.label) else "eyelid closure"
+        return f'{eye.label} seems to run the opposite way to its label. If so, give --rename "{eye.label}={other}".'
     return f"In {eye.label} the lids never move."
 
 

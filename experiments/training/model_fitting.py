@@ -23,12 +23,14 @@ from experiments.training.own_input import refuse_own_input
 from experiments.training.targets import Target, calibration, classes
 
 SHORTEST_S = 120.0
-"""Of labelled, usable signal. Far more is needed for a good model; less cannot give one at all."""
+"""The least labelled, usable signal that can give a model at all. Far more is needed for a good one."""
+_FAULTY_SHARE = 0.25
+"""Where there is too little to train on and faults spoilt over this share of the windows, they are the cause."""
 
 
 @dataclass(frozen=True)
-class SessionIdentity:
-    """How a model names a session that it was trained on."""
+class Provenance:
+    """What a model file says about a recording that it was trained on."""
 
     name: str
     subject: str
@@ -36,18 +38,25 @@ class SessionIdentity:
     id: str | None
 
     @classmethod
-    def of(cls, session: Session) -> SessionIdentity:
+    def of(cls, session: Session) -> Provenance:
         return cls(session.path.name, session.subject, session.synthetic, session.metadata.get("id"))
 
 
 @dataclass(frozen=True)
-class TrainingSession:
-    """A session as training may see it. Rows at the times that `held_out` picks lose their features and label."""
+class TrainingData:
+    """All that fitting may see of one run: a way to get any detector's `features`, and its `labels`.
 
-    origin: SessionIdentity
+    Rows at the times that `held_out` picks lose their features and their label.
+    """
+
+    provenance: Provenance
     features: Callable[[Detector], SessionFeatures]
     labels: LabelledIntervals
     held_out: Callable[[Floats], NDArray[np.bool_]] | None = None
+
+
+SessionIdentity = Provenance  # TRANSITIONAL: use Provenance
+TrainingSession = TrainingData  # TRANSITIONAL: use TrainingData
 
 
 def train(
@@ -62,71 +71,160 @@ def train(
     options: ReadOptions | None = None,
     warn: Callable[[list[str]], None] = lambda _: None,
 ) -> Model:
-    """`start` is a cohort's model to adapt to one driver. Its class cut is kept, as their sessions may all be alert.
+    """Train a detector on some runs.
 
-    `baselines` are as `--baseline` takes them, and read with `options`. The model keeps none of them.
+    `start` is a cohort's model to adapt to one driver. Its class cut is kept, as their sessions may all be alert.
+    `baselines` are as `--baseline` takes them, and are read with `options`. The model keeps none of them.
     """
     if not sessions:
         raise InputError("Give at least one session to train on.")
     for session in sessions:
         refuse_own_input(detector, stream_infos(session), target)
     cut = _starting_cut(start, detector, target) if start else None
-    sources = baselines_by_subject(baselines, [partial(replace, session) for session in sessions], [detector], options)
-    warnings: dict[str, None] = {}
+    openers = [partial(replace, session) for session in sessions]
+    baseline_by_subject = baselines_by_subject(baselines, openers, [detector], options)
+    warnings: list[str] = []
 
-    def features(session: Session, own: Detector) -> SessionFeatures:
-        baseline = sources[session.subject].rows_for(own, keep_artifacts=keep_artifacts) if sources else None
-        table = extract(session, own, keep_artifacts=keep_artifacts, progress=progress, baseline=baseline)
-        warnings.update(dict.fromkeys(f"{session.path.name}: {warning}" for warning in table.warnings))
+    def features(session: Session, candidate: Detector) -> SessionFeatures:
+        baseline = None
+        if baseline_by_subject:
+            baseline = baseline_by_subject[session.subject].rows_for(candidate, keep_artifacts=keep_artifacts)
+        table = extract(session, candidate, keep_artifacts=keep_artifacts, progress=progress, baseline=baseline)
+        warnings.extend(f"{session.path.name}: {warning}" for warning in table.warnings)
         return table
 
-    lessons = [TrainingSession(SessionIdentity.of(s), partial(features, s), target.labels(s)) for s in sessions]
-    model = fit_model(lessons, detector, target, cut=cut, start=start)
-    warn(list(warnings))
+    data = [TrainingData(Provenance.of(run), partial(features, run), target.labels(run)) for run in sessions]
+    model = fit_model(data, detector, target, cut=cut, start=start)
+    warn(list(dict.fromkeys(warnings)))
     return model
 
 
 def fit_model(
-    lessons: Sequence[TrainingSession],
+    data: Sequence[TrainingData],
     detector: Detector,
     target: Target,
     *,
     cut: float | None = None,
     start: Model | None = None,
 ) -> Model:
-    """Selection, fit, class cut, threshold and calibration.
+    """Select the inputs, fit, and find the class cut, the threshold and the calibration.
 
-    `cut` is for rows that were picked by their class. With both it and `start`, the lessons need not hold drowsy time.
+    `cut` is for rows that were picked by their class. With both it and `start`, the data need not hold drowsy time.
     """
-    alone = start is None or cut is None
-    if alone:
-        target.check_enough([lesson.labels for lesson in lessons], _names(lessons))
-    examples, rate_hz, used_cut = _examples(lessons, detector, target, cut, both_classes=alone)
-    if (narrowed := detector.narrowed(examples)) is not detector:
-        detector = narrowed
-        examples, rate_hz, used_cut = _examples(lessons, detector, target, cut, both_classes=alone)
-    if len({e.channels for e in examples}) == 1 and examples[0].channels and not detector.settings.channels:
-        detector = detector.with_settings(channels=examples[0].channels)
+    needs_both_classes = start is None or cut is None
+    if needs_both_classes:
+        target.check_enough([run.labels for run in data], _names(data))
+    training_set = _training_set(data, detector, target, cut, needs_both_classes)
+    narrowed = detector.narrowed(training_set.examples)
+    if narrowed is not detector:
+        training_set = _training_set(data, narrowed, target, cut, needs_both_classes)
+    examples = training_set.examples
+    detector = _with_channels_named(narrowed, examples)
 
     fit = detector.adapt(examples, Fit(start.parameters, start.threshold)) if start else detector.fit(examples)
-    earlier = start.training.sessions if start and start.training else ()
-    origins = (*earlier, *(asdict(lesson.origin) for lesson in lessons))
-    if fit.calibrated and fit.threshold is not None:
-        return Model(detector, fit.threshold, fit.parameters, Training(target.spec, origins, rate_hz, used_cut, 1, 0))
-    scores = np.concatenate([scores_and_uncertainty(detector.scorer(fit.parameters), e.features)[0] for e in examples])
-    values = np.concatenate([e.target for e in examples])
-    known = np.isfinite(scores) & np.isfinite(values)
-    if not known.any():
-        raise InputError(f"{detector.name} gives no score on any labelled part of {_names(lessons)}.")
-    scores, values = scores[known], values[known]
-    threshold = detector.fixed_threshold if fit.threshold is None else fit.threshold
-    if threshold is None:
-        threshold = float(np.quantile(scores, np.mean(values <= used_cut)))
-    training = Training(target.spec, origins, rate_hz, used_cut, *calibration(scores, values))
+    threshold, slope, intercept = _threshold_and_line(detector, fit, training_set, _names(data))
+    sessions = [asdict(run.provenance) for run in data]
+    earlier_sessions = start.training.sessions if start and start.training else ()
+    training = Training(
+        target.spec, (*earlier_sessions, *sessions), training_set.rate_hz, training_set.cut, slope, intercept
+    )
     return Model(detector, threshold, fit.parameters, training)
 
 
+@dataclass(frozen=True)
+class _TrainingSet:
+    """Each run's examples, the first run's rate, and the value above which the target counts as drowsy."""
+
+    examples: list[Examples]
+    rate_hz: float
+    cut: float
+
+
+def _training_set(
+    data: Sequence[TrainingData], detector: Detector, target: Target, cut: float | None, needs_both_classes: bool
+) -> _TrainingSet:
+    tables = [run.features(detector) for run in data]
+    examples = [_examples_of(run, table, target, detector.step_s) for run, table in zip(data, tables, strict=True)]
+    usable_values = np.concatenate([_usable_values(run) for run in examples])
+    _check_long_enough(len(usable_values) * detector.step_s, tables, _names(data))
+    if cut is None:
+        cut = target.cut(np.concatenate([run.target for run in examples]))
+    if needs_both_classes and len(np.unique(usable_values > cut)) < 2:
+        raise InputError(
+            f"The target {target.spec} has one class only in {_names(data)}, so there is nothing to learn. "
+            "Add sessions that hold both awake and drowsy time."
+        )
+    return _TrainingSet([replace(run, drowsy=classes(run.target, cut)) for run in examples], tables[0].rate_hz, cut)
+
+
+def _examples_of(run: TrainingData, table: SessionFeatures, target: Target, step_s: float) -> Examples:
+    """A run's rows, as yet without classes: the cut between those depends on all the runs."""
+    label_times = table.times + target.horizon_s(sees_car=table.sees_car)
+    features = table.features
+    values = target.values(run.labels, label_times)
+    if run.held_out:
+        hidden = run.held_out(table.times)
+        features = np.where(hidden[:, None], np.nan, features)
+        values = np.where(hidden, np.nan, values)
+    unsmoothed = target.unsmoothed(run.labels, label_times, step_s)
+    if unsmoothed is not None:
+        unsmoothed[np.isnan(values)] = np.nan
+    no_classes = np.full(len(values), np.nan)
+    return Examples(table.times, features, values, no_classes, table.channels, run.provenance.subject, unsmoothed)
+
+
+def _usable_values(examples: Examples) -> Floats:
+    """The target in the rows that have it and any feature. Some detectors do without some features."""
+    return examples.target[np.isfinite(examples.features).any(axis=1) & np.isfinite(examples.target)]
+
+
+def _check_long_enough(usable_s: float, tables: Sequence[SessionFeatures], names: str) -> None:
+    if usable_s >= SHORTEST_S:
+        return
+    faults = sum((table.faults for table in tables), Counter[str]())
+    windows = sum(len(table.times) for table in tables)
+    if faults.total() > _FAULTY_SHARE * windows:
+        raise InputError(f"Only {usable_s:.0f} s of {names} are usable. {fault_advice(faults)}")
+    if not usable_s and tables[0].warnings:
+        raise InputError(f"Nothing in {names} is usable. {tables[0].warnings[0]}")
+    raise InputError(
+        f"{names} is too short to train on: it has {usable_s:.0f} s of labelled signal after the "
+        f"smoother has filled, and at least {SHORTEST_S:.0f} s are needed. "
+        "Record a longer session; 45 minutes is usual."
+    )
+
+
+def _with_channels_named(detector: Detector, examples: Sequence[Examples]) -> Detector:
+    """If the detector chose the same channels in every run, write them into its settings for the model to keep."""
+    channels = examples[0].channels
+    if detector.settings.channels or not channels or any(run.channels != channels for run in examples):
+        return detector
+    return detector.with_settings(channels=channels)
+
+
+def _threshold_and_line(
+    detector: Detector, fit: Fit, training_set: _TrainingSet, names: str
+) -> tuple[float, float, float]:
+    """The threshold, and the slope and intercept that lead from a score to the target."""
+    if fit.calibrated and fit.threshold is not None:
+        return fit.threshold, 1, 0
+    examples = training_set.examples
+    scores_by_run = [scores_and_uncertainty(detector.scorer(fit.parameters), run.features)[0] for run in examples]
+    scores = np.concatenate(scores_by_run)
+    values = np.concatenate([run.target for run in examples])
+    known = np.isfinite(scores) & np.isfinite(values)
+    if not known.any():
+        raise InputError(f"{detector.name} gives no score on any labelled part of {names}.")
+    threshold = detector.fixed_threshold if fit.threshold is None else fit.threshold
+    if threshold is None:
+        awake_share = np.mean(values[known] <= training_set.cut)
+        threshold = float(np.quantile(scores[known], awake_share))
+    slope, intercept = calibration(scores[known], values[known])
+    return threshold, slope, intercept
+
+
 def _starting_cut(start: Model, detector: Detector, target: Target) -> float:
+    """The class cut of the model to start from, which must be able to adapt to this detector and target."""
     if start.detector.name != detector.name:
         raise InputError(f"The model to start from is of {start.detector.name}, not {detector.name}. Name no detector.")
     if not detector.adapts or start.training is None:
@@ -142,40 +240,5 @@ def _starting_cut(start: Model, detector: Detector, target: Target) -> float:
     return start.training.cut
 
 
-def _examples(
-    lessons: Sequence[TrainingSession], detector: Detector, target: Target, cut: float | None, *, both_classes: bool
-) -> tuple[list[Examples], float, float]:
-    """The examples, the first session's rate and the class cut."""
-    tables = [lesson.features(detector) for lesson in lessons]
-    examples = []
-    for lesson, table in zip(lessons, tables, strict=True):
-        features, labelled_s = table.features, table.times + target.horizon_s(sees_car=table.sees_car)
-        values = target.values(lesson.labels, labelled_s)
-        if lesson.held_out:
-            hidden = lesson.held_out(table.times)
-            features, values = np.where(hidden[:, None], np.nan, features), np.where(hidden, np.nan, values)
-        if (steps := target.unsmoothed(lesson.labels, labelled_s, detector.step_s)) is not None:
-            steps[np.isnan(values)] = np.nan
-        examples.append(Examples(table.times, features, values, values, table.channels, lesson.origin.subject, steps))
-    seen = np.concatenate([e.target[np.isfinite(e.features).any(axis=1) & np.isfinite(e.target)] for e in examples])
-    if (usable_s := len(seen) * detector.step_s) < SHORTEST_S:
-        faults = sum((table.faults for table in tables), Counter[str]())
-        if faults.total() > sum(len(table.times) for table in tables) / 4:
-            raise InputError(f"Only {usable_s:.0f} s of {_names(lessons)} are usable. {fault_advice(faults)}")
-        raise InputError(
-            f"{_names(lessons)} is too short to train on: it has {usable_s:.0f} s of labelled signal after the "
-            f"smoother has filled, and at least {SHORTEST_S:.0f} s are needed. "
-            "Record a longer session; 45 minutes is usual."
-        )
-    if cut is None:
-        cut = target.cut(np.concatenate([e.target for e in examples]))
-    if both_classes and len(np.unique(seen > cut)) < 2:
-        raise InputError(
-            f"The target {target.spec} has one class only in {_names(lessons)}, so there is nothing to learn. "
-            "Add sessions that hold both awake and drowsy time."
-        )
-    return [replace(e, drowsy=classes(e.target, cut)) for e in examples], tables[0].rate_hz, cut
-
-
-def _names(lessons: Sequence[TrainingSession]) -> str:
-    return some((lesson.origin.name for lesson in lessons), 3)
+def _names(data: Sequence[TrainingData]) -> str:
+    return some((run.provenance.name for run in data), 3)

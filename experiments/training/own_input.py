@@ -13,22 +13,30 @@ from experiments.training.targets import Target
 
 
 def refuse_own_input(detector: Detector, streams: Mapping[str, StreamInfo], target: Target) -> None:
-    """The car is dealt with otherwise: see `Target.horizon_s`."""
+    """Refuse a detector that reads the eyelids, for a target that is made from them.
+
+    One that reads the car is scored on what the car does next instead: see `Target.horizon_s`.
+    """
     if target.definition.source_stream != EYELID or type(detector) is TimeOnTask:
         return
-    if any(_reads_eyelids(detector, own, streams[own.source]) for own in find_inputs(detector, streams).values()):
-        raise InputError(
-            f"{detector.name} reads the eyelids, which the target perclos is made from, so it would be scored against "
-            "its own input. Choose another --target, such as pvt, or a detector that reads other signals."
-        )
+    for source in find_inputs(detector, streams).values():
+        if _reads_eyelids(detector, source, streams[source.source]):
+            raise InputError(
+                f"{detector.name} reads the eyelids, which the target {target.spec} is made from, so it would be "
+                "scored against its own input. Choose another --target, such as pvt, or a detector that reads other "
+                "signals."
+            )
 
 
-def _reads_eyelids(detector: Detector, own: Input, recorded: StreamInfo) -> bool:
-    """An eye tracker's gaze and pupil fail whenever the eye shuts, so only an EEG's other channels are apart."""
-    if not (lids := set(columns_of(recorded, "eyelid"))):
+def _reads_eyelids(detector: Detector, source: Input, recorded: StreamInfo) -> bool:
+    """An eye tracker's gaze and pupil fail whenever the eye shuts, so only an EEG's other channels are independent."""
+    lid_columns = set(columns_of(recorded, "eyelid"))
+    if not lid_columns:
         return recorded.type == EYELID
     if not columns_of(recorded, "eeg"):
         return True
-    names = (*own.channels, *detector.noise_inputs(own.info), *detector.settings.reference)
-    derived = [found for name in names if (found := derive(name, recorded.channels))]
-    return any(lids & {found.column, *found.minus} for found in derived)
+    for name in (*source.channels, *detector.noise_inputs(source.info), *detector.settings.reference):
+        derivation = derive(name, recorded.channels)
+        if derivation and lid_columns.intersection([derivation.column, *derivation.minus]):
+            return True
+    return False

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import wakelane
 from acquisition.errors import InputError
 from acquisition.streams import EEG, GROUND_TRUTH, Chunk
-from detectors.core.model import Model, load_model
+from detectors.core.model import load_model, model_from_document, model_to_document
 from detectors.core.pipeline import Pipeline
 from detectors.registry import BUILT_IN
 from tests.support import ROOT
@@ -150,10 +150,10 @@ def test_its_memory_does_not_grow_with_the_session(model, drive):
 
 
 def test_a_parameter_of_the_wrong_shape_is_refused(model, drive):
-    document = model.to_document()
+    document = model_to_document(model)
     for name, value in model.parameters.items():
         shapes = {(), (1,), (1, 1), (*value.shape, 1), (1, *value.shape), tuple(n + 1 for n in value.shape)}
         for shape in shapes - {value.shape}:
             changed = {**document["parameters"], name: np.resize(value, shape).tolist()}
             with pytest.raises(InputError, match="damaged"):
-                Pipeline("altered", Model.from_document({**document, "parameters": changed}), drive[0])
+                Pipeline("altered", model_from_document({**document, "parameters": changed}), drive[0])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from acquisition.errors import InputError
 from acquisition.session import Session
-from experiments.study.study import COLUMNS
+from experiments.study.entry import COLUMNS
 from experiments.training.labels import Label, LabelledIntervals
 from experiments.training.targets.definition import BETWEEN_CLASSES, TargetDefinition
 from experiments.training.targets.intervals import ClassNames

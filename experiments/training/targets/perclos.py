@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import EYELID, Floats
-from experiments.events.periods import ALWAYS, Span, find_pauses, find_periods, inside
+from experiments.events.periods import find_pauses, find_periods, inside
 from experiments.training.eye_closure import (
     LEAST_TRACKED_SHARE,
     PERCLOS_S,
@@ -15,7 +16,6 @@ from experiments.training.eye_closure import (
     NoEyeClosure,
     eyes_to_be_open,
     find_eye_closure,
-    watched,
 )
 from experiments.training.labels import BIN_S, Label, LabelledIntervals
 from experiments.training.targets.definition import TargetDefinition
@@ -32,11 +32,9 @@ class Perclos(TargetDefinition):
 
     def labels(self, session: Session) -> LabelledIntervals:
         """For each half second in which an eye was found, the percentage shut. Its length is the time with an eye."""
-        closures = _closures_of_runs(session)
-        spans = _spans_that_count(session)
         half_seconds = []
-        for closure in closures:
-            half_seconds += _percent_shut(closure, spans)
+        for closure in _closures_of_runs(session):
+            half_seconds += _percent_shut(closure, _counted(closure.times, session))
         labels = LabelledIntervals.of(half_seconds, session.duration_s)
         if np.isnan(self.values(labels, labels.stops)).all():
             raise InputError(
@@ -71,8 +69,7 @@ def _closures_of_runs(session: Session) -> list[EyeClosure]:
     )
 
 
-def _percent_shut(closure: EyeClosure, spans: list[Span]) -> list[Label]:
-    counted = inside(closure.times, spans)
+def _percent_shut(closure: EyeClosure, counted: NDArray[np.bool_]) -> list[Label]:
     bins, bin_of_frame, frames = np.unique(
         np.floor(closure.times[counted] / BIN_S), return_inverse=True, return_counts=True
     )
@@ -82,10 +79,10 @@ def _percent_shut(closure: EyeClosure, spans: list[Span]) -> list[Label]:
     return [Label(*label) for label in zip(starts.tolist(), stops.tolist(), percentages.tolist(), strict=True)]
 
 
-def _spans_that_count(session: Session) -> list[Span]:
-    """The drives and vigilance tests without their pauses. A recording without blocks counts whole."""
+def _counted(times: Floats, session: Session) -> NDArray[np.bool_]:
+    """Which times lie in a drive or a vigilance test, and not in a pause. A recording without blocks counts whole."""
+    counted = ~inside(times, find_pauses(session.events, math.inf))
     periods = find_periods(session.events, math.inf)
-    spans = [ALWAYS]
     if periods:
-        spans = [period.span for period in periods if eyes_to_be_open(period)]
-    return watched(spans, find_pauses(session.events, math.inf))
+        counted &= inside(times, [period.span for period in periods if eyes_to_be_open(period)])
+    return counted

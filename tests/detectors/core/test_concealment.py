@@ -6,7 +6,7 @@ import pytest
 
 from acquisition.streams import Chunk
 from detectors.core.concealment import Concealer
-from detectors.core.model import Model
+from detectors.core.model import untrained_model
 from detectors.core.pipeline import Pipeline
 from detectors.registry import find_detector
 from tests.support import noise_session
@@ -17,7 +17,7 @@ INFO = replace(EEG.info, kinds=("eeg", "eeg"))
 
 def decide(kept, size, info=INFO):
     """Each chunk also promises that nothing more comes before the next one's first sample."""
-    pipeline = Pipeline("a", Model.untrained(find_detector("adaptive-fast")()), {"EEG": info})
+    pipeline = Pipeline("a", untrained_model(find_detector("adaptive-fast")()), {"EEG": info})
     decisions = []
     for at in range(0, len(EEG), size):
         rows = slice(at, at + size)

@@ -7,7 +7,7 @@ from sklearn.preprocessing import StandardScaler
 import wakelane
 from acquisition.streams import EEG, FEATURES, GYRO, VEHICLE, Chunk, StreamInfo
 from detectors.core.extractor import Extractor
-from detectors.core.model import Model
+from detectors.core.model import Model, model_from_document, model_to_document
 from detectors.methods.lane_only import LaneOnly
 from detectors.methods.time_on_task import TimeOnTask
 from tests.support import noise_session
@@ -81,7 +81,7 @@ def test_lane_only_scores_a_car_without_steering_by_the_lane_alone(examples, ran
     unsteered = features * [1, 1, 0, 0]
     for trained_on in (features, unsteered):
         fit = LaneOnly().fit([examples(trained_on, target)])
-        stored = Model.from_document(Model(LaneOnly(), 0.0, fit.parameters).to_document())
+        stored = model_from_document(model_to_document(Model(LaneOnly(), 0.0, fit.parameters)))
         np.testing.assert_allclose(stored.detector.score(unsteered, stored.parameters), theirs, atol=1e-10)
 
 

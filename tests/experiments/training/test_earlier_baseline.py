@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 import wakelane
 from acquisition.streams import Event
 from acquisition.xdf.session_writer import write_session
+from detectors.core.model import model_to_document
 from experiments.session.replay import verify_session
 from tests.support import noise_session, simulated
 
@@ -85,7 +86,7 @@ def test_training_and_evaluation_take_each_subjects_own(tmp_path):
     assert any("A-rested.xdf, B-rested.xdf" in note for note in result["notes"])
     model = wakelane.train(tmp_path, detector="adaptive", **how)
     by_file = wakelane.train(tmp_path, detector="adaptive", **how | {"baseline": sorted(tmp_path.glob("*rested*"))})
-    assert model.to_document() == by_file.to_document()
+    assert model_to_document(model) == model_to_document(by_file)
     frame = wakelane.replay(tmp_path / "A-deprived.xdf", model, baseline=tmp_path / "A-rested.xdf")
     assert frame.score.mean() > 0.8
     with pytest.raises(wakelane.InputError, match="no baseline for B"):

@@ -14,7 +14,7 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import Event
-from experiments.study.study import COLUMNS
+from experiments.study.entry import COLUMNS
 from experiments.training.targets import Target
 from experiments.training.targets.registry import TARGETS
 from tests.experiments.evaluation.cohorts import drive

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
+from detectors.methods.adaptive.indicators import BANDS_HZ, RHYTHMS_HZ, band_powers
 from detectors.signal.baseline import Baseline, TrailingMeans
-from detectors.signal.signs import BANDS_HZ, RHYTHMS_HZ, band_powers
 
 
 @pytest.mark.parametrize("rate_hz", [50, 128, 1000])

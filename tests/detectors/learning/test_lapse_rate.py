@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from detectors.learning.rate import CEILING, LapseRate, SessionSteps, fit_rate
+from detectors.learning.labelled import Fold
+from detectors.learning.lapse_rate import CEILING, LapseRate, UnsmoothedSteps, fit_lapse_rate
 from experiments.training.labels import LabelledIntervals
 from experiments.training.targets import Target
 
@@ -12,13 +13,13 @@ def session(random, count=4000, weight=1.0):
     """Marks follow the first sign by two steps."""
     signs = random.normal(size=(count, 3))
     marks = random.random(count) < 0.05 * np.exp(weight * np.roll(signs[:, 0], 2))
-    return SessionSteps(signs, marks.astype(float), np.ones(count, bool))
+    return UnsmoothedSteps(signs, marks.astype(float), np.ones(count, bool))
 
 
 def fitted(sessions, cohort=None, used=ALL, cohort_rows=np.inf):
     first_half = np.arange(sum(len(own.labels) for own in sessions)) < len(sessions[0].labels) / 2
-    folds = [(half, half & ~half) for half in (first_half, ~first_half)]
-    return fit_rate(sessions, used, folds, [1], cohort, cohort_rows)
+    folds = [Fold(~half, half) for half in (first_half, ~first_half)]
+    return fit_lapse_rate(sessions, used, folds, [1], cohort, cohort_rows)
 
 
 def test_it_finds_the_sign_and_its_lead(random):
@@ -28,8 +29,8 @@ def test_it_finds_the_sign_and_its_lead(random):
 
 def test_a_rows_term_does_not_depend_on_the_labels_of_its_own_fold(random):
     own = session(random)
-    shuffled = SessionSteps(
-        own.signs, np.concatenate([random.permutation(own.labels[:2000]), own.labels[2000:]]), own.rows
+    shuffled = UnsmoothedSteps(
+        own.indicators, np.concatenate([random.permutation(own.labels[:2000]), own.labels[2000:]]), own.rows
     )
     before, after = (fitted([steps])[1][:, 0] for steps in (own, shuffled))
     np.testing.assert_allclose(after[:2000], before[:2000], rtol=0.01)
@@ -48,9 +49,9 @@ def test_an_artefact_is_bounded_and_a_sign_that_is_lost_or_left_out_counts_as_av
     rate, without = (fitted([session(random)], used=used)[0] for used in (ALL, np.array([False, True, True])))
     signs = np.zeros((10, 3))
     signs[2, 0], signs[6:, 0] = 1e6, np.nan
-    terms = rate.terms([1])(signs)[:, 0]
+    terms = rate.means_stage([1])(signs)[:, 0]
     assert terms[4] == pytest.approx(np.sqrt(CEILING)) and terms[9] == pytest.approx(1, abs=0.05)
-    assert without.terms([1])(signs)[4, 0] == pytest.approx(1, abs=0.05)
+    assert without.means_stage([1])(signs)[4, 0] == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("spec", ["deviation", "events:press"])
