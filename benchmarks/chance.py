@@ -26,7 +26,12 @@ CONDITIONS = {
     "both": "the marks grow more frequent and, unrelated to them, the signals grow louder",
 }
 MARKS_A_MINUTE = 3.0
-_STREAMS = {EEG: (100.0, ("Cz", "Pz")), GYRO: (20.0, ("X", "Y", "Z")), VEHICLE: (10.0, ("deviation", "steering")), EYELID: (10.0, ("eyelid",)),}
+_STREAMS = {
+    EEG: (100.0, ("Cz", "Pz")),
+    GYRO: (20.0, ("X", "Y", "Z")),
+    VEHICLE: (10.0, ("deviation", "steering")),
+    EYELID: (10.0, ("eyelid",)),
+}
 
 
 def noise(seed: list[int], subject: str, minutes: float, condition: str = "steady") -> Session:

@@ -92,11 +92,6 @@ class Eyelids:
                 closures.append(eye.closure(opening))
         return mean_closure(closures, len(second))
 
-    def closure(self, block: Floats, *, learn: bool = True) -> Floats:  # TRANSITIONAL: use LiveEyeClosure
-        if learn:
-            self.push(block)
-        return self.preview(block)
-
     def preview(self, block: Floats) -> Floats:
         """The closure of the newest samples, for display. Nothing is learnt from them.
 

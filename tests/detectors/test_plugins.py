@@ -1,4 +1,4 @@
-"""The example in docs/plugins.md, run as the page gives it."""
+"""The example in docs/guides/plugins.md, run as the page gives it."""
 
 import json
 import re
@@ -19,7 +19,7 @@ from tests import support
 
 pytestmark = pytest.mark.slow
 
-PAGE = (support.ROOT / "docs/plugins.md").read_text("utf-8")
+PAGE = (support.ROOT / "docs/guides/plugins.md").read_text("utf-8")
 BLOCKS = dict(reversed(re.findall(r"```(\w+)\n(.*?)```", PAGE, re.DOTALL)))
 """The first of each language."""
 

@@ -93,7 +93,7 @@ def test_the_grid_does_not_depend_on_how_samples_are_split(seed, rate_hz):
 
 
 def test_the_manuals_example_runs_on_a_table_of_ecg_alone(tmp_path):
-    code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text("utf-8"), re.DOTALL)[1]
+    code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/guides/plugins.md").read_text("utf-8"), re.DOTALL)[1]
     (tmp_path / "heart.py").write_text(code, "utf-8")
     rows = [f"{n / 100},{1000 * (-1) ** n}" for n in range(1000)]
     (tmp_path / "heart.csv").write_text("\n".join(["time,ECG", *rows]))

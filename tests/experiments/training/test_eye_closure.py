@@ -8,6 +8,7 @@ import pytest
 
 import wakelane
 from acquisition.errors import InputError
+from acquisition.readers import read_recording
 from acquisition.session import Stream
 from acquisition.streams import EYELID, Chunk, Event, StreamInfo
 from detectors.core.detector import Detector
@@ -182,7 +183,7 @@ def test_an_eyelid_channel_among_the_eeg_is_own_input_only_where_it_is_read():
 
 def test_a_closure_that_is_labelled_as_an_opening_is_questioned_and_the_remedy_works(tmp_path):
     pd.DataFrame({"time": TIMES, "eyelid": np.abs(1 - OPEN)}).to_csv(path := tmp_path / "eyes.csv", index=False)
-    assert any('--rename "eyelid=eyelid closure"' in warning for warning in wakelane.read_session(path).warnings)
+    assert any('--rename "eyelid=eyelid closure"' in warning for warning in read_recording(path).warnings)
     session = wakelane.read_session(path, rename={"eyelid": "eyelid closure"})
     assert not session.warnings
     assert len(find_eye_closure(session).onsets_s) == 3
