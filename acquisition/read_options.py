@@ -26,25 +26,31 @@ def _number(value: Any) -> float:
 def _names(value: Any) -> tuple[str, ...]:
     if not isinstance(value, Collection) or isinstance(value, Mapping):
         raise TypeError
-    return tuple(str(part).strip() for part in (value.split(",") if isinstance(value, str) else value))
+    parts = value.split(",") if isinstance(value, str) else value
+    return tuple(str(part).strip() for part in parts)
 
 
 def _pairs(value: Any) -> dict[str, str]:
     if isinstance(value, Mapping):
         return {str(key): str(item) for key, item in value.items()}
-    pairs = [[part.strip() for part in pair.split("=")] for pair in _names(value)]
-    if not all(len(pair) == 2 and all(pair) for pair in pairs):
-        raise ValueError
-    return dict(pairs)
+    pairs = {}
+    for pair in _names(value):
+        key, item = map(str.strip, pair.split("="))  # ValueError unless there is exactly one sign
+        if not key or not item:
+            raise ValueError
+        pairs[key] = item
+    return pairs
 
 
 def _by_label(value: Any) -> dict[str, str]:
     """A value without a label is the EEG's, and goes under an empty one."""
     if isinstance(value, Mapping):
         return _pairs(value)
-    parts = _names(str(value))
-    bare = [part for part in parts if "=" not in part][:1]
-    return dict(zip([""], bare, strict=False)) | _pairs([part for part in parts if part not in bare])
+    parts = list(_names(str(value)))
+    for part in parts:
+        if "=" not in part:
+            return {"": part} | _pairs([other for other in parts if other != part])
+    return _pairs(parts)
 
 
 def _units(value: Any) -> str | dict[str, str]:
@@ -77,7 +83,7 @@ class ReadOption:
         try:
             return self.parse(given)
         except (TypeError, ValueError, OverflowError) as error:
-            example = f", as in {self.example}" * bool(self.example)
+            example = f", as in {self.example}" if self.example else ""
             raise InputError(f"{self.flag} {str(given)[:80]}: write {self.metavar}{example}.") from error
 
 
@@ -94,7 +100,8 @@ _DECLARED = (
     ReadOption("vehicle", "FILE", "A driving log from a separate file, joined by time.", Path),
     ReadOption("gyro_rate", "HZ", "The rate of a gyro's file that has no times.", _number, "gyro_rate_hz", "50"),
     ReadOption("vehicle_rate", "HZ", "The rate of a driving log that has no times.", _number, "vehicle_rate_hz", "60"),
-    ReadOption("time_unit", "s|ms|us|ns|min", "The unit of times whose heading names none."),
+    ReadOption("rows", "COLUMN=VALUE,...", "Which face or kind of row of a table.", _pairs, example="face_id=1"),
+    ReadOption("time_unit", "s|ms|us|100ns|ns|min", "The unit of times whose heading names none."),
     ReadOption("decimal", ".|,", "The decimal mark, where 1,234 could be either."),
     ReadOption("encoding", "NAME", "A text file's code page, such as cp1251."),
     ReadOption("sample_bits", "16|32", "The size of a Neuroscan file's samples.", int),
@@ -110,5 +117,10 @@ READ_OPTIONS = {option.name: option for option in _DECLARED}
 
 def to_fields(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `ReadOptions`, from those keywords that were given a value."""
-    given = {name: v for name, v in keywords.items() if (len(v) if isinstance(v, Collection) else v is not None)}
-    return {READ_OPTIONS[name].field or name: READ_OPTIONS[name].value(value) for name, value in given.items()}
+    fields = {}
+    for name, value in keywords.items():
+        is_empty = value is None or (isinstance(value, Collection) and not len(value))
+        if not is_empty:
+            option = READ_OPTIONS[name]
+            fields[option.field or name] = option.value(value)
+    return fields

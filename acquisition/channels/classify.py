@@ -1,96 +1,160 @@
 """Settle each channel's kind: from what the user says, then what the source declares, then known layouts and names."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from acquisition.channels.devices import device_of
 from acquisition.channels.kinds import KINDS, OTHER, SCALP, TRIGGER, names_scalp, telltale, vehicle_kind
 from acquisition.channels.names import words
 from acquisition.channels.overrides import Overrides
 from acquisition.channels.units import degrees_a_second_per, microvolts_per
-from acquisition.streams import EEG, GYRO, MARKERS, VEHICLE, StreamInfo
+from acquisition.streams import BEATS, EEG, GYRO, INTERVAL, MARKERS, VEHICLE, StreamInfo
 
 _NOTHING = Overrides()
 _EXG = "exg"
+"""A declared type that means any electrode: it is EEG only where nothing else is."""
 _CORRECTABLE = ("", SCALP, _EXG, TRIGGER)
+"""The declared kinds that a known device overrules. Many connectors declare EEG for all that they send."""
 _UNIPOLAR = ("uni", "unipolar", "monopolar", "referential")
-_COUNTED = re.compile(r"(ch(an(nel)?)?|electrode|e)? ?\d+")
-_BANKED = re.compile(r"[a-z]+ ?\d+[ab]?")
+_NUMBERED = re.compile(r"(ch(an(nel)?)?|electrode|e)? ?\d+")
+_IN_A_BANK = re.compile(r"[a-z]+ ?\d+[ab]?")
 _GYRO_AXES = 3
+_KINDS_THAT_NAME_STREAMS = ("eog", "ecg", "emg", "eyelid", "ppg", "accelerometer", "magnetometer", TRIGGER)
+
+
+@dataclass
+class _Channel:
+    """`declared` is the source's kind for it. `kind` is empty until something settles it."""
+
+    label: str
+    declared: str
+    unit: str
+    kind: str = ""
 
 
 def with_device(info: StreamInfo) -> StreamInfo:
     """Add what is known of the stream's device to what it declares. It must still have its own name and type."""
     device = device_of(info)
     known = Overrides(kinds=device.kinds, units=device.units)
-    kinds, units = (known.by_column(said, info, main=True) for said in (known.kinds, known.units))
-    declared = _declared(info)
-    return replace(
-        info,
-        type=device.role or info.type,
-        kinds=tuple(kinds.get(i, kind) if kind in _CORRECTABLE else kind for i, kind in enumerate(declared)),
-        units=tuple(unit or units.get(i, "") for i, unit in enumerate(info.units or [""] * len(declared))),
-    )
+    kinds = _declared_kinds(info)
+    for column, kind in known.by_column(known.kinds, info, main=True).items():
+        if kinds[column] in _CORRECTABLE:
+            kinds[column] = kind
+    units = list(info.units or [""] * len(kinds))
+    for column, unit in known.by_column(known.units, info, main=True).items():
+        units[column] = units[column] or unit
+    return replace(info, type=device.role or info.type, kinds=tuple(kinds), units=tuple(units))
 
 
 def classify(info: StreamInfo, overrides: Overrides = _NOTHING, *, main: bool = False) -> StreamInfo:
     """The stream with the user's labels, and one of `KINDS` for each channel. Its values are as yet unconverted."""
-    labels = overrides.labels(info, main=main)
     known = replace(with_device(info), type=info.type)
-    # To relabel a channel is to say what it is.
-    declared = [kind if old == new else "" for kind, old, new in zip(known.kinds, info.channels, labels, strict=True)]
-    said_units = overrides.by_column(overrides.units, info, main=main)
-    units = [said_units.get(column, unit) for column, unit in enumerate(known.units)]
-    kinds = [_evident(info.type, *channel) for channel in zip(labels, declared, units, strict=True)]
-    banked = {"A1", "A2", "A3", "A4"} <= set(labels)
-    kinds = ["" if banked and label in ("A1", "A2") else kind for label, kind in zip(labels, kinds, strict=True)]
+    channels = _channels(info, known, overrides, main=main)
+    for channel in channels:
+        channel.kind = _evident_kind(info.type, channel)
+    _free_the_first_bank(channels)
     for column, kind in overrides.by_column(overrides.kinds, info, main=main).items():
-        kinds[column] = kind
+        channels[column].kind = kind
     if info.type == EEG:
-        kinds = _with_scalp(kinds, labels, declared, units)
-    elif info.type == GYRO and "gyro" not in kinds:
-        axes = [column for column, kind in enumerate(kinds) if not kind][:_GYRO_AXES]
-        kinds = ["gyro" if column in axes else kind for column, kind in enumerate(kinds)]
-    usual = TRIGGER if info.type == MARKERS else _by_stream_type(info.type)
-    return replace(known, channels=labels, kinds=tuple(kind or usual for kind in kinds))
+        for channel in _scalp_channels([channel for channel in channels if not channel.kind]):
+            channel.kind = SCALP
+    elif info.type == GYRO:
+        _name_gyro_axes(channels)
+    usual = _kind_by_stream_type(info)
+    labels = tuple(channel.label for channel in channels)
+    return replace(known, channels=labels, kinds=tuple(channel.kind or usual for channel in channels))
 
 
-def _declared(info: StreamInfo) -> list[str]:
+def _channels(info: StreamInfo, known: StreamInfo, overrides: Overrides, *, main: bool) -> list[_Channel]:
+    said_units = overrides.by_column(overrides.units, info, main=main)
+    channels = []
+    for column, label in enumerate(overrides.labels(info, main=main)):
+        # To relabel a channel is to say what it is.
+        declared = known.kinds[column] if label == info.channels[column] else ""
+        channels.append(_Channel(label, declared, said_units.get(column, known.units[column])))
+    return channels
+
+
+def _declared_kinds(info: StreamInfo) -> list[str]:
     """Declared types as kinds. A word that we do not know says "no EEG" only if it sets some channels apart."""
     types = [words(kind) for kind in info.kinds or [""] * len(info.channels)]
+    scalp_types: tuple[str, ...] = _UNIPOLAR
     # An amplifier has few references, so where most channels are of type "ref" it means referential.
-    scalp_types = (*_UNIPOLAR, "ref") if 2 * types.count("ref") > len(types) else _UNIPOLAR
+    if 2 * types.count("ref") > len(types):
+        scalp_types += ("ref",)
     types = [SCALP if kind in scalp_types else kind for kind in types]
     unknown = OTHER if len(set(types)) > 1 else ""
-    return [kind if kind in (*KINDS, _EXG, "") else telltale(kind) or unknown for kind in types]
+    return [_as_kind(declared) or (unknown if declared else "") for declared in types]
 
 
-def _evident(stream_type: str, label: str, declared: str, unit: str) -> str:
-    """What a channel shows by itself, short of being scalp EEG. Many connectors declare EEG for all that they send."""
-    named = vehicle_kind(label) if stream_type == VEHICLE else telltale(label)
-    if declared not in ("", SCALP, _EXG, OTHER):
-        return declared
-    if not named and degrees_a_second_per(unit) and stream_type != VEHICLE:
+def _as_kind(declared_type: str) -> str:
+    return declared_type if declared_type in (*KINDS, _EXG) else telltale(declared_type)
+
+
+def _evident_kind(stream_type: str, channel: _Channel) -> str:
+    """What a channel shows by itself, short of being scalp EEG."""
+    if channel.declared not in ("", SCALP, _EXG, OTHER):
+        return channel.declared
+    named = vehicle_kind(channel.label) if stream_type == VEHICLE else telltale(channel.label)
+    if named:
+        return named
+    if degrees_a_second_per(channel.unit) and stream_type != VEHICLE:
         return "gyro"
-    return named or (OTHER if declared == OTHER else "")
+    return OTHER if channel.declared == OTHER else ""
 
 
-def _with_scalp(kinds: list[str], labels: tuple[str, ...], declared: list[str], units: list[str]) -> list[str]:
-    """Of the channels that nothing gave away, the scalp's. The weaker a sign, the less company it can stand."""
-    free = [i for i, kind in enumerate(kinds) if not kind]
-    if any(microvolts_per(units[i]) for i in free):
-        free = [i for i in free if microvolts_per(units[i]) or (not units[i] and names_scalp(labels[i]))]
-    elif len({units[i] for i in free} - {""}) > 1:
-        free = [i for i in free if not units[i] or names_scalp(labels[i])]
-    spare = [i for i in free if (declared[i] == _EXG and SCALP in declared) or words(labels[i]).startswith(_EXG)]
-    firm = [i for i in free if i not in spare]
-    scalp = [i for i in firm if declared[i] == SCALP or names_scalp(labels[i]) or _COUNTED.fullmatch(words(labels[i]))]
-    banks = [i for i in firm if i not in scalp and _BANKED.fullmatch(words(labels[i]))]
-    scalp += banks if len(banks) > len(scalp) else []
-    chosen = set(scalp or spare or firm)
-    return [SCALP if column in chosen else kind or OTHER for column, kind in enumerate(kinds)]
+def _free_the_first_bank(channels: list[_Channel]) -> None:
+    """On a cap that is numbered in banks, A1 and A2 are no ear references."""
+    if {"A1", "A2", "A3", "A4"} <= {channel.label for channel in channels}:
+        for channel in channels:
+            if channel.label in ("A1", "A2"):
+                channel.kind = ""
 
 
-def _by_stream_type(stream_type: str) -> str:
-    kind = telltale(stream_type)
-    return kind if kind in ("eog", "ecg", "emg", "eyelid", "ppg", "accelerometer", "magnetometer", TRIGGER) else OTHER
+def _name_gyro_axes(channels: list[_Channel]) -> None:
+    if any(channel.kind == "gyro" for channel in channels):
+        return
+    unknown = [channel for channel in channels if not channel.kind]
+    for channel in unknown[:_GYRO_AXES]:
+        channel.kind = "gyro"
+
+
+def _scalp_channels(unknown: list[_Channel]) -> list[_Channel]:
+    """Of an EEG stream's channels that nothing gave away, the scalp's. Weak evidence counts only without stronger."""
+    candidates = _with_units_of_eeg(unknown)
+    some_declared_eeg = any(channel.declared == SCALP for channel in unknown)
+    spare = [channel for channel in candidates if _is_spare_input(channel, some_declared_eeg)]
+    firm = [channel for channel in candidates if not _is_spare_input(channel, some_declared_eeg)]
+    named = [channel for channel in firm if _is_named_as_eeg(channel)]
+    in_banks = [c for c in firm if not _is_named_as_eeg(c) and _IN_A_BANK.fullmatch(words(c.label))]
+    if len(in_banks) > len(named):
+        return named + in_banks
+    return named or spare or firm
+
+
+def _with_units_of_eeg(channels: list[_Channel]) -> list[_Channel]:
+    """Where some channels are voltages, or their units differ, the units tell EEG from other sensors."""
+    if any(microvolts_per(channel.unit) for channel in channels):
+        return [c for c in channels if microvolts_per(c.unit) or (not c.unit and names_scalp(c.label))]
+    units = {channel.unit for channel in channels if channel.unit}
+    if len(units) > 1:
+        return [channel for channel in channels if not channel.unit or names_scalp(channel.label)]
+    return channels
+
+
+def _is_spare_input(channel: _Channel, some_declared_eeg: bool) -> bool:
+    return (channel.declared == _EXG and some_declared_eeg) or words(channel.label).startswith(_EXG)
+
+
+def _is_named_as_eeg(channel: _Channel) -> bool:
+    return channel.declared == SCALP or names_scalp(channel.label) or bool(_NUMBERED.fullmatch(words(channel.label)))
+
+
+def _kind_by_stream_type(info: StreamInfo) -> str:
+    """The kind of the channels that nothing else settles."""
+    if info.type == MARKERS:
+        return TRIGGER
+    if info.type == BEATS and len(info.channels) == 1:
+        return INTERVAL
+    kind = telltale(info.type)
+    return kind if kind in _KINDS_THAT_NAME_STREAMS else OTHER

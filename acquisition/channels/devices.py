@@ -25,11 +25,11 @@ class Device:
     role: str = ""
 
     def fits(self, info: StreamInfo) -> bool:
-        return (
-            bool(re.match(self.name, info.name, re.IGNORECASE) and re.match(self.type, info.type, re.IGNORECASE))
-            and self.width in (0, len(info.channels))
-            and {label.casefold() for label in self.labels} <= {label.casefold() for label in info.channels}
-        )
+        if not re.match(self.name, info.name, re.IGNORECASE) or not re.match(self.type, info.type, re.IGNORECASE):
+            return False
+        if self.width and self.width != len(info.channels):
+            return False
+        return set(map(str.casefold, self.labels)) <= set(map(str.casefold, info.channels))
 
 
 _UNICORN = {"1-8": "eeg", "9-11": "accelerometer", "12-14": "gyro", "15": "other", "16": "counter", "17": "other"}
@@ -73,4 +73,7 @@ DEVICES = (
 
 def device_of(info: StreamInfo) -> Device:
     """The first row that fits, or one that says nothing."""
-    return next((device for device in DEVICES if device.fits(info)), Device(""))
+    for device in DEVICES:
+        if device.fits(info):
+            return device
+    return Device("")

@@ -18,5 +18,8 @@ def standard_montage(labels: Sequence[str]) -> mne.channels.DigMontage | None:
     known = [label for label in labels if electrode(label) in free]
     if not known or 2 * len(known) < len(labels):
         return None
-    placed = {label: free.pop(electrode(label)) for label in known if electrode(label) in free}
+    placed = {}
+    for label in known:
+        if electrode(label) in free:
+            placed[label] = free.pop(electrode(label))
     return mne.channels.make_dig_montage(**(head | {"ch_pos": placed}))

@@ -9,8 +9,9 @@ from acquisition.errors import InputError
 from acquisition.streams import StreamInfo
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_ROWS = {"fp": 4, "af": 3, "f": 2, "fc": 1, "ft": 1, "c": 0, "t": 0}
-_ROWS |= {"cp": -1, "tp": -1, "p": -2, "po": -3, "o": -4}
+_ROWS = {"fp": 4, "af": 3, "f": 2, "fc": 1, "ft": 1, "c": 0, "t": 0, "cp": -1, "tp": -1, "p": -2, "po": -3, "o": -4}
+"""Each row of the 10–10 system, in steps forward from the vertex."""
+_FAR_AWAY = (99, 99)
 _ELECTRODE = re.compile(rf"({'|'.join(_ROWS)})(z|\d{{1,2}})")
 _COMMON_REFERENCE = re.compile(r"[-_:/ ](ref|le|re|avg|av|ar|[am][12]|a1a2|m1m2)$")
 
@@ -31,10 +32,13 @@ def _plain(label: str) -> str:
 
 
 def _matches(name: str, labels: Sequence[str]) -> list[int]:
-    for spelling in (str, _plain):
-        if found := [i for i, label in enumerate(labels) if spelling(label) == spelling(name)]:
-            return found
-    return [i for i, label in enumerate(labels) if electrode(label) == _OLD_NAMES.get(_plain(name), _plain(name))]
+    """The labels that are the name exactly, or else but for case and `EEG`, or else the same electrode."""
+    if name in labels:
+        return [column for column, label in enumerate(labels) if label == name]
+    plain = _plain(name)
+    alike = [column for column, label in enumerate(labels) if _plain(label) == plain]
+    modern = _OLD_NAMES.get(plain, plain)
+    return alike or [column for column, label in enumerate(labels) if electrode(label) == modern]
 
 
 def find(name: str, labels: Sequence[str]) -> int | None:
@@ -58,19 +62,30 @@ class Derivation:
 
 def derive(name: str, labels: Sequence[str]) -> Derivation | None:
     """How to get `name`: as it was recorded, or as a bipolar pair such as `O1-O2`."""
-    if (column := find(name, labels)) is not None:
+    column = find(name, labels)
+    if column is not None:
         return Derivation(column)
-    first, dash, second = name.partition("-")
-    if dash and (plus := find(first, labels)) is not None and (minus := find(second, labels)) is not None:
-        return Derivation(plus, (minus,))
+    pair = _bipolar_pair(name, labels)
+    if pair or electrode(name) == _plain(name):
+        return pair
     # A model trained on "O1-Ref" still means O1 where the label is bare.
-    if electrode(name) != _plain(name) and (column := find(electrode(name), labels)) is not None:
-        return Derivation(column)
-    return None
+    column = find(electrode(name), labels)
+    return None if column is None else Derivation(column)
+
+
+def _bipolar_pair(name: str, labels: Sequence[str]) -> Derivation | None:
+    first, dash, second = name.partition("-")
+    plus = find(first, labels) if dash else None
+    if plus is None:
+        return None
+    minus = find(second, labels)
+    return None if minus is None else Derivation(plus, (minus,))
 
 
 def require(name: str, info: StreamInfo) -> Derivation:
-    if derivation := derive(name, info.channels):
+    """Derive a channel, or say which ones the stream has."""
+    derivation = derive(name, info.channels)
+    if derivation:
         return derivation
     raise InputError(
         f"Channel {name} is not in the {info.type} stream, which has {', '.join(info.channels)}. "
@@ -84,10 +99,12 @@ def position(label: str) -> tuple[float, float] | None:
     if not match:
         return None
     number = 0 if match[2] == "z" else int(match[2])
-    return (number / 2 if number % 2 == 0 else -(number + 1) / 2), _ROWS[match[1]]
+    is_left = number % 2 == 1
+    to_the_right = -(number + 1) / 2 if is_left else number / 2
+    return to_the_right, _ROWS[match[1]]
 
 
 def nearest(name: str, labels: Sequence[str]) -> str:
     """The label closest to `name` on the scalp; the first one where none has a known place."""
     target = position(name) or (0, 0)
-    return min(labels, key=lambda label: math.dist(target, position(label) or (99, 99)))
+    return min(labels, key=lambda label: math.dist(target, position(label) or _FAR_AWAY))

@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import TypeVar
 
 from acquisition.channels.kinds import KINDS, names_scalp
 from acquisition.channels.names import find
@@ -15,7 +14,7 @@ from acquisition.streams import EEG, OTHER_TYPE, StreamInfo
 
 ALL_EEG = ""
 """The key for a unit or a scale that holds for every EEG channel."""
-_T = TypeVar("_T")
+_NUMBERS = re.compile(r"([1-9]\d{0,5})(?:-(\d{1,6}))?")
 
 
 @dataclass(frozen=True)
@@ -49,26 +48,32 @@ class Overrides:
         scale: float | Mapping[str, float] | None = None,
     ) -> Overrides:
         """A single unit or scale is the EEG's."""
-        return cls(
-            names or {},
-            {key: kind.strip().casefold() for key, kind in (kinds or {}).items()},
-            {ALL_EEG: unit} if isinstance(unit, str) else unit or {},
-            {ALL_EEG: scale} if isinstance(scale, int | float) else scale or {},
-        )
+        if isinstance(unit, str):
+            unit = {ALL_EEG: unit}
+        if isinstance(scale, int | float):
+            scale = {ALL_EEG: scale}
+        plain_kinds = {key: kind.strip().casefold() for key, kind in (kinds or {}).items()}
+        return cls(names or {}, plain_kinds, unit or {}, scale or {})
 
     def labels(self, info: StreamInfo, *, main: bool) -> tuple[str, ...]:
-        new = {i: name for key, name in self.names.items() for i in _select(key, info, info.channels, main)}
-        return tuple(new.get(column, label) for column, label in enumerate(info.channels))
+        """The stream's labels after renaming."""
+        labels = list(info.channels)
+        for key, name in self.names.items():
+            for column in _select(key, info, info.channels, main):
+                labels[column] = name
+        return tuple(labels)
 
-    def by_column(self, said: Mapping[str, _T], info: StreamInfo, *, main: bool) -> dict[int, _T]:
+    def by_column[T](self, said: Mapping[str, T], info: StreamInfo, *, main: bool) -> dict[int, T]:
         """One of `kinds`, `units` and `scales`, for a stream. A key may use a channel's new label or its old one."""
-        renamed = self.labels(info, main=main) if said else ()
-        return {
-            column: value
-            for key, value in said.items()
-            if key != ALL_EEG
-            for column in _select(key, info, renamed, main) or _select(key, info, info.channels, main)
-        }
+        if not said:
+            return {}
+        renamed = self.labels(info, main=main)
+        by_column: dict[int, T] = {}
+        for key, value in said.items():
+            if key != ALL_EEG:
+                columns = _select(key, info, renamed, main) or _select(key, info, info.channels, main)
+                by_column.update(dict.fromkeys(columns, value))
+        return by_column
 
     def changes(self, info: StreamInfo, *, main: bool) -> bool:
         """Whether anything but labels is said of the stream."""
@@ -78,24 +83,41 @@ class Overrides:
 
     def check(self, streams: Sequence[StreamInfo]) -> None:
         """Fail if a key fits no channel. The main stream comes first."""
-        options = {"rename": self.names, "kind": self.kinds, "unit": self.units, "scale": self.scales}
-        for option, key in ((option, key) for option, said in options.items() for key in said if key != ALL_EEG):
-            if not any(self.by_column({key: True}, info, main=not n) for n, info in enumerate(streams)):
-                held = "; ".join(f"{info.name} has {', '.join(info.channels)}" for info in streams)
-                verb = "rename" if option == "rename" else f"give a {option} to"
-                raise InputError(f"Cannot {verb} {key}: {held or 'there are no channels'}.")
+        actions = {
+            "rename": self.names,
+            "give a kind to": self.kinds,
+            "give a unit to": self.units,
+            "give a scale to": self.scales,
+        }
+        for action, said in actions.items():
+            for key in said:
+                if key != ALL_EEG and not self._fits(key, streams):
+                    held = "; ".join(f"{info.name} has {', '.join(info.channels)}" for info in streams)
+                    raise InputError(f"Cannot {action} {key}: {held or 'there are no channels'}.")
+
+    def _fits(self, key: str, streams: Sequence[StreamInfo]) -> bool:
+        return any(self.by_column({key: True}, info, main=place == 0) for place, info in enumerate(streams))
 
 
 def _select(key: str, info: StreamInfo, labels: Sequence[str], main: bool) -> list[int]:
+    """The columns that a key means."""
     stream, _, rest = key.rpartition(":")
     if stream and stream.casefold() in (info.name.casefold(), info.type.casefold()):
-        key, main = rest, True
+        return _select_in_stream(rest, labels, numbered=True)
     # A headset's streams of impedances or band powers carry the labels of its EEG.
     if not main and info.type != OTHER_TYPE and (names_scalp(key) or re.fullmatch(r"(?i)ch\d+", key)):
         return []
-    if (column := find(key, labels)) is not None:
-        return [column]
-    if numbers := re.fullmatch(r"([1-9]\d{0,5})(?:-(\d{1,6}))?", key):
-        first, last = int(numbers[1]), int(numbers[2] or numbers[1])
-        return list(range(first - 1, last)) if main and last <= len(labels) else []
-    return [i for i, label in enumerate(labels) if "*" in key and fnmatchcase(label.casefold(), key.casefold())]
+    return _select_in_stream(key, labels, numbered=main)
+
+
+def _select_in_stream(key: str, labels: Sequence[str], *, numbered: bool) -> list[int]:
+    named = find(key, labels)
+    if named is not None:
+        return [named]
+    if "*" in key:
+        return [column for column, label in enumerate(labels) if fnmatchcase(label.casefold(), key.casefold())]
+    numbers = _NUMBERS.fullmatch(key)
+    if not numbers or not numbered:
+        return []
+    last = int(numbers[2] or numbers[1])
+    return list(range(int(numbers[1]) - 1, last)) if last <= len(labels) else []

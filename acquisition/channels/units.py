@@ -6,11 +6,22 @@ import re
 MICROVOLTS = "microvolts"
 DEGREES_A_SECOND = "deg/s"
 ROAD_UNITS = "road units"
+COUNTS = "counts"
+"""The unit of a converter's raw numbers, until their scale is known."""
 _TO_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
-_TURN = re.compile(r"(m|milli)?(?:(?:deg(?:ree)?s?|°|d)|(rad(?:ian)?s?))(?:/|per|p)s(?:ec(?:ond)?)?")
-_METRES_PER = {"m": 1.0, "meter": 1.0, "metre": 1.0, "cm": 0.01, "centimeter": 0.01, "centimetre": 0.01, "mm": 0.001}
-_METRES_PER |= {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048, "in": 0.0254, "inch": 0.0254, "inche": 0.0254}
+_TURN = re.compile(
+    r"(?P<milli>m|milli)?(?:(?:deg(?:ree)?s?|°|d)|(?P<radians>rad(?:ian)?s?))(?:/|per|p)s(?:ec(?:ond)?)?"
+)
+_METRES_PER = {
+    **dict.fromkeys(["m", "meter", "metre"], 1.0),
+    **dict.fromkeys(["cm", "centimeter", "centimetre"], 0.01),
+    "mm": 0.001,
+    **dict.fromkeys(["ft", "feet", "foot"], 0.3048),
+    **dict.fromkeys(["in", "inch", "inche"], 0.0254),
+}
+"""Keyed by the spellings without a final s."""
 _ROAD_UNITS_A_METRE = 60 / 3.75
+"""A lane is 60 road units wide, and a motorway's lane 3.75 m."""
 _COUNTS = re.compile(r"count|raw|adc|adu|lsb|bit|u?int|digital")
 
 
@@ -26,9 +37,11 @@ def microvolts_per(unit: str) -> float | None:
 
 def degrees_a_second_per(unit: str) -> float | None:
     """The size of a unit of angular velocity; None for anything else."""
-    if not (found := _TURN.fullmatch(re.sub(r"[\s_-]", "", unit.casefold()))):
+    found = _TURN.fullmatch(re.sub(r"[\s_-]", "", unit.casefold()))
+    if not found:
         return None
-    return (1e-3 if found[1] else 1.0) * (180 / math.pi if found[2] else 1.0)
+    degrees = 180 / math.pi if found["radians"] else 1.0
+    return degrees * 1e-3 if found["milli"] else degrees
 
 
 def road_units_per(unit: str) -> float | None:

@@ -25,17 +25,19 @@ class VehicleLayout:
     @classmethod
     def of(cls, info: StreamInfo) -> VehicleLayout:
         """For a stream whose kinds and units are settled."""
-        standard = [next(iter(columns_of(info, kind)), None) for kind in VEHICLE_KINDS]
-        rest, kinds = [i for i in range(len(info.channels)) if i not in standard], kinds_of(info)
-        units = info.units or ("",) * len(kinds)
-        steering_unit = "" if standard[2] is None else units[standard[2]]
-        described = replace(
-            info,
-            channels=(*VEHICLE_KINDS, *(info.channels[i] + " 2" * (info.channels[i] in VEHICLE_KINDS) for i in rest)),
-            units=(ROAD_UNITS, ROAD_UNITS, steering_unit, *(units[i] for i in rest)),
-            kinds=(*VEHICLE_KINDS, *(OTHER if kinds[i] in VEHICLE_KINDS else kinds[i] for i in rest)),
-            format="double64",
-        )
+        standard = [_first_column(info, kind) for kind in VEHICLE_KINDS]
+        units = info.units or ("",) * len(info.channels)
+        steering = standard[-1]
+        labels = list(VEHICLE_KINDS)
+        kinds = list(VEHICLE_KINDS)
+        new_units = [ROAD_UNITS, ROAD_UNITS, "" if steering is None else units[steering]]
+        rest = [column for column in range(len(info.channels)) if column not in standard]
+        for column in rest:
+            label, kind = info.channels[column], kinds_of(info)[column]
+            labels.append(f"{label} 2" if label in VEHICLE_KINDS else label)
+            kinds.append(OTHER if kind in VEHICLE_KINDS else kind)
+            new_units.append(units[column])
+        described = replace(info, channels=tuple(labels), units=tuple(new_units), kinds=tuple(kinds), format="double64")
         return cls(described, (*standard, *rest))
 
     @property
@@ -59,8 +61,10 @@ class VehicleLayout:
                 f"The vehicle's deviation is measured from an assumed lane centre of {self.centre:g}, {centre_from}. "
                 "If that channel counts from the lane's centre already, say so with --kind LABEL=deviation."
             )
-        absent = [kind for kind, column in zip(VEHICLE_KINDS, self.columns, strict=False) if column is None]
-        if absent := [kind for kind in absent if kind == "steering" or not self.has_lane_position]:
+        absent = [] if self.has_lane_position else ["position", "deviation"]
+        if self.columns[VEHICLE_KINDS.index("steering")] is None:
+            absent.append("steering")
+        if absent:
             found.append(
                 f"The vehicle's {' and '.join(absent)} was not recorded, and is NaN. "
                 f"If it is there under another label, say so with --kind LABEL={absent[-1]}."
@@ -74,3 +78,8 @@ class VehicleLayout:
         if self.centre is not None:
             standard[:, 1] = standard[:, 0] - self.centre
         return standard
+
+
+def _first_column(info: StreamInfo, kind: str) -> int | None:
+    columns = columns_of(info, kind)
+    return columns[0] if columns else None

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.channels.kinds import KINDS, VEHICLE_KINDS
-from acquisition.errors import InputError
+from acquisition.channels.kinds import VEHICLE_KINDS, columns_of
+from acquisition.errors import InputError, some
 from acquisition.files import require_file
-from acquisition.readers.conform import choose_eeg, conform, with_triggers
+from acquisition.readers.conform import choose_eeg, conform, is_native, with_triggers
 from acquisition.readers.description import as_overrides, described
 from acquisition.readers.errors import NotARecording
 from acquisition.readers.finding import Found, find_recordings
@@ -17,11 +17,14 @@ from acquisition.readers.labels import add_labels
 from acquisition.readers.labels.stages import with_standard_stages
 from acquisition.readers.lane_departure import name_trials, with_vehicle
 from acquisition.readers.naming import bids_entity, is_bids_events, sensor_files, sidecars, stem, subject_of, suffix
-from acquisition.readers.options import COLUMN_KINDS, ReadOptions
-from acquisition.session import Session, from_first_sample
-from acquisition.streams import BODY_TYPES, EEG, GYRO, VEHICLE
+from acquisition.readers.options import LABEL, MARKER, SKIP, ReadOptions
+from acquisition.readers.samples.table_description import TABLE_DESCRIPTION, TableDescription
+from acquisition.session import Session, Stream, from_first_sample
+from acquisition.streams import EEG, GYRO, OTHER_TYPE, VEHICLE
 
-__all__ = ["ReadOptions", "read_found", "read_recording", "read_recordings", "settle"]
+__all__ = ["ReadOptions", "read_described", "read_found", "read_recording", "read_recordings", "settle"]
+
+_LEFT_BY_TABLES = (SETTLED_KINDS, WALL_CLOCK, TABLE_DESCRIPTION)
 
 
 def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Session]:
@@ -30,7 +33,8 @@ def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -
     A file in a folder that is no recording is skipped, and named in the first session's warnings. A recording that is
     damaged or ambiguous is an error.
     """
-    sessions, skipped = [], []
+    sessions = []
+    skipped = []
     for found in find_recordings(paths, options):
         try:
             sessions.append(read_found(found, options))
@@ -45,9 +49,16 @@ def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -
 
 
 def read_found(found: Found, options: ReadOptions | None = None) -> Session:
-    if options and found.among_others:
+    """Read a file that a search has found. A table that only lies in a folder must hold a known signal."""
+    options = options or ReadOptions()
+    if found.among_others:
         options = replace(options, among_others=True)
-    session = read_recording(found.path, options)
+    session, description = read_described(found.path, options)
+    if description and not found.named and all(stream.info.type == OTHER_TYPE for stream in session.streams):
+        raise NotARecording(
+            f"No column of {found.path.name} is named as EEG is. Name the EEG with --eeg, or other signals as in "
+            f"--kind COLUMN=deviation, among: {some(session.streams[0].info.channels, 40)}."
+        )
     notes = [
         f"{twin.name} is taken for the same recording as {found.path.name}, and was left out." for twin in found.twins
     ]
@@ -57,85 +68,125 @@ def read_found(found: Found, options: ReadOptions | None = None) -> Session:
 
 def read_recording(path: Path, options: ReadOptions | None = None) -> Session:
     """One recording, with the labels and sensors that lie beside it. A folder must hold exactly one."""
-    options = options or ReadOptions()
+    return read_described(path, options or ReadOptions())[0]
+
+
+def read_described(path: Path, given: ReadOptions) -> tuple[Session, TableDescription | None]:
+    """Read a recording. If it is a table of samples, also return the description by which it was read."""
     if path.is_dir() and not format_of(path):
-        if len(sessions := read_recordings([path], options)) > 1:
-            names = ", ".join(session.path.name for session in sessions[:5]) + ", …" * (len(sessions) > 5)
-            raise InputError(f"{path} is a folder of {len(sessions)} recordings ({names}). Name one of them.")
-        return sessions[0]
+        return _only_recording(path, given), None
     if not path.is_dir():
         require_file(path)
     path = header_of(path)
-    given = options
     session, options = _read(path, given)
-    # Wakelane's own sessions hold all that belongs to them, in standard form, and must replay as they were recorded.
-    native = "format_version" in session.metadata
-    alone = native or not session.streams
-    session = _with_rate_checked(from_first_sample(choose_eeg(session, options)), options)
-    session = with_triggers(session, _for_channels(session, options, joined=False))
-    if options.events:
-        session = add_labels(session, options.events, options)
-    elif not alone:
-        session = _with_sidecars(session, options)
-    if not native:
+    description = session.metadata.get(TABLE_DESCRIPTION)
+    # Wakelane's own sessions hold all that belongs to them, and a list of events has nothing to join to.
+    alone = is_native(session) or not session.streams
+    session = _with_events(session, options, beside=not alone)
+    if not is_native(session):
         session = _with_bids(session)
-    settled = native or "exported" in session.metadata
-    unchanging = session.streams if settled else ()
-    sensors = {} if alone else sensor_files(path)
-    sensors |= {kind: file for kind, file in ((GYRO, options.gyro), (VEHICLE, options.vehicle)) if file}
-    for kind, file in sensors.items():
-        try:
-            session = join(session, file, kind, given)
-        except InputError as error:
-            if kind not in BODY_TYPES:
-                raise
-            session = replace(session, warnings=(*session.warnings, f"{file.name} was not joined. {error}"))
-    options = _for_channels(session, options, joined=True)
-    session = replace(
-        session, metadata={k: v for k, v in session.metadata.items() if k not in (SETTLED_KINDS, WALL_CLOCK)}
-    )
-    session = conform(session, options, unchanging)
-    if not settled or options.events:
-        session = replace(session, events=name_trials(with_standard_stages(session.events)))
-    if not settled or VEHICLE in sensors or set(options.overrides.kinds.values()) & set(VEHICLE_KINDS):
-        session = with_vehicle(session)
-    return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
+    unchanging = session.streams if _is_standard(session) else ()
+    sensors = _sensor_files(path, options, beside=not alone)
+    session = _with_sensors(session, sensors, given)
+    return _in_standard_form(session, options, unchanging, has_new_vehicle=VEHICLE in sensors), description
 
 
 def settle(session: Session, options: ReadOptions) -> Session:
     """Settle a session that has no file behind it as `read_recording` does, without looking for files beside it."""
-    session = _with_rate_checked(from_first_sample(choose_eeg(session, options)), options)
-    options = _for_channels(session, options, joined=True)
-    session = with_triggers(session, options)
-    if options.events:
-        session = add_labels(session, options.events, options)
-    session = conform(session, options)
-    session = with_vehicle(replace(session, events=name_trials(with_standard_stages(session.events))))
-    return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
+    return _in_standard_form(_with_events(session, options, beside=False), options)
+
+
+def _only_recording(folder: Path, options: ReadOptions) -> Session:
+    sessions = read_recordings([folder], options)
+    if len(sessions) == 1:
+        return sessions[0]
+    names = ", ".join(session.path.name for session in sessions[:5])
+    if len(sessions) > 5:
+        names += ", …"
+    raise InputError(f"{folder} is a folder of {len(sessions)} recordings ({names}). Name one of them.")
 
 
 def _read(path: Path, given: ReadOptions) -> tuple[Session, ReadOptions]:
     """The file as its format's reader gives it, and the options with its description's among them."""
     options, notes = described(path, given)
     session = read_format(path, options)
-    if "format_version" in session.metadata:
+    if is_native(session):
         return session, given
     if options.columns and not is_table(path):
         options = as_overrides(options)
     return replace(session, warnings=(*notes, *session.warnings)), options
 
 
+def _with_events(session: Session, options: ReadOptions, *, beside: bool) -> Session:
+    """Count time from the first EEG sample, and add the events of trigger channels and of label files."""
+    session = _with_rate_checked(from_first_sample(choose_eeg(session, options)), options)
+    session = with_triggers(session, _for_channels(session, options, joined=False))
+    if options.events:
+        return add_labels(session, options.events, options)
+    return _with_sidecars(session, options) if beside else session
+
+
+def _sensor_files(path: Path, options: ReadOptions, *, beside: bool) -> dict[str, Path]:
+    """The files to join, by type of stream: those that lie `beside` the recording, and those that were given."""
+    files = sensor_files(path) if beside else {}
+    if options.gyro:
+        files[GYRO] = options.gyro
+    if options.vehicle:
+        files[VEHICLE] = options.vehicle
+    return files
+
+
+def _with_sensors(session: Session, files: dict[str, Path], given: ReadOptions) -> Session:
+    """Only a gyro's or a vehicle's file is worth refusing the recording for."""
+    for stream_type, file in files.items():
+        try:
+            session = join(session, file, stream_type, given)
+        except InputError as error:
+            if stream_type in (GYRO, VEHICLE):
+                raise
+            session = replace(session, warnings=(*session.warnings, f"{file.name} was not joined. {error}"))
+    return session
+
+
+def _in_standard_form(
+    session: Session, options: ReadOptions, unchanging: Sequence[Stream] = (), *, has_new_vehicle: bool = False
+) -> Session:
+    """Give the channels their kinds and units, the events their standard names, and the vehicle its channels."""
+    is_standard = _is_standard(session)
+    options = _for_channels(session, options, joined=True)
+    metadata = {key: value for key, value in session.metadata.items() if key not in _LEFT_BY_TABLES}
+    session = conform(replace(session, metadata=metadata), options, unchanging)
+    if session.events and (options.events or not is_standard):
+        session = replace(session, events=name_trials(with_standard_stages(session.events)))
+    says_vehicle = not set(VEHICLE_KINDS).isdisjoint(options.overrides.kinds.values())
+    if (has_new_vehicle or says_vehicle or not is_standard) and _has_vehicle(session):
+        session = with_vehicle(session)
+    return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
+
+
+def _is_standard(session: Session) -> bool:
+    """Whether Wakelane wrote it, so that it is in standard form already."""
+    return is_native(session) or "exported" in session.metadata
+
+
+def _has_vehicle(session: Session) -> bool:
+    return any(s.info.type == VEHICLE or columns_of(s.info, *VEHICLE_KINDS) for s in session.streams)
+
+
 def _for_channels(session: Session, options: ReadOptions, *, joined: bool) -> ReadOptions:
-    """With the kinds that are left once the tables have been read. Until all are `joined`, one may yet use any."""
-    settled: dict[str, str] = session.metadata.get(SETTLED_KINDS, {})
-    kinds = {key: kind for key, kind in settled.items() if kind}
-    for key, kind in options.kinds.items():
-        of_column = kind.strip().casefold() in set(COLUMN_KINDS) - set(KINDS)
-        if settled.get(key) == "" or (of_column and not joined):
+    """The options with the kinds that are left for channels, once the tables have used theirs for columns.
+
+    Until all files are `joined`, a table may yet use a kind that only a column can have.
+    """
+    of_tables: dict[str, str] = session.metadata.get(SETTLED_KINDS, {})
+    kinds = {key: kind for key, kind in of_tables.items() if kind}
+    for key, kind in options.overrides_of_kind.items():
+        if of_tables.get(key) == "":
             continue
-        if of_column:
+        if kind not in (MARKER, LABEL, SKIP):
+            kinds[key] = kind
+        elif joined:
             raise InputError(f"--kind {key}={kind}: no table of {session.path.name} has such a column. Check the name.")
-        kinds[key] = kind
     return replace(options, kinds=kinds)
 
 
@@ -146,8 +197,9 @@ def _with_rate_checked(session: Session, options: ReadOptions) -> Session:
     against = f"{session.path.name} gives its own rate, {stream.info.rate_hz:g} Hz, against --rate {options.rate_hz:g}."
     if not options.among_others:
         raise InputError(f"{against} Leave --rate out.")
-    said = any("against --rate" in warning for warning in session.warnings)
-    return session if said else replace(session, warnings=(*session.warnings, f"{against} Its own is used."))
+    if any("against --rate" in warning for warning in session.warnings):
+        return session
+    return replace(session, warnings=(*session.warnings, f"{against} Its own is used."))
 
 
 def _with_sidecars(session: Session, options: ReadOptions) -> Session:
@@ -162,13 +214,18 @@ def _with_sidecars(session: Session, options: ReadOptions) -> Session:
 
 
 def _with_bids(session: Session) -> Session:
-    names = {"subject": bids_entity(session.path, "sub"), "session": bids_entity(session.path, "ses")}
-    if not names["subject"]:
+    """Take the subject and the session from a file's name in BIDS, and add what its other files hold."""
+    path = session.path
+    if not bids_entity(path, "sub"):
         return session
+    names = {"subject": bids_entity(path, "sub"), "session": bids_entity(path, "ses")}
     session = replace(session, metadata={**session.metadata, **{key: name for key, name in names.items() if name}})
-    alone = not session.streams and is_bids_events(session.path)
-    if not alone and (not session.streams or not stem(session.path).endswith("_eeg") or suffix(session.path) == ".xdf"):
-        return session
-    from acquisition.readers.formats.bids import add_bids_files, add_streams_to_events
+    if not session.streams and is_bids_events(path):
+        from acquisition.readers.formats.bids import add_streams_to_events
 
-    return add_streams_to_events(session) if alone else add_bids_files(session)
+        return add_streams_to_events(session)
+    if session.streams and stem(path).endswith("_eeg") and suffix(path) != ".xdf":
+        from acquisition.readers.formats.bids import add_bids_files
+
+        return add_bids_files(session)
+    return session

@@ -12,28 +12,33 @@ from acquisition.feed import detector_inputs
 from acquisition.session import Session, Stream
 
 
-def take_columns(stream: Stream, columns: Sequence[int], kind: str) -> Stream:
+def take_columns(stream: Stream, columns: Sequence[int], stream_type: str) -> Stream:
     """Some channels, as a stream that is named after its type."""
     picks = list(columns)
-    info = replace(pick(stream.info, picks), name=kind, type=kind)
+    info = replace(pick(stream.info, picks), name=stream_type, type=stream_type)
     if picks == list(range(len(stream.info.channels))):
         return replace(stream, info=info)
     return replace(stream, info=info, read=lambda start, stop: stream.read(start, stop)[:, picks])
 
 
 def body_signal(session: Session, stream_type: str) -> Stream | None:
-    """The `EOG`, `ECG` or `Eyelid` channels alone, from a stream of their own or from inside another."""
+    """The `EOG`, `ECG`, `PPG` or `Eyelid` channels alone, from a stream of their own or from inside another."""
     streams = {key: stream for key, stream in detector_inputs(session).items() if len(stream)}
     carrier = carrier_of({key: stream.info for key, stream in streams.items()}, stream_type)
-    if carrier is None or not (columns := part_columns(streams[carrier].info, stream_type)):
+    if carrier is None:
         return None
-    return take_columns(streams[carrier], columns, stream_type)
+    columns = part_columns(streams[carrier].info, stream_type)
+    return take_columns(streams[carrier], columns, stream_type) if columns else None
 
 
 def side_by_side(first: Stream, second: Stream) -> Stream:
     """The channels of two settled streams that have the same times."""
-    a, b = first.info, second.info
-    info = replace(a, channels=a.channels + b.channels, units=a.units + b.units, kinds=a.kinds + b.kinds)
+    info = replace(
+        first.info,
+        channels=first.info.channels + second.info.channels,
+        units=first.info.units + second.info.units,
+        kinds=first.info.kinds + second.info.kinds,
+    )
     return replace(first, info=info, read=lambda *rows: np.hstack([first.read(*rows), second.read(*rows)]))
 
 

@@ -7,13 +7,15 @@ from typing import Any
 from acquisition.channels.kinds import kinds_of
 from acquisition.errors import InputError
 from acquisition.progress import Progress, silent
-from acquisition.readers import ReadOptions, read_found
+from acquisition.readers import ReadOptions, read_described, read_found
+from acquisition.readers.drafting import description_as_json
 from acquisition.readers.finding import find_recordings
-from acquisition.session import Session
+from acquisition.session import Session, Stream
 from acquisition.streams import EEG
 from experiments.measures.signals.faults import fault_shares
 
 _WORTH_A_WARNING = 0.05
+"""The share of a channel's time from which a fault is named."""
 _WORDS = {
     "railed": "clipped (railed)",
     "missing": "NaN",
@@ -22,23 +24,14 @@ _WORDS = {
 }
 
 
+def describe_file(path: Path, options: ReadOptions) -> tuple[Session, dict[str, Any]]:
+    """Read a recording and describe it. For a table of samples, `table` says how it was read, and on what evidence."""
+    session, description = read_described(path, options)
+    return session, describe(session) | {"table": description_as_json(description) if description else None}
+
+
 def describe(session: Session) -> dict[str, Any]:
-    streams = [
-        {
-            "name": stream.info.name,
-            "type": stream.info.type,
-            "rate": (stream.declared_rate_hz or stream.info.rate_hz) if stream.info.rate_hz else 0.0,
-            "true_rate": stream.true_rate_hz,
-            "channels": list(stream.info.channels),
-            "kinds": list(kinds_of(stream.info)),
-            "units": list(stream.info.units),
-            "samples": len(stream),
-            "start": float(stream.times[0]) if len(stream) else None,
-            "gaps": [{"onset": float(stream.times[i - 1]), "duration": missing_s} for i, missing_s in stream.gaps],
-            "missing": sum(missing_s for _, missing_s in session.missing(stream)),
-        }
-        for stream in session.streams
-    ]
+    """What `inspect --json` prints of any session."""
     return {
         "file": str(session.path),
         "subject": session.subject,
@@ -49,9 +42,27 @@ def describe(session: Session) -> dict[str, Any]:
         "protocol": session.metadata.get("protocol", {}).get("name"),
         "seed": session.metadata.get("seed"),
         "models": [record["label"] for record in session.metadata.get("models", [])],
-        "streams": streams,
+        "streams": [_describe_stream(session, stream) for stream in session.streams],
         "events": dict(Counter(event.name for event in session.events)),
         "warnings": [*session.warnings, *quality_warnings(session)],
+    }
+
+
+def _describe_stream(session: Session, stream: Stream) -> dict[str, Any]:
+    info = stream.info
+    gaps = [{"onset": float(stream.times[after - 1]), "duration": missing_s} for after, missing_s in stream.gaps]
+    return {
+        "name": info.name,
+        "type": info.type,
+        "rate": (stream.declared_rate_hz or info.rate_hz) if info.rate_hz else 0.0,
+        "true_rate": stream.true_rate_hz,
+        "channels": list(info.channels),
+        "kinds": list(kinds_of(info)),
+        "units": list(info.units),
+        "samples": len(stream),
+        "start": float(stream.times[0]) if len(stream) else None,
+        "gaps": gaps,
+        "missing": sum(missing_s for _, missing_s in session.missing(stream)),
     }
 
 
@@ -61,7 +72,8 @@ def holds_several(path: Path, options: ReadOptions) -> bool:
 
 def describe_folder(folder: Path, options: ReadOptions, progress: Progress = silent) -> dict[str, Any]:
     """Every recording in it, and why each other file could not be read."""
-    recordings, unread = [], []
+    recordings = []
+    unread = []
     files = find_recordings([folder], options)
     for done, found in enumerate(files):
         progress(f"Reading {found.path.name}", done / len(files))
@@ -75,14 +87,20 @@ def describe_folder(folder: Path, options: ReadOptions, progress: Progress = sil
 
 
 def quality_warnings(session: Session) -> list[str]:
-    if (eeg := session.signals.get(EEG)) is None:
+    """A warning for each fault that the EEG shows for long enough to matter."""
+    eeg = session.signals.get(EEG)
+    if eeg is None:
         return [f"{session.path.name} has no EEG in it."]
     warnings = []
     for fault, shares in fault_shares(eeg).items():
-        if bad := {label: share for label, share in shares.items() if share >= _WORTH_A_WARNING}:
-            advice = (
-                "" if fault in ("flat", "missing") else " Detectors say unknown there, unless given --keep-artifacts."
-            )
-            where = ", ".join(f"{label} ({share:.0%})" for label, share in bad.items())
-            warnings.append(f"The EEG is {_WORDS.get(fault, fault)} for a part of the time in {where}.{advice}")
+        faulty = [f"{label} ({share:.0%})" for label, share in shares.items() if share >= _WORTH_A_WARNING]
+        if faulty:
+            warnings.append(_fault_warning(fault, ", ".join(faulty)))
     return warnings
+
+
+def _fault_warning(fault: str, channels: str) -> str:
+    warning = f"The EEG is {_WORDS.get(fault, fault)} for a part of the time in {channels}."
+    if fault in ("flat", "missing"):
+        return warning
+    return f"{warning} Detectors say unknown there, unless given --keep-artifacts."

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
 
 from acquisition.readers.options import LABEL
-from acquisition.readers.tables.numbers import MISSING, PADDED_CODE, number_or_nan
-from acquisition.readers.tables.table import Batch, Table
+from acquisition.readers.tables.numbers import PADDED_CODE, is_missing, number_or_nan
+from acquisition.readers.tables.table import LARGEST_NUMBER, Batch, Table
 from acquisition.streams import Event
 
 _MOST_CHANGES = 400_000
-_EVENT_ID, _COMPANIONS = re.compile("event id"), (re.compile("event date"), re.compile("event duration"))
+"""A column that changes more often is a signal, and would fill the memory with events."""
+_OPENVIBE_HEADINGS = (re.compile("event id"), re.compile("event date"), re.compile("event duration"))
 
 
 @dataclass(frozen=True)
@@ -24,51 +26,100 @@ class Mark:
     time_s: float | None = None
 
 
+class _Change(NamedTuple):
+    row: int
+    cells: tuple[str, ...]
+
+
 class MarkColumn:
     """Collects a column's changes, a batch at a time. A marker is an instant and 0 is none; a label, 0 too, lasts."""
 
-    def __init__(self, table: Table, column: int, kind: str) -> None:
-        self.label = table.headings[column].label
-        self._decimal, self._lasting = table.marks[column], kind == LABEL
-        # OpenViBE lists a row's events with colons between, and their times and durations alike.
-        companions = [table.find(pattern)[:1] for pattern in _COMPANIONS]
-        listing = column in table.find(_EVENT_ID) and all(companions)
-        self._columns = [column, *(found[0] for found in companions if listing)]
+    def __init__(self, table: Table, column: int, name: str, kind: str) -> None:
+        self.name = name
+        self._decimal = table.marks[column]
+        self._lasting = kind == LABEL
+        self._columns = _openvibe_columns(table, column) or [column]
         self._last: tuple[str, ...] = ("",) * len(self._columns)
-        self._changes: list[tuple[int, tuple[str, ...]]] = []
+        self._changes: list[_Change] = []
 
     @property
     def overflowed(self) -> bool:
         return len(self._changes) > _MOST_CHANGES
 
     def add(self, batch: Batch, first_row: int) -> None:
-        rows = [self._last, *zip(*(batch.columns[i] for i in self._columns), strict=True)]
-        if not self.overflowed:
-            self._changes += [(first_row + n, now) for n, (last, now) in enumerate(pairwise(rows)) if now != last]
-        self._last = rows[-1]
+        if self.overflowed:
+            return
+        rows = zip(*(batch.columns[column] for column in self._columns), strict=True)
+        for row, cells in enumerate(rows, first_row):
+            if cells != self._last:
+                self._changes.append(_Change(row, cells))
+                self._last = cells
 
-    def marks(self, rows: int) -> Iterator[Mark]:
-        # Some programs write -1 while nothing happens.
-        resting = next((self._number(cells[0]) for row, cells in self._changes[:1] if not row), None) == -1
-        for (row, (cell, *timing)), (next_row, _) in pairwise([*self._changes, (rows, ())]):
-            for place, text in enumerate(cell.split(":") if timing else [cell]):
-                event = self._event(text.strip())
-                if event is None or (not self._lasting and event.name in ("0", "-1" if resting else "")):
-                    continue
-                own = ["".join(listed.split(":")[place : place + 1]) for listed in timing]
-                time_s, duration_s = map(self._number, own or ["", ""])
-                if time_s is not None:
-                    yield Mark(replace(event, duration_s=max(0.0, duration_s or 0.0)), row, 0, time_s)
-                else:
-                    yield Mark(event, row, next_row - row if self._lasting and next_row - row > 1 else 0)
+    def marks(self, row_count: int) -> Iterator[Mark]:
+        nothing = self._names_of_nothing()
+        for change, following in pairwise([*self._changes, _Change(row_count, ())]):
+            for mark in self._marks_at(change, following.row - change.row):
+                if mark.event.name not in nothing:
+                    yield mark
 
-    def _event(self, text: str) -> Event | None:
-        if MISSING.fullmatch(text):
-            return None
-        if (code := self._number(text)) is None or (code and PADDED_CODE.fullmatch(text)):
+    def _names_of_nothing(self) -> tuple[str, ...]:
+        """Some programs write -1 while nothing happens, and then the column begins with it."""
+        if self._lasting:
+            return ()
+        if self._changes and self._changes[0].row == 0 and self._number(self._changes[0].cells[0]) == -1:
+            return ("0", "-1")
+        return ("0",)
+
+    def _marks_at(self, change: _Change, rows: int) -> Iterator[Mark]:
+        lasts = rows if self._lasting and rows > 1 else 0
+        for text, time, duration in _listed(change.cells):
+            if is_missing(text):
+                continue
+            event, time_s = self._event(text.strip()), self._number(time)
+            if time_s is None:
+                yield Mark(event, change.row, lasts)
+            else:
+                yield Mark(replace(event, duration_s=max(0.0, self._number(duration) or 0.0)), change.row, 0, time_s)
+
+    def _event(self, text: str) -> Event:
+        code = self._number(text)
+        if code is None or (code and PADDED_CODE.fullmatch(text)):
             return Event(0.0, text)
-        return Event(0.0, f"{code + 0:.15g}", 0.0, {"code": int(code)} if code.is_integer() else {})
+        details = {"code": int(code)} if code.is_integer() else {}
+        return Event(0.0, f"{code + 0:.15g}", 0.0, details)  # adding 0 turns -0 into 0
 
     def _number(self, text: str) -> float | None:
         number = number_or_nan(text, self._decimal)
-        return number if abs(number) < 1e30 else None
+        return number if abs(number) < LARGEST_NUMBER else None
+
+
+def all_marks(columns: list[MarkColumn], row_count: int, warnings: list[str]) -> list[Mark]:
+    """The marks of all columns. Where several have some, each event names its column as its `channel`."""
+    filled = []
+    for column in columns:
+        if column.overflowed:
+            warnings.append(f"{column.name} changes too often to hold events, and was left out.")
+        elif marks := list(column.marks(row_count)):
+            filled.append((column.name, marks))
+    if len(filled) == 1:
+        return filled[0][1]
+    named = []
+    for name, marks in filled:
+        for mark in marks:
+            named.append(replace(mark, event=replace(mark.event, details={**mark.event.details, "channel": name})))
+    return named
+
+
+def _openvibe_columns(table: Table, column: int) -> list[int]:
+    """If this is OpenViBE's column of events, it and those of their times and durations."""
+    found = [table.find(heading) for heading in _OPENVIBE_HEADINGS]
+    if not all(found) or column not in found[0]:
+        return []
+    return [column, found[1][0], found[2][0]]
+
+
+def _listed(cells: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """Each event's text, time and duration. OpenViBE lists those of one row with colons between."""
+    if len(cells) == 1:
+        return iter([(cells[0], "", "")])
+    return zip_longest(*(cell.split(":") for cell in cells), fillvalue="")

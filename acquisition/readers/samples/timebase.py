@@ -1,33 +1,62 @@
-"""When each row was taken: from its stamps, or from a rate, checked against counters and other clocks."""
+"""When each row was taken: from its stamps or from a rate, checked against counters and other clocks.
 
-from contextlib import suppress
+The result is a rate and a timeline in which gaps stay gaps.
+"""
+
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from acquisition.channels.kinds import COUNTER
 from acquisition.errors import InputError
-from acquisition.readers.errors import LONGEST_S, NotARecording
-from acquisition.readers.labels.hypnogram import dreams_length_s
-from acquisition.readers.naming import sidecars
-from acquisition.readers.options import ReadOptions
-from acquisition.readers.samples.dropouts import lost_by_counter, missing_by_clock
-from acquisition.readers.samples.parsing import Parsed
-from acquisition.readers.samples.sampling import Sampling, is_regular, place_samples, to_seconds
-from acquisition.readers.tables.clock import WALL_CLOCK_S, Times, unix_seconds_per
-from acquisition.readers.tables.table import Table
-from acquisition.streams import EEG, EYELID, VEHICLE, Floats
-from acquisition.timing.losses import Counts
+from acquisition.readers.errors import LONGEST_S, check_size
+from acquisition.readers.options import SECONDS_PER
+from acquisition.readers.samples.delays import lasting_jumps
+from acquisition.readers.samples.rows import Rows
+from acquisition.readers.samples.table_description import TableDescription
+from acquisition.readers.tables.clock import DAY_S, SERIAL_DAY_OF_1970, Times, unix_seconds_per
+from acquisition.streams import EEG, EYELID, VEHICLE, Floats, StreamInfo
+from acquisition.timing.losses import Counts, PacketCounter
+from acquisition.timing.rate import SLOWEST_EVEN_HZ, Pace, measure_pace, working_rate
+from acquisition.timing.timeline import even_out
 
-_SLOWEST_EEG_HZ, _SLOWEST_SENSOR_HZ = 20.0, 2.0
-_USUAL_HZ = (50, 64, 100, 125, 128, 200, 250, 256, 500, 512, 1000, 1024)
-_EPOCH_S = 5.0
-_FRAMED = (VEHICLE, EYELID)
+DAYS = "days"
+SAMPLES = "samples"
+"""Two more units that a column of times may have: a spreadsheet's days, and a count of samples."""
+TICKS = "100ns"
+STUDIED_ROWS = 200_000
+CAMERA_RATES_HZ = (10, 15, 20, 24, 25, 30, 50, 60, 90, 100, 120, 150, 200, 240, 250, 300, 500, 600)
+
+_LONGEST_FRAME_S = {VEHICLE: 0.5, EYELID: 0.1}
+"""The streams that are logged frame by frame, each with the longest step that is no gap. A blink fits into 0.1 s."""
+_TICK_EPOCHS = ((6e17, 62_135_596_800), (1e17, 11_644_473_600))
+"""The least that ticks can be if they count from the year 1 (.NET) or 1601 (Windows), and the seconds to 1970."""
+_SMALLEST_JUMP_S = 0.25
+"""A computer's stamps wander by less than this, or come back."""
+_LASTING_S = 1.0
+_LARGEST_PACKET = 32
+_WITHIN_A_BURST_S = 5e-4
+"""A program that stamps buffered samples as it takes them needs 20 to 60 µs for each."""
+_FASTEST_UNEVEN_HZ = 10_000
+"""Uneven stamps that come faster than this are a program's own speed. Such amplifiers compute their stamps."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`times` count from `origin_s` on the table's own clock. `rows`, if given, are those to take for each time."""
+
+    rate_hz: float
+    times: Floats
+    origin_s: float = 0.0
+    rows: NDArray[np.int64] | None = None
 
 
 @dataclass(frozen=True)
 class Timebase:
-    """`row_times` has every row's, and `sampling` the main stream's, both from its origin.
+    """`row_times` has every row's time, and `sampling` the main stream's, both from its origin.
 
     `wall_s` is the Unix time of that origin, where a second clock gives it.
     """
@@ -37,75 +66,65 @@ class Timebase:
     wall_s: float | None = None
 
 
-def find_timebase(
-    table: Table, parsed: Parsed, time: int | None, own: Counts, kind: str, options: ReadOptions
-) -> tuple[Timebase, list[str]]:
-    """`own` are the rows of the main stream, which is of type `kind`."""
-    warnings: list[str] = []
-    lost = None if parsed.counter is None else lost_by_counter(parsed.counter[own])
-    if parsed.stamps is None or time is None:
-        rate_hz = _rate_without_times(table, options, len(own), warnings)
-        seconds: Floats = np.arange(len(own)) / rate_hz
-        sampling = _with_lost(Sampling(rate_hz, seconds), lost)
+def find_timebase(path: Path, description: TableDescription, rows: Rows, own: Counts, warnings: list[str]) -> Timebase:
+    """`own` are the numbers of the main stream's rows."""
+    counters = description.of_kind(COUNTER)
+    lost = lost_by_counter(rows.values(counters[:1])[own, 0]) if counters else None
+    if rows.stamps is None:
+        assert description.rate_hz
+        seconds: Floats = np.arange(len(own)) / description.rate_hz
+        sampling = _with_lost(Sampling(description.rate_hz, seconds), lost)
     else:
-        lost = None if kind in _FRAMED else lost  # a frame that is skipped took the time that its clock says
-        unit = table.headings[time].time_unit or options.time_unit
-        seconds, sampling, warnings = _from_stamps(table, parsed.stamps, unit, own, lost, kind, options)
+        seconds = row_seconds(path, description, rows.stamps, warnings)
+        sampling = _from_stamps(path, description, seconds[own], lost, warnings)
     wall_s = None
-    if parsed.wall is not None and sampling.rows is None and np.isfinite(wall := _unix_s(parsed.wall)[own]).any():
-        missing_s = missing_by_clock(sampling.times, wall)
-        if missing_s.any():
-            sampling = replace(sampling, times=sampling.times + np.cumsum(missing_s))
-            warnings.append(
-                f"The times in {table.file.path.name} hide dropouts that its wall clock shows. "
-                "--kind COLUMN=skip leaves that clock out."
-            )
-        wall_s = float(np.nanmedian((wall - sampling.times)[: np.isfinite(wall).argmax() + 1000]))
-    _check_span(table.file.path, float(sampling.times[-1]))
-    _check_rate(table, options, kind, sampling)
+    if rows.wall_clock is not None and description.wall_clock is not None and sampling.rows is None:
+        wall_times_s = _unix_s(rows.wall_clock, description.columns[description.wall_clock].unit)
+        sampling, wall_s = _checked_by_wall_clock(path, sampling, wall_times_s[own], warnings)
+    _check_span(path, float(sampling.times[-1]))
     row_times = seconds - sampling.origin_s
     if sampling.rows is None:
         row_times[own] = sampling.times
-    return Timebase(sampling, row_times, wall_s), warnings
+    return Timebase(sampling, row_times, wall_s)
 
 
-def _from_stamps(
-    table: Table, stamps: Times, unit: str | None, own: Counts, lost: Counts | None, kind: str, options: ReadOptions
-) -> tuple[Floats, Sampling, list[str]]:
-    """Every row's time in seconds, the main stream's sampling, and warnings."""
-    path, values = table.file.path, _carried_on(stamps.resolved())
+# From a column of times to seconds
+
+
+def running_stamps(path: Path, stamps: Times) -> tuple[Floats, int]:
+    """A stamp for every row, in the column's own unit, and how often the times started again."""
+    values = stamps.resolved()
+    known = np.isfinite(values)
+    # A row without a stamp has that of the row before.
+    values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
     if not (np.abs(values) < 1e21).all():
         raise InputError(f"The time column of {path.name} holds no usable times. Name another: --kind COLUMN=time.")
-    values, restarts = _end_to_end(values)
-    slowest_hz = _SLOWEST_EEG_HZ if kind == EEG else _SLOWEST_SENSOR_HZ
-
-    def attempt(rate_hz: float | None) -> tuple[Floats, Sampling, list[str]]:
-        notes = [f"The times in {path.name} start again {restarts} time(s); the parts were put end to end."]
-        notes *= bool(restarts)
-        counted = None if unit or not rate_hz or len(own) < len(values) else lost_by_counter(values)
-        if rate_hz and counted is not None and np.median(np.diff(values)) == 1 and values[0] < WALL_CLOCK_S:
-            seconds = (values[0] + np.cumsum(counted + 1) - 1) / rate_hz  # the times only count samples
-            return seconds, Sampling(rate_hz, seconds - seconds[0], float(seconds[0])), notes
-        seconds = to_seconds(path, values, unit, rate_hz, slowest_hz, notes) if stamps.kind == "number" else values
-        _check_span(path, float(np.ptp(seconds)))
-        if lost is None or not lost.any() or lost.sum() > 3 * len(own) or is_regular(seconds[own]):
-            sampling = _with_lost(place_samples(path, seconds[own], rate_hz, notes, framed=kind in _FRAMED), lost)
-        else:  # the lost samples get stamps too, or they would pass for a slower rate
-            numbers = np.cumsum(lost + 1) - 1
-            sampling = place_samples(path, np.interp(np.arange(numbers[-1] + 1), numbers, seconds[own]), rate_hz, notes)
-            sampling = replace(sampling, times=sampling.times[numbers])
-        return seconds, sampling, notes
-
-    if options.among_others and options.rate_hz:
-        with suppress(InputError):  # this is one of the files that the rate was given for
-            return attempt(table.rate_hz)
-    return attempt(options.rate_hz or table.rate_hz)
+    return _end_to_end(values)
 
 
-def _carried_on(values: Floats) -> Floats:
-    """A row without a stamp has that of the row before."""
-    known = np.isfinite(values)
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+def row_seconds(path: Path, description: TableDescription, stamps: Times, warnings: list[str]) -> Floats:
+    values, restarts = running_stamps(path, stamps)
+    if restarts:
+        warnings.append(f"The times in {path.name} start again {restarts} time(s); the parts were put end to end.")
+    seconds = in_seconds(values, description.time_unit, description.rate_hz) if stamps.kind == "number" else values
+    _check_span(path, float(np.ptp(seconds)))
+    return seconds
+
+
+def in_seconds(values: Floats, unit: str, rate_hz: float | None = None) -> Floats:
+    """Convert times. Those that count from another epoch become Unix times. `rate_hz` is needed for `SAMPLES`."""
+    if unit == SAMPLES:
+        assert rate_hz
+        lost = lost_by_counter(values)
+        numbers = values if lost is None else values[0] + np.cumsum(lost + 1) - 1
+        return numbers / rate_hz
+    if unit == DAYS:
+        return (values - SERIAL_DAY_OF_1970) * DAY_S
+    seconds = values * SECONDS_PER[unit]
+    for least, before_1970_s in _TICK_EPOCHS:
+        if unit == TICKS and np.nanmax(values) > least:
+            return seconds - before_1970_s
+    return seconds
 
 
 def _end_to_end(values: Floats) -> tuple[Floats, int]:
@@ -114,52 +133,12 @@ def _end_to_end(values: Floats) -> tuple[Floats, int]:
     back = np.flatnonzero(steps < 0)
     if not 0 < len(back) < len(values) / 20 or (values[back + 1] != values.min()).any():
         return values, 0
+    usual = np.median(steps)
     # A stray 0 is no new start: the next time is where the others left off.
-    if (usual := np.median(steps)) <= 0 or (steps[np.minimum(back + 1, len(steps) - 1)] > 2 * usual).any():
+    after_the_start = steps[np.minimum(back + 1, len(steps) - 1)]
+    if usual <= 0 or (after_the_start > 2 * usual).any():
         return values, 0
     return values + np.append(0, np.cumsum(np.where(steps < 0, usual - steps, 0))), len(back)
-
-
-def _unix_s(wall: Times) -> Floats:
-    values = wall.resolved()
-    known = values[np.isfinite(values)]
-    return values * ((unix_seconds_per(known[0]) or 1.0) if wall.kind == "number" and len(known) else 1.0)
-
-
-def _with_lost(sampling: Sampling, lost: Counts | None) -> Sampling:
-    """Open a gap wherever the counter skips and the times do not."""
-    if lost is None or sampling.rows is not None:
-        return sampling
-    hidden = np.diff(sampling.times, prepend=-np.inf) < 1.5 / sampling.rate_hz
-    return replace(sampling, times=sampling.times + np.cumsum(lost * hidden) / sampling.rate_hz)
-
-
-def _rate_without_times(table: Table, options: ReadOptions, samples: int, warnings: list[str]) -> float:
-    path, given_hz = table.file.path, options.rate_hz
-    own_hz, source = table.rate_hz, "its header"
-    for labels in [] if own_hz else [options.events] if options.events else sidecars(path):
-        if length_s := labels.is_file() and dreams_length_s(labels, options):
-            # The recording may run on for a part of an epoch, which a usual rate must then explain.
-            usual_hz = min(_USUAL_HZ, key=lambda hz: abs(samples / hz - length_s))
-            hz = usual_hz if samples % length_s else samples / length_s
-            if abs(samples / hz - length_s) < min(_EPOCH_S, 0.02 * length_s):
-                own_hz, source = float(hz), f"the length of its hypnogram, {labels.name}"
-    if not own_hz:
-        if not given_hz:
-            raise InputError(
-                f"{path.name} has no time column and does not give its sampling rate. Give it with --rate HZ, "
-                "or name the column with --kind COLUMN=time."
-            )
-        return given_hz
-    if not given_hz and not table.rate_hz:
-        warnings.append(f"{path.name} gives no rate; {own_hz:g} Hz follows from {source}. --rate overrules this.")
-    if not given_hz or abs(own_hz / given_hz - 1) < 1e-3:
-        return given_hz or own_hz
-    used_hz = own_hz if options.among_others else given_hz
-    warnings.append(
-        f"{path.name} is at {own_hz:g} Hz by {source}, against --rate {given_hz:g}. It was read at {used_hz:g} Hz."
-    )
-    return used_hz
 
 
 def _check_span(path: Path, span_s: float) -> None:
@@ -170,17 +149,287 @@ def _check_span(path: Path, span_s: float) -> None:
         )
 
 
-def _check_rate(table: Table, options: ReadOptions, kind: str, sampling: Sampling) -> None:
-    name, given_hz = table.file.path.name, options.rate_hz
-    agrees = bool(given_hz and abs(sampling.rate_hz / given_hz - 1) <= 0.01)
-    if given_hz and not agrees and not options.among_others:
+# From seconds to a rate and a timeline
+
+
+def _from_stamps(
+    path: Path, description: TableDescription, stamps_s: Floats, lost: Counts | None, warnings: list[str]
+) -> Sampling:
+    stream_type, rate_hz = description.main_type, description.rate_hz
+    if description.time_unit == SAMPLES and rate_hz and (np.diff(stamps_s) > 0).all():
+        return Sampling(rate_hz, stamps_s - stamps_s[0], float(stamps_s[0]))
+    if stream_type in _LONGEST_FRAME_S:
+        lost = None  # a frame that is skipped took the time that its clock says
+    if lost is None or not lost.any() or lost.sum() > 3 * len(stamps_s) or _are_computed(stamps_s):
+        return _with_lost(place_samples(path, stamps_s, stream_type, rate_hz, warnings), lost)
+    # The lost samples get stamps too, or they would pass for a slower rate.
+    numbers = np.cumsum(lost + 1) - 1
+    filled_in_s = np.interp(np.arange(numbers[-1] + 1), numbers, stamps_s)
+    sampling = place_samples(path, filled_in_s, stream_type, rate_hz, warnings)
+    return replace(sampling, times=sampling.times[numbers])
+
+
+def place_samples(
+    path: Path, stamps_s: Floats, stream_type: str, declared_hz: float | None, warnings: list[str]
+) -> Sampling:
+    """An amplifier samples evenly whatever its stamps say. A simulator or a camera logs when it has a frame."""
+    origin_s = float(stamps_s[0])
+    stamps_s = stamps_s - origin_s
+    bursts = _Bursts.of(stamps_s)
+    if bursts:
+        return _from_bursts(path, bursts, origin_s, declared_hz, warnings)
+    step_s = typical_step(stamps_s, stream_type)
+    computed = _computed_times(stamps_s, step_s) if step_s else None
+    if not step_s or (not computed and step_s < 1 / _FASTEST_UNEVEN_HZ):
+        return replace(_without_stamps(path, stamps_s, step_s, declared_hz, warnings), origin_s=origin_s)
+    check_size(path, 1, 0, 1 / step_s)
+    if computed:
+        sampling = _at_computed_rate(path, computed, declared_hz, warnings)
+    else:
+        sampling = _from_uneven_stamps(path, stamps_s, step_s, stream_type, declared_hz, warnings)
+    return replace(sampling, origin_s=origin_s)
+
+
+def typical_step(stamps_s: Floats, stream_type: str) -> float:
+    """The usual time between samples, also where they are stamped in bursts; 0 if they do not advance."""
+    if len(stamps_s) < 2:
+        return 0.0
+    stamps_s = stamps_s[:STUDIED_ROWS] - stamps_s[0]
+    bursts = _Bursts.of(stamps_s)
+    if bursts:
+        return 1 / bursts.rate_hz
+    in_small_steps = np.median(np.abs(np.diff(stamps_s[:1000], prepend=0))) < 2
+    pace = measure_pace(_without_holes(stamps_s, stream_type)) if in_small_steps else None
+    if pace:
+        return float(f"{1 / pace.rate_hz:.9g}")
+    return max(0.0, float(np.median(np.diff(stamps_s))))
+
+
+def _without_holes(stamps_s: Floats, stream_type: str) -> Floats:
+    """The stamps of frames with the pauses closed up, in which a tracker that has lost the face writes no rows."""
+    steps_s = np.diff(stamps_s[:STUDIED_ROWS])
+    if stream_type not in _LONGEST_FRAME_S or not len(steps_s):
+        return stamps_s
+    usual_s = float(np.median(steps_s))
+    is_hole = steps_s > max(_LONGEST_FRAME_S[stream_type], 2.5 * usual_s)
+    # If nearly all of the time lies in the pauses, the stamps are those of packets.
+    if not is_hole.any() or steps_s[is_hole].sum() > 0.9 * steps_s.sum():
+        return stamps_s
+    return np.cumsum(np.append(0, np.where(is_hole, usual_s, steps_s)))
+
+
+def _without_stamps(
+    path: Path, stamps_s: Floats, step_s: float, declared_hz: float | None, warnings: list[str]
+) -> Sampling:
+    problem = "do not advance"
+    if step_s:
+        problem = f"are {step_s * 1e6:.0f} µs apart and uneven, as stamps of arrival are"
+    if not declared_hz:
         raise InputError(
-            f"The times in {name} give {sampling.rate_hz:g} Hz, against --rate {given_hz:g}. "
-            "Leave --rate out, or correct the times with --time-unit."
+            f"The times in {path.name} {problem}, so they give no rate. Sort the rows, or give --rate or --time-unit."
         )
-    if kind == EEG and sampling.rate_hz < _SLOWEST_EEG_HZ and not agrees:
-        raise NotARecording(
-            f"{name} has rows at {float(f'{sampling.rate_hz:.1g}'):g} Hz only, too few to hold raw EEG. "
-            "Record every sample (in Mind Monitor, set the recording interval to Constant), "
-            "or if the times are not in seconds, give --time-unit."
+    if len(stamps_s) > 1:
+        warnings.append(f"The times in {path.name} {problem}, and were ignored.")
+    return Sampling(declared_hz, np.arange(len(stamps_s)) / declared_hz)
+
+
+def _rate_for(path: Path, pace: Pace, declared_hz: float | None, warnings: list[str]) -> float:
+    """The declared rate if the stamps agree with it, or else the usual rate that is nearest to theirs."""
+    rate_hz, warning = working_rate(StreamInfo(path.name, EEG, declared_hz or 0.0, ()), pace)
+    if warning and declared_hz:
+        warnings.append(warning)
+    return rate_hz
+
+
+def _are_computed(stamps_s: Floats) -> bool:
+    step_s = typical_step(stamps_s, EEG)
+    return step_s > 0 and _computed_times(stamps_s - stamps_s[0], step_s) is not None
+
+
+def _computed_times(stamps_s: Floats, step_s: float) -> Sampling | None:
+    """Times that a program computed need no smoothing, and in them even one missing row is a gap."""
+    steps = np.diff(stamps_s) / step_s
+    if steps.min() < 0.6 or ((steps > 1.4) & (steps < 1.6)).any():  # neither one step nor two
+        return None
+    runs = list(pairwise([0, *(np.flatnonzero(steps > 1.5) + 1).tolist(), len(stamps_s)]))
+    if len(runs) > max(1, len(stamps_s) // 20):
+        return None
+    measured_hz = (len(stamps_s) - len(runs)) / sum(float(stamps_s[stop - 1] - stamps_s[start]) for start, stop in runs)
+    # A whole rate is taken if it explains the stamps to within their rounding to milliseconds.
+    for rate_hz, tolerance_s in ((float(round(measured_hz)) or measured_hz, 6e-4), (measured_hz, np.inf)):
+        times = np.concatenate([stamps_s[start] + np.arange(stop - start) / rate_hz for start, stop in runs])
+        if np.abs(times - stamps_s).max() <= min(tolerance_s, 0.3 * step_s) + 1e-9:
+            return Sampling(rate_hz, times)
+    return None
+
+
+def _at_computed_rate(path: Path, computed: Sampling, declared_hz: float | None, warnings: list[str]) -> Sampling:
+    """Exact stamps at a whole rate go before a usual rate, and before a declared one that is over 1% away."""
+    rate_hz = _rate_for(path, Pace(computed.rate_hz), declared_hz, warnings)
+    tolerance = 0.01 if declared_hz else 0.0
+    if computed.rate_hz == round(computed.rate_hz) and abs(computed.rate_hz / rate_hz - 1) > tolerance:
+        return computed
+    return replace(computed, rate_hz=rate_hz)
+
+
+def _from_uneven_stamps(
+    path: Path, stamps_s: Floats, step_s: float, stream_type: str, declared_hz: float | None, warnings: list[str]
+) -> Sampling:
+    pace = measure_pace(_without_holes(stamps_s, stream_type)) or Pace(1 / step_s)
+    rate_hz = _rate_for(path, pace, declared_hz, warnings)
+    if stream_type == EYELID and not declared_hz:
+        rate_hz = _camera_rate(rate_hz)
+    frames = _on_frames(stamps_s, rate_hz, stream_type)
+    if frames:
+        if len(frames.times) != len(stamps_s):
+            warnings.append(
+                f"The rows of {path.name} come unevenly, so the nearest to each tick of {rate_hz:g} Hz is used."
+            )
+        return frames
+    if rate_hz < SLOWEST_EVEN_HZ:
+        return Sampling(rate_hz, np.maximum.accumulate(stamps_s))
+    times, breaks = even_out(stamps_s, Pace(rate_hz, pace.jitter_s))
+    back = [found for found in breaks if found.kind == "clock_break"]
+    if back:
+        warnings.append(
+            f"The times in {path.name} repeat or step back {len(back)} time(s), first at sample {back[0].sample}. "
+            "The timeline was kept monotonic."
         )
+    return Sampling(rate_hz, _with_last_packet_on_time(times, stamps_s, rate_hz))
+
+
+def _camera_rate(measured_hz: float) -> float:
+    """The usual rate of a camera that lies within 1.5% of the measured one, or else the measured one."""
+    usual_hz = min(CAMERA_RATES_HZ, key=lambda rate_hz: abs(rate_hz - measured_hz))
+    return float(usual_hz) if abs(usual_hz / measured_hz - 1) < 0.015 else measured_hz
+
+
+def _with_last_packet_on_time(times: Floats, stamps_s: Floats, rate_hz: float) -> Floats:
+    """The last packet, or the last second of a coarse clock, is cut short, and so seems to have come late."""
+    first = len(stamps_s) - int((stamps_s[::-1] != stamps_s[-1]).argmax())
+    packet_size = (stamps_s == stamps_s[first - 1]).sum()
+    if 0 < first < len(stamps_s) - 1 and stamps_s[-1] - stamps_s[first - 1] < 1.5 * packet_size / rate_hz:
+        times[first:] = times[first - 1] + np.arange(1, len(stamps_s) - first + 1) / rate_hz
+    return times
+
+
+def _on_frames(stamps_s: Floats, rate_hz: float, stream_type: str) -> Sampling | None:
+    """Even times, each with the row that is nearest. None for stamps that go back or are mostly shared."""
+    steps_s = np.diff(stamps_s)
+    if stream_type not in _LONGEST_FRAME_S or steps_s.min() < 0 or (steps_s == 0).mean() > 0.6:
+        return None
+    longest_s = max(_LONGEST_FRAME_S[stream_type], 2.5 / rate_hz)
+    if np.median(steps_s) < 0.25 / rate_hz:  # frames that arrive several at a time
+        longest_s = max(longest_s, _LONGEST_FRAME_S[VEHICLE])
+    edges = np.concatenate([[0], np.flatnonzero(steps_s > longest_s) + 1, [len(stamps_s)]])
+    firsts_s = stamps_s[edges[:-1]]
+    sizes = np.rint((stamps_s[edges[1:] - 1] - firsts_s) * rate_hz).astype(np.int64) + 1
+    if sizes.sum() > 4 * len(stamps_s):
+        return None
+    times = np.concatenate([first_s + np.arange(size) / rate_hz for first_s, size in zip(firsts_s, sizes, strict=True)])
+    return Sampling(rate_hz, times, rows=np.searchsorted((stamps_s[:-1] + stamps_s[1:]) / 2, times))
+
+
+# Samples that a program took from a buffer now and then, and stamped as it took them
+
+
+@dataclass(frozen=True)
+class _Bursts:
+    """`ends_s` are the stamps of each burst's last sample, which waited least. `sizes` are numbers of rows."""
+
+    ends_s: Floats
+    sizes: Counts
+
+    @classmethod
+    def of(cls, stamps_s: Floats) -> _Bursts | None:
+        """None unless the bursts are too far apart for `even_out`, which follows packets up to a second long."""
+        steps_s = np.diff(stamps_s)
+        if len(steps_s) < 8 or steps_s.min() < 0:
+            return None
+        within_s = float(np.median(steps_s[:STUDIED_ROWS]))
+        is_pause = steps_s > _SMALLEST_JUMP_S
+        if within_s > _WITHIN_A_BURST_S or not is_pause.any() or steps_s[is_pause].sum() < 0.8 * steps_s.sum():
+            return None
+        if not within_s and np.median(steps_s[is_pause]) < 1.5:  # a clock of whole seconds
+            return None
+        if within_s and _computed_times(stamps_s, within_s):  # short recordings from a fast amplifier
+            return None
+        last_rows = np.append(np.flatnonzero(is_pause), len(steps_s))
+        return cls(stamps_s[last_rows], np.diff(last_rows, prepend=-1))
+
+    @property
+    def rate_hz(self) -> float:
+        """A burst holds what was sampled since the one before. One that follows a dropout does not count."""
+        sizes, waits_s = self.sizes[1:], np.diff(self.ends_s)
+        rates_hz = sizes / waits_s
+        usual = np.abs(rates_hz / np.quantile(rates_hz, 0.5, method="higher") - 1) < 0.25
+        return float(sizes[usual].sum() / waits_s[usual].sum())
+
+
+def _from_bursts(
+    path: Path, bursts: _Bursts, origin_s: float, declared_hz: float | None, warnings: list[str]
+) -> Sampling:
+    rate_hz = _rate_for(path, Pace(bursts.rate_hz), declared_hz, warnings)
+    warnings.append(
+        f"The rows of {path.name} were stamped as they arrived, in {len(bursts.sizes):,} bursts. They were placed "
+        f"evenly at {rate_hz:g} Hz, which the bursts' sizes give."
+    )
+    # Over a minute, the stamps' own jitter is less than the error of an amplifier's crystal.
+    true_hz = bursts.rate_hz if np.ptp(bursts.ends_s) > 60 else rate_hz
+    even_ends_s = (np.cumsum(bursts.sizes) - 1) / true_hz
+    missing_s = np.cumsum(lasting_jumps(bursts.ends_s - even_ends_s, _SMALLEST_JUMP_S))
+    times = np.arange(bursts.sizes.sum()) / true_hz + np.repeat(missing_s, bursts.sizes)
+    return Sampling(rate_hz, times, origin_s + float((bursts.ends_s - even_ends_s - missing_s).min()))
+
+
+# Rows that were lost, where a counter or a second clock shows what the table's own times do not
+
+
+def lost_by_counter(counter: Floats) -> Counts | None:
+    """How many samples are missing before each row; None unless the values count samples."""
+    learnt = PacketCounter.learn(counter) if (np.abs(counter) < 1e15).all() else None
+    if not learnt or learnt.step > 2 or learnt.samples > _LARGEST_PACKET:
+        return None
+    before_going_back = counter[:-1][np.diff(counter) < 0]
+    # One that starts again with each trial goes back from a different number each time.
+    if len(before_going_back) > 1 and (before_going_back == counter.max()).mean() <= 0.6:
+        return None
+    lost = learnt.lost(counter)
+    return lost if (lost > 0).mean() <= 0.1 else None
+
+
+def _with_lost(sampling: Sampling, lost: Counts | None) -> Sampling:
+    """Open a gap wherever the counter skips and the times do not."""
+    if lost is None or sampling.rows is not None:
+        return sampling
+    hidden = np.diff(sampling.times, prepend=-np.inf) < 1.5 / sampling.rate_hz
+    return replace(sampling, times=sampling.times + np.cumsum(lost * hidden) / sampling.rate_hz)
+
+
+def _unix_s(wall_clock: Times, unit: str) -> Floats:
+    values = wall_clock.resolved()
+    known = values[np.isfinite(values)]
+    if wall_clock.kind != "number" or not len(known):
+        return values
+    if unit == TICKS or 1e17 < known[0] < 5e17:  # as microseconds, that would be thousands of years from now
+        return in_seconds(values, TICKS)
+    return values * (unix_seconds_per(known[0]) or 1.0)
+
+
+def _checked_by_wall_clock(
+    path: Path, sampling: Sampling, wall_s: Floats, warnings: list[str]
+) -> tuple[Sampling, float | None]:
+    """The sampling with the dropouts that the wall clock shows, and the Unix time of its origin."""
+    known = np.isfinite(wall_s)
+    if not known.any():
+        return sampling, None
+    missing_s = lasting_jumps(wall_s - sampling.times, _SMALLEST_JUMP_S)
+    missing_s[sampling.times >= sampling.times[-1] - _LASTING_S] = 0  # these have had no time to catch up
+    if missing_s.any():
+        sampling = replace(sampling, times=sampling.times + np.cumsum(missing_s))
+        warnings.append(
+            f"The times in {path.name} hide dropouts that its wall clock shows. "
+            "--kind COLUMN=skip leaves that clock out."
+        )
+    first_offsets_s = (wall_s - sampling.times)[: known.argmax() + 1000]
+    return sampling, float(np.nanmedian(first_offsets_s))

@@ -4,18 +4,43 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = re.compile(r"|-?nan|n/?a|null|none|-|#(n/a|div/0!|value!|ref!|num!|name\?|null!)", re.IGNORECASE)
+MISSING = re.compile(
+    r"|-?nan|n/?a|null|none|-|\."
+    r"|#(n/a|div/0!|value!|ref!|num!|name\?|null!)"  # a spreadsheet's errors
+    r"|-?nan\(ind\)|-?1\.#(ind|qnan|inf)0*",  # as C programs print NaN on Windows
+    re.IGNORECASE,
+)
+"""The ways in which a cell says that it has no value."""
+TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 PADDED_CODE = re.compile(r"0\d+")
 _SIMPLE = re.compile(r"[-+.,0-9]*")
 _SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
-_FORMS = {
-    mark: re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}")
-    for mark, other in (".,", ",.")
-}
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole_part = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole_part}(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}")
+
+
+_FORMS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+"""How a number looks with each decimal mark."""
+
+
+def is_missing(cell: str) -> bool:
+    return bool(MISSING.fullmatch(cell.strip()))
+
+
+def is_truth_value(cell: str) -> bool:
+    return cell.strip().casefold() in TRUTH_VALUES
+
+
+def filled_cells(cells: Iterable[str]) -> list[str]:
+    return [cell for cell in cells if not is_missing(cell)]
 
 
 def _plain(cell: str) -> str:
+    """The cell with ASCII digits and signs, and no spaces or apostrophes between its thousands."""
     if _SIMPLE.fullmatch(cell):
         return cell
     return _SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().replace("−", "-"))
@@ -32,7 +57,8 @@ def to_number(cell: str, mark: str) -> float:
         return float("nan")
     if not _FORMS[mark].fullmatch(text):
         raise ValueError(cell)
-    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    thousands = "," if mark == "." else "."
+    return float(text.replace(thousands, "").replace(",", "."))
 
 
 def number_or_nan(cell: str, mark: str) -> float:

@@ -12,6 +12,8 @@ _IN_MEMORY_BYTES = 16 * 2**20
 
 
 class Spill:
+    """Rows of `width` numbers, appended in batches and read back by their numbers."""
+
     def __init__(self, width: int) -> None:
         self.rows = 0
         self._width = width

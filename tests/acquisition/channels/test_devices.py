@@ -179,7 +179,8 @@ def test_a_device_has_the_right_kinds_units_and_events_in_a_file_and_live(device
     for info, values in ((session.streams[0].info, session.streams[0].values), (live.info, live.apply(sent))):
         assert info.kinds == kinds
         for column, kind in enumerate(kinds):
-            if unit := {"eeg": "microvolts", "gyro": "deg/s"}.get(kind):
+            gyro_unit = "counts" if info.channels[column].startswith("GYRO") else "deg/s"  # an older Emotiv's
+            if unit := {"eeg": "microvolts", "gyro": gyro_unit}.get(kind):
                 assert (info.units[column], values[:, column].std()) == (unit, pytest.approx(10, rel=0.1))
     assert set(session.signals) == {type for kind, type in (("eeg", "EEG"), ("gyro", "Gyro")) if kind in kinds}
     events = [(round(event.onset_s * RATE_HZ), event.details["code"]) for event in session.events]

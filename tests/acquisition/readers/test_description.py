@@ -1,6 +1,7 @@
 """A description says once how files are read, and every way in takes it."""
 
 import inspect
+import json
 
 import numpy as np
 import pytest
@@ -99,7 +100,10 @@ def test_inspect_writes_a_description_that_reads_as_its_options_did(tmp_path):
     car = write(tmp_path / "car.csv", table("quer,steering", [0.5] * 80, [1] * 80))
     options = "--kind", "k=time,left=eeg,quer=deviation", "--rename", "left=Cz", "--unit", "quer=m", "--vehicle", car
     given = run("inspect", path, "--json", *options, "--vehicle-rate", 20, "--describe", tmp_path / "d.toml")
-    assert run("inspect", path, "--json", "--description", tmp_path / "d.toml").stdout == given.stdout
+    described = run("inspect", path, "--json", "--description", tmp_path / "d.toml")
+    assert json.loads(described.stdout) | {"table": "its evidence differs"} == json.loads(given.stdout) | {
+        "table": "its evidence differs"
+    }
     np.testing.assert_allclose(read(path, description=tmp_path / "d.toml").stream().values, VALUES, atol=1e-9)
 
 
@@ -120,7 +124,7 @@ def test_a_start_is_written_for_a_table_that_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "problem"),
     [
-        ("version = 1", "version = 2", "version 2.*Upgrade"),
+        ("version = 1", "version = 3", "version 3.*Upgrade"),
         ("version = 1", "", "is no description"),
         ("time_unit", "timeunit", "number 1: .*Did you mean time_unit"),
         ('"ms"', '"days"', "time_unit must be"),
@@ -153,3 +157,59 @@ def test_a_columns_own_unit_goes_before_the_signals(tmp_path):
     path = write(tmp_path / "a.csv", table("time,Cz,Pz", ROWS / 250, *(VALUES / [1000, 1]).T))
     write(tmp_path / "recordings.toml", 'version = 1\n[[files]]\nmatch = "*"\nunit = "mV"\ncolumns.Pz.unit = "uV"')
     np.testing.assert_allclose(read(path).stream().values, VALUES)
+
+
+def test_inspect_shows_each_guess_with_its_evidence(tmp_path):
+    path = write(tmp_path / "a.csv", table("time,Cz,x", 4 * ROWS, *VALUES.T))
+    found = json.loads(run("inspect", path, "--json").stdout)["table"]
+    assert (found["time"], found["time_unit"], found["separator"], found["first_line"]) == ("time", "ms", ",", 2)
+    assert "250 Hz" in found["evidence"]["time_unit"]
+    assert [(column["kind"], column["evidence"]) for column in found["columns"]] == [
+        ("time", "its heading"),
+        ("eeg", "its heading"),
+        ("other", "nothing says what it is"),
+    ]
+    assert "nothing says what it is" in run("inspect", path).stdout
+
+
+GUESSED = {
+    "no header": table("", ROWS / 250, ROWS % 128, *VALUES.T, 9 * (ROWS == 500)),
+    "wall clock": table(
+        "time,Cz,unix_ms,note", ROWS / 250, VALUES[:, 0], 1.6e12 + 4 * ROWS + 900 * (ROWS > 400), ROWS // 600
+    ),
+    "two faces": table("face_id,time,EAR", ROWS % 2, ROWS // 2 / 25, abs(VALUES[:, 0]) / 100),
+    "intervals": table("", 800 + VALUES[:, 0].round()),
+    "ticks": table("time,eyelid", (ROWS * 1e7 / 60).round(), 100 + VALUES[:, 0]),
+    "driving log": table("t,lane offset (m),acc_x,status,gyro_z", ROWS / 20, *VALUES.T, ROWS // 100, VALUES[:, 0]),
+}
+
+
+@pytest.mark.parametrize("name", GUESSED)
+def test_reading_by_the_written_description_gives_the_same(tmp_path, name):
+    path = write(tmp_path / "a.csv", GUESSED[name])
+    run("inspect", path, "--describe", tmp_path / "d.toml")
+    guessed, described = read(path), read(path, description=tmp_path / "d.toml")
+    assert described.events == guessed.events
+    for one, other in zip(guessed.streams, described.streams, strict=True):
+        assert one.info == other.info
+        np.testing.assert_array_equal(one.times, other.times)
+        np.testing.assert_array_equal(one.values, other.values)
+
+
+def test_a_description_says_how_the_table_was_saved(tmp_path):
+    values = np.where(ROWS == 5, -999, VALUES[:, 0])
+    text = "time:of:day\n1:2\n" + table("time,Cz", ROWS / 250, values).replace(",", ":")
+    keys = 'version = 2\n[[files]]\nmatch = "*"\nseparator = ":"\nskip_lines = 2\nmissing = [-999]'
+    stream = read(write(tmp_path / "a.csv", text), description=write(tmp_path / "d.toml", keys)).stream()
+    np.testing.assert_array_equal(stream.column("Cz"), np.where(ROWS == 5, np.nan, values))
+
+
+@pytest.mark.parametrize("flag", ["--write-events", "--events"])
+def test_inspect_writes_events_only_to_a_new_file(tmp_path, flag):
+    path = write(tmp_path / "a.csv", table("time,Cz,marker", ROWS / 250, VALUES[:, 0], 7 * (ROWS == 250)))
+    run("inspect", path, flag, tmp_path / "e.tsv")
+    written = (tmp_path / "e.tsv").read_text()
+    assert written.splitlines()[1].split("\t")[2] == "7"
+    with pytest.raises(InputError, match=r"never overwrites.*give --labels"):
+        run("inspect", path, flag, tmp_path / "e.tsv")
+    assert (tmp_path / "e.tsv").read_text() == written

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from acquisition.errors import InputError
+from acquisition.readers.options import Column
+from acquisition.readers.samples import layouts
 from tests.acquisition.readers.builders import eeg, marks, read, said, table, write
 
 ROWS = np.arange(1000)
@@ -116,8 +117,7 @@ def test_muselab_has_a_line_for_each_message(tmp_path):
 def test_a_bad_cell_of_a_rewritten_layout_is_named_by_its_own_line(tmp_path):
     lines = muselab()
     lines[99] = "1600000000.2, /muse/eeg, 1, oops, 3, 4"
-    with pytest.raises(InputError, match="line 100, column AF7"):
-        read(write(tmp_path / "a.csv", "\n".join(lines)))
+    assert said(read(write(tmp_path / "a.csv", "\n".join(lines))), "line 100, column AF7")
 
 
 def test_a_scaner_log_opens_alone_and_its_lane_gap_is_in_metres(tmp_path):
@@ -157,3 +157,13 @@ def test_the_emotiv_sdk_prefixes_its_headings(tmp_path):
 def test_mentalab_turns_in_thousandths_of_a_degree(tmp_path):
     text = table("TimeStamp,ax,ay,az,gx,gy,gz,mx,my,mz", ROWS / 20, *VALUES.T, ZEROS)
     np.testing.assert_allclose(read(write(tmp_path / "a.csv", text)).stream("Gyro").values, VALUES[:, 3:6] / 1000)
+
+
+def test_a_new_layout_is_one_row(tmp_path, monkeypatch):
+    acme = layouts.Layout(
+        "Acme", "Acme Headband", {"F*": Column(unit="mV")}, ("Fp1", "Fp2"), rate_hz=200, missing=(-9,)
+    )
+    monkeypatch.setattr(layouts, "LAYOUTS", (acme, *layouts.LAYOUTS))
+    millivolts = np.where(ROWS[:, None] == 3, -9, VALUES[:, :2] / 1000)
+    session = read(write(tmp_path / "a.txt", table("# Acme Headband", *millivolts.T)))
+    check(session, 200, ("Fp1", "Fp2"), np.where(ROWS[:, None] == 3, np.nan, VALUES[:, :2]))

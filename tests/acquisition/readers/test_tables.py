@@ -115,9 +115,9 @@ def test_a_true_rate_beside_the_nominal_one_does_not_drift(tmp_path):
         (table("Cz,Pz", *VALUES.T), "--rate", {"rate_hz": 250}),
         (table("time,Cz,Pz", range(1000), *VALUES.T), "--rate or --time-unit", {"rate_hz": 250}),
         (
-            table("time,left,right,x", TIMES, *VALUES.T, VALUES[:, 0]),
+            table("left,right,x", *VALUES.T, VALUES[:, 0]),
             "--eeg",
-            {"eeg": ("left", "3"), "rename": {"left": "Cz", "right": "Pz"}},
+            {"eeg": ("left", "2"), "rename": {"left": "Cz", "right": "Pz"}, "rate_hz": 250},
         ),
     ],
     ids=["no time", "counter", "columns"],
@@ -148,9 +148,10 @@ def test_one_sample_a_line_with_decimal_commas_is_never_two_columns(tmp_path):
     ("row", "problem"),
     [("0.4,about 3,1", "'about 3'"), ("0.4,1,5,2,5", "more cells"), ("0.4,1", "fewer cells"), (",1,1", "not a time")],
 )
-def test_a_bad_row_is_named_by_its_line(tmp_path, row, problem):
-    with pytest.raises(InputError, match=f"line 102.*{problem}"):
-        read(write(tmp_path / "a.csv", re.sub(r"(?m)^0\.4,.*", row, CLEAN)))
+def test_a_bad_row_is_skipped_and_named_by_its_line(tmp_path, row, problem):
+    session = read(write(tmp_path / "a.csv", re.sub(r"(?m)^0\.4,.*", row, CLEAN)))
+    check(session, np.delete(VALUES, 100, axis=0), np.delete(TIMES, 100))
+    assert any(re.search(f"1 odd row.*line 102.*{problem}", warning) for warning in session.warnings)
 
 
 def test_a_cut_last_row_and_empty_cells_are_reported(tmp_path):
