@@ -1,5 +1,7 @@
 """A list of beat intervals, however it was stamped, as a `Beats` stream."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from acquisition.channels.kinds import columns_of, may_name_intervals
@@ -48,6 +50,14 @@ def beats_inside(stream: Stream) -> Stream | None:
         return None
     source = take_columns(stream, columns[:1], BEATS)
     return beats_stream(source, stream.times) if interval_unit(source.values[:, 0]) else None
+
+
+def with_own_beat_times(stream: Stream) -> Stream:
+    """A stream of type `Beats` as a strap sent it, in ms or with stamps of arrival, in the form that measures take."""
+    beats = beats_inside(stream)
+    if beats is None:
+        return stream
+    return replace(beats, info=replace(beats.info, name=stream.info.name, source_id=stream.info.source_id))
 
 
 def _seconds_per_value(source: Stream) -> float:

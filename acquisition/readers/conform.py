@@ -11,9 +11,9 @@ from acquisition.channels.kinds import SCALP, TRIGGER, columns_of, gyro_part
 from acquisition.channels.names import find
 from acquisition.channels.overrides import Overrides
 from acquisition.errors import InputError
-from acquisition.readers.beats import beats_inside
+from acquisition.readers.beats import beats_inside, with_own_beat_times
 from acquisition.readers.lost_eyes import with_lost_eyes_blank
-from acquisition.readers.naming import TEXT_SUFFIXES, suffix
+from acquisition.readers.naming import suffix
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.samples.table_description import TABLE_DESCRIPTION
 from acquisition.readers.selection import side_by_side, take_columns
@@ -35,9 +35,9 @@ def is_native(session: Session) -> bool:
 
 def choose_eeg(session: Session, options: ReadOptions) -> Session:
     """Of several EEG streams the first is used, so the one that the user names goes first."""
-    if options.eeg and suffix(session.path) == ".xdf":
+    if _names_a_stream(session, options):
         return _with_stream_as_eeg(session, ",".join(options.eeg))
-    if options.eeg and suffix(session.path) not in TEXT_SUFFIXES and session.streams and not _was_a_table(session):
+    if options.eeg and session.streams and TABLE_DESCRIPTION not in session.metadata:
         return _with_channels_as_eeg(session, options.eeg)
     rivals = [f"{n}: {s.info.name}" for n, s in enumerate(session.streams, 1) if s.info.type == EEG and len(s)]
     if len(rivals) < 2 or is_native(session):
@@ -46,8 +46,15 @@ def choose_eeg(session: Session, options: ReadOptions) -> Session:
     return replace(session, warnings=(*session.warnings, note))
 
 
-def _was_a_table(session: Session) -> bool:
-    return TABLE_DESCRIPTION in session.metadata
+def _names_a_stream(session: Session, options: ReadOptions) -> bool:
+    """In XDF, `--eeg` always names a stream. In another format it may, as with a variable of a MATLAB file."""
+    if not options.eeg:
+        return False
+    if suffix(session.path) == ".xdf":
+        return True
+    wanted = ",".join(options.eeg)
+    named = [stream for stream in session.streams if stream.info.name == wanted]
+    return len(named) == 1 and not any(find(wanted, stream.info.channels) is not None for stream in session.streams)
 
 
 def _with_stream_as_eeg(session: Session, wanted: str) -> Session:
@@ -155,6 +162,8 @@ def _converted(stream: Stream, said: Overrides, main: bool, warnings: list[str])
     if len(stream):
         warnings += conversion.warnings
     converted = replace(stream, info=conversion.info, read=lambda *rows: conversion.apply(stream.read(*rows)))
+    if converted.info.type == BEATS:
+        return with_own_beat_times(converted)
     if columns_of(converted.info, "eyelid") and converted.info.format != "string":
         return with_lost_eyes_blank(converted, warnings)
     return converted

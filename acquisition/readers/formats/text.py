@@ -9,6 +9,7 @@ from acquisition.channels.kinds import OTHER
 from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording
 from acquisition.readers.joining import SETTLED_KINDS
+from acquisition.readers.labels.pvt import holds_pvt_trials
 from acquisition.readers.labels.table import holds_labels, read_label_table
 from acquisition.readers.naming import is_labels
 from acquisition.readers.options import ReadOptions
@@ -32,6 +33,8 @@ def read_text_recording(path: Path, options: ReadOptions, joined: str | None = N
     table, layout = open_samples(path, options)
     if joined or _is_said_to_hold_samples(table, layout, options):
         return _read_samples(table, layout, options, joined)
+    if holds_pvt_trials(table):
+        return read_label_table(table, options, None)
     if names_signals(table) or not holds_labels(table):
         return _read_samples(table, layout, options, None)
     return _samples_beside_labels(table, options) or read_label_table(table, options, None)
