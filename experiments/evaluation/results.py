@@ -13,7 +13,7 @@ from experiments.evaluation.correlation_spectra import CorrelationSpectrum
 from experiments.evaluation.folds import Fold, scored
 from experiments.spreadsheets import write_table
 from experiments.study.result_files import EVALUATION_FILE, EVALUATION_TABLES, FIGURES
-from experiments.training.model_fitting import SessionIdentity
+from experiments.training.model_fitting import Provenance
 from experiments.training.targets import Target
 
 REPORT = "report.html"
@@ -31,7 +31,7 @@ class EvaluationResults:
     target: Target
     keep_artifacts: bool
     settings: Mapping[str, Mapping[str, Any]]
-    sessions: Sequence[SessionIdentity]
+    sessions: Sequence[Provenance]
     folds: Sequence[Fold]
     summary: Sequence[Mapping[str, Any]]
     rules: Sequence[Mapping[str, Any]]

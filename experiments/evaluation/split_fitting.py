@@ -9,13 +9,13 @@ from acquisition.errors import InputError
 from acquisition.streams import VEHICLE, Floats
 from detectors.core.detector import Detector
 from detectors.core.inputs import find_inputs
-from detectors.core.model import Model
+from detectors.core.model import Model, model_from_document, model_to_document
 from experiments.cache import key_of
 from experiments.evaluation.inputs.candidates import Candidate
 from experiments.evaluation.inputs.cohort import RunSummary, runs_of
 from experiments.evaluation.inputs.feature_store import FeatureStore
 from experiments.evaluation.schemes import Split
-from experiments.training.model_fitting import TrainingSession, fit_model
+from experiments.training.model_fitting import TrainingData, fit_model
 from experiments.training.targets import STEP_S, Target
 
 
@@ -33,7 +33,7 @@ def fit_split(candidate: Candidate, split: Split, target: Target, store: Feature
             margin_s = gap_s(detector, run, target)
             is_held_out = partial(_between, start_s - margin_s, stop_s + margin_s)
         features = partial(store.features, candidate, run)
-        training_data.append(TrainingSession(run.identity, features, labels, is_held_out))
+        training_data.append(TrainingData(run.identity, features, labels, is_held_out))
     return fit_model(training_data, detector, target, start=_cohort_model(candidate, split, target, store))
 
 
@@ -62,12 +62,12 @@ def _cohort_model(candidate: Candidate, split: Split, target: Target, store: Fea
     key = key_of("cohort", fit_key(candidate, others, target, store))
     entry = store.disk.get(key)
     if entry:
-        return Model.from_document(entry.facts, [type(candidate.build())])
+        return model_from_document(entry.facts, [type(candidate.build())])
     try:
         model = fit_split(candidate, others, target, store)
     except InputError:
         return None
-    store.disk.put(key, model.to_document(), {})
+    store.disk.put(key, model_to_document(model), {})
     return model
 
 

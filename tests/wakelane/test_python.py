@@ -9,6 +9,7 @@ import pytest
 import wakelane
 from tests.experiments.study.studies import record, resumed, table
 from tests.support import noise_session
+from tests.support import wakelane as command
 
 pytestmark = pytest.mark.slow
 
@@ -102,3 +103,12 @@ def test_channels_keep_their_labels_and_get_the_places_of_their_sites():
     assert spelled[:3] == pytest.approx(places("Fp1", "T7", "O2")) and np.isnan(spelled[3]).all()
     assert spelled[0, 1] > 0.05 and spelled[1, 0] < -0.05
     assert np.isnan(places(*(f"{bank}{n}" for bank in "ABCD" for n in range(1, 33)))).all()
+
+
+@pytest.mark.filterwarnings("ignore::wakelane.WakelaneWarning")
+def test_train_takes_the_detector_that_init_starts_a_study_on(day_one, tmp_path):
+    command("init", tmp_path / "study")
+    session = wakelane.simulate(tmp_path / "study/protocol.toml", subject="V1", minutes=15)
+    assert wakelane.train(tmp_path / "study").detector.name == session.metadata["protocol"]["detectors"][0]["name"]
+    assert wakelane.train(session, detector="time-on-task").detector.name == "time-on-task"
+    assert wakelane.train(day_one).detector.name == "spectral-regression"

@@ -11,9 +11,9 @@ from detectors.core import model as model_files
 from detectors.core.model import Model
 from experiments.session import replay as replaying
 from experiments.session.detection import with_baseline
-from experiments.training import model_fitting, targets
-from experiments.training.detector_choice import DetectorLike, ModelLike, detector_to_train, make_detectors
-from experiments.training.study_runs import runs_to_train_on
+from experiments.training import targets
+from experiments.training.detector_choice import DetectorLike, ModelLike, make_detectors
+from experiments.training.study_training import train_on_study
 from wakelane._library.arguments import PathName, as_list, path_names, settings_by_detector, takes_read_options
 from wakelane._library.messages import errors_in_python_terms, warn
 from wakelane._library.study import SessionLike, Sessions, as_source, study_of
@@ -86,22 +86,25 @@ def train(
     <Model spectral-regression: threshold ...; trained for deviation on 1 recording...; SYNTHETIC>
     """
     study = study_of(sessions, reading, keep_artifacts)
-    chosen, cohort_model = detector_to_train(detector, start, settings_by_detector(settings, channels))
-    runs, notes = runs_to_train_on(study._catalogue, targets.Target(target))
-    warn(notes, StudyWarning)
+    study_warnings: list[str] = []
     detector_warnings: list[str] = []
-    model = model_fitting.train(
-        runs,
-        chosen,
-        targets.Target(target),
-        keep_artifacts=study._keep_artifacts,
-        start=cohort_model,
-        baselines=path_names(baseline),
-        options=study._options,
-        warn=detector_warnings.extend,
-    )
-    warn(detector_warnings, DetectorWarning)
-    return model
+    try:
+        return train_on_study(
+            study._catalogue,
+            targets.Target(target),
+            detector=detector,
+            start=start,
+            settings=settings_by_detector(settings, channels),
+            baselines=path_names(baseline),
+            options=study._options,
+            keep_artifacts=study._keep_artifacts,
+            warn_of_study=study_warnings.extend,
+            warn_of_detector=detector_warnings.extend,
+        )
+    finally:
+        # They are given from here, so that they point at the user's line.
+        warn(study_warnings, StudyWarning)
+        warn(detector_warnings, DetectorWarning)
 
 
 @errors_in_python_terms

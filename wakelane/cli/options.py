@@ -43,8 +43,8 @@ Target = Annotated[
     str,
     Option(
         metavar="KIND",
-        help="deviation, events:NAME, stages[:onset], intervals:DROWSY/AWAKE, column:NAME[=DROWSY/AWAKE], "
-        "observer[:NAME], reaction-time[:classes] or sleepiness.",
+        help="What to estimate, such as deviation (the driving error), reaction-time, pvt, perclos, sleepiness, "
+        "stages or events:NAME. The manual has a table of all targets.",
     ),
 ]
 Baseline = Annotated[

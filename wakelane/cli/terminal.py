@@ -142,7 +142,7 @@ def _split_columns(widths: Sequence[int], keys: int, room: int) -> list[list[int
 @contextmanager
 def live_progress() -> Iterator[Progress]:
     """For a live session, which must go on while the terminal is blocked."""
-    from experiments.live.output import deferred_printing
+    from experiments.live.deferred_printing import deferred_printing
 
     with progress() as shown, deferred_printing(shown) as deferred:
         yield deferred

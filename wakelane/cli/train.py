@@ -15,7 +15,12 @@ def command(
     sessions: Annotated[list[Path], Argument(metavar="SESSION...", help="Recordings, or folders of them.")],
     out: Annotated[Path, Option(metavar="MODEL", help="A new file.")],
     detector: Annotated[
-        str | None, Option(metavar="NAME", help="A name, or FILE.py:Class.", show_default="spectral-regression")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="A name, or FILE.py:Class. Left out, the one that the sessions' protocol names (adaptive, in a study "
+            "from `init`), else spectral-regression.",
+        ),
     ] = None,
     start: Annotated[
         Path | None, Option("--from", metavar="MODEL", help="A cohort's adaptive model, to adapt to this driver.")
@@ -31,30 +36,24 @@ def command(
     """Fit a model to one or several sessions."""
     from acquisition.files import require_new
     from experiments.study.study import open_study
-    from experiments.training.detector_choice import detector_to_train
-    from experiments.training.model_fitting import train
-    from experiments.training.study_runs import runs_to_train_on
+    from experiments.training.study_training import train_on_study
     from experiments.training.targets import Target
 
     require_new(out)
-    wanted = Target(target)
-    chosen, cohort = detector_to_train(detector, start, options.detector_settings(settings, channels))
-    opened, notes = runs_to_train_on(open_study(sessions, how), wanted)
-    terminal.warn(notes)
-    warnings: list[str] = []
     with terminal.progress() as progress:
-        model = train(
-            opened,
-            chosen,
-            wanted,
-            keep_artifacts=keep_artifacts,
-            progress=progress,
-            start=cohort,
+        model = train_on_study(
+            open_study(sessions, how),
+            Target(target),
+            detector=detector,
+            start=start,
+            settings=options.detector_settings(settings, channels),
             baselines=baselines or (),
             options=how,
-            warn=warnings.extend,
+            keep_artifacts=keep_artifacts,
+            warn_of_study=terminal.warn,
+            warn_of_detector=terminal.warn,
+            progress=progress,
         )
-    terminal.warn(warnings)
     model.save(out)
     print(f"Wrote {out}: {_describe(model)}")
     print("A fit to its own training data would mean nothing, so test it on another session.")

@@ -28,7 +28,7 @@ from experiments.training.earlier_baseline import BaselineSource, baselines_by_s
 from experiments.training.earlier_runs import carried_over_from
 from experiments.training.features import detectors_start_s, stream_infos
 from experiments.training.labels import LabelledIntervals
-from experiments.training.model_fitting import SessionIdentity
+from experiments.training.model_fitting import Provenance
 from experiments.training.targets import Target
 from experiments.workers import Workers
 
@@ -58,7 +58,7 @@ class RunSummary:
     """
 
     source: RunSource
-    identity: SessionIdentity
+    identity: Provenance
     streams: Mapping[str, StreamInfo]
     duration_s: float
     digest: str
@@ -193,7 +193,7 @@ def _summarise(source: RunSource, run: Session, target: Target) -> RunSummary:
         why_unlabelled = str(error)
     return RunSummary(
         source=source,
-        identity=SessionIdentity.of(run),
+        identity=Provenance.of(run),
         streams=stream_infos(run),
         duration_s=run.duration_s,
         digest=_digest(run),

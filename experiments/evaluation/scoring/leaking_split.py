@@ -17,7 +17,7 @@ from experiments.evaluation.inputs.cohort import RunSummary, runs_of
 from experiments.evaluation.inputs.feature_store import FeatureStore
 from experiments.evaluation.scoring.rules import GARCES, Row, epoch_figures, row_heading
 from experiments.training.features import SessionFeatures
-from experiments.training.model_fitting import TrainingSession, fit_model
+from experiments.training.model_fitting import TrainingData, fit_model
 from experiments.training.targets import Target, classes
 
 TRAIN_SHARE = 0.7
@@ -56,7 +56,7 @@ def _fit_and_score(candidate: Candidate, runs: Sequence[RunSummary], target: Tar
         first += len(times)
         is_held_out = partial(np.isin, test_elements=training_times, invert=True)
         features = partial(store.features, candidate, run)
-        training_data.append(TrainingSession(run.identity, features, run.required_labels(), is_held_out))
+        training_data.append(TrainingData(run.identity, features, run.required_labels(), is_held_out))
     model = fit_model(training_data, detector, target, cut=cut)
     scores = np.concatenate([decide(model, store.features(candidate, run, model.detector)) for run in runs])
     return epoch_figures(classes(scores[test], model.threshold), drowsy[test])
