@@ -93,6 +93,15 @@ def test_the_p_value_is_that_of_listing_every_assignment():
     assert not effect.found
 
 
+def test_with_a_single_outcome_and_normal_noise_the_randomisation_agrees_with_student():
+    cases = session("A", 1, np.random.default_rng(3).normal(size=(200, 1)), effect=0.2)
+    students = LotContrast(cases, column(cases)).estimate(given_alerts(cases))
+    (effect,) = alert_effects(cases)
+    assert 0.02 < students.p_value[0] < 0.5
+    assert effect.p_value == effect.p_adjusted == pytest.approx(students.p_value[0], abs=0.015)
+    assert (effect.low, effect.high) == pytest.approx(np.ravel(students.interval()), abs=0.01)
+
+
 def test_sessions_with_one_seed_are_redrawn_alike():
     cases = [
         case for subject, seed in (("A", 1), ("B", 1), ("C", 2)) for case in session(subject, seed, np.ones((4, 1)))

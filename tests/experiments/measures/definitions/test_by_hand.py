@@ -225,3 +225,14 @@ def test_sound_eeg_has_no_faults_and_no_cautions():
 def test_a_single_faulty_window_makes_a_channel_faulty():
     rows = rows_of(session=noise_session(240, 100.0, change=lambda values: values[:200, 0].fill(0)))
     assert rows["sessions"][0]["faulty_channels"] == 1
+
+
+def test_the_eeg_of_the_two_seconds_after_a_trigger_is_left_out():
+    times = np.arange(25_000) / 250
+    session = alpha_waves(np.where((times >= 52) & (times < 54), 200, 10), 100)
+    (row,) = rows_of(Event(50.5, "alert", details={"source": "eyes"}), session=session)["triggers"]
+    assert row["alpha_change_db"] == pytest.approx(0, abs=0.05)
+
+
+def test_exactly_one_window_of_eeg_gives_a_spectrum():
+    assert rows_of(session=alpha_waves(20, 2))["sessions"][0]["alpha_db"] == pytest.approx(10 * np.log10(200), abs=0.05)

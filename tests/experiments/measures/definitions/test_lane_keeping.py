@@ -81,6 +81,11 @@ def test_a_microsleep_needs_a_second_of_still_wheel_with_the_car_out_and_not_ret
     assert measured(vehicle(np.interp(TIMES, [10, 10.2, 20], [0, 1.75, 0]))).microsleeps == 0
 
 
+@pytest.mark.parametrize(("samples", "microsleeps"), [(100, 0), (101, 1)])
+def test_a_microsleep_spans_a_whole_second_from_its_first_sample_to_its_last(samples, microsleeps):
+    assert len(lane_and_wheel.microsleeps(np.ones(samples), np.zeros(samples), RATE)) == microsleeps
+
+
 def test_a_microsleep_begins_when_the_wheel_goes_still():
     fighting = np.where(TIMES < 15, 0.2 * np.sign(sine(2) + 1e-6), 0)
     (stretch,) = stretches_of(session(vehicle(np.interp(TIMES, [10, 20, 20.01], [0, 3.5, 0]), fighting)))
