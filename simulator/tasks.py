@@ -150,7 +150,7 @@ class LaneDepartureTask:
         return self._correct(steering, elapsed_s)
 
     def is_response(self, steering: float) -> bool:
-        """Whether the next step would take this for the answer to a drift."""
+        """Return whether the next step would take this for the answer to a drift."""
         return self._phase is _Phase.DRIFTING and self._wheel_furthest - self._side * steering >= RESPONSE_STEERING
 
     def _cruise(self, steering: float, elapsed_s: float) -> Sequence[Event]:

@@ -83,7 +83,7 @@ class Mind:
         self.state = MindState(start_s, self._course(start_s), False)
 
     def tick(self, activity: Activity, *, eyes_closed: bool = False) -> MindState:
-        """Give the state for the next `TICK_S`."""
+        """Advance by `TICK_S`, and return the new state."""
         time_s = self._start_s + self._ticks * TICK_S
         self._ticks += 1
         self._stimulus *= 1 - TICK_S / ROUSED_S
@@ -112,7 +112,7 @@ class Mind:
         return self._stimulus - self._arousal > WAKING_AROUSAL
 
     def _course(self, time_s: float) -> float:
-        """The level that the day would have with no alerts, breaks or microsleeps."""
+        """Return the level that the day would have with no alerts, breaks or microsleeps."""
         progress = min(1.0, max(0.0, (time_s - FRESH_S) / (TIRED_S - FRESH_S)))
         released = progress * progress * (3 - 2 * progress)  # an S-curve from 0 (fresh) to 1 (tired)
         fatigue = -0.55 + 0.6 * (1 - math.exp(-time_s / 1200.0)) + 2.0 * (self._sleepiness - 1)

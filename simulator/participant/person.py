@@ -98,7 +98,7 @@ class VirtualParticipant:
         return self._mind.state.microsleep
 
     def reaction_s(self) -> float:
-        """How long a press takes after a stimulus that comes now, if no microsleep intervenes."""
+        """Return how long a press takes after a stimulus that comes now, if no microsleep intervenes."""
         level = self._mind.state.drowsiness
         random = self._presses
         reaction_s = 0.15 + 0.18 * self._traits.reaction_s * random.lognormvariate(0.7 * level, 0.25)
@@ -108,28 +108,28 @@ class VirtualParticipant:
         return reaction_s
 
     def jumps_the_gun(self) -> bool:
-        """Whether this wait ends in a press before the stimulus."""
+        """Return whether this wait ends in a press before the stimulus."""
         return self._presses.random() < 0.005 + 0.04 * self._mind.state.drowsiness
 
     def opinion(self, item: str, slope: int) -> float:
-        """An answer from 0 to 1, with a personal bias for each item. A `slope` of 1 rises with drowsiness."""
+        """Return an answer from 0 to 1, with a personal bias for each item. A `slope` of 1 rises with drowsiness."""
         bias = self._person.scalars(f"opinion {item!a}").uniform(-0.1, 0.1)
         felt = 0.5 + 0.8 * slope * (self._mind.state.drowsiness - 0.5) + bias
         return min(1.0, max(0.0, self._opinions.gauss(felt, 0.07)))
 
     def alert(self) -> None:
-        """A real alert reached the driver."""
+        """Take a real alert, which rouses a participant who responds to them."""
         if self._responds_to_alerts:
             self._mind.rouse()
             self._driver.startle()
 
     def rating(self) -> int:
-        """Sleepiness from 1 to 9: a noisy, personally biased reading of the hidden level."""
+        """Return a sleepiness rating from 1 to 9: a noisy, personally biased reading of the hidden level."""
         felt = 2.0 + 7.5 * self._mind.state.drowsiness + self._traits.rating_bias_points
         return min(9, max(1, round(self._ratings.gauss(felt, RATING_NOISE_POINTS))))
 
     def signals(self) -> dict[str, Chunk]:
-        """The samples since the last call that lie before the end of the last step, by stream type."""
+        """Return the samples since the last call that lie before the end of the last step, by stream type."""
         for mind in self._unrendered_blocks:
             self._body.render(mind)
         self._unrendered_blocks.clear()

@@ -23,7 +23,7 @@ class Stroke:
 
 class KeySource(Protocol):
     def read(self) -> list[Stroke]:
-        """What happened since the last call. It never waits for a key."""
+        """Return what happened since the last call. It never waits for a key."""
 
     def close(self) -> None: ...
 

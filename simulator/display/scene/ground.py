@@ -129,7 +129,7 @@ def _tyre_track(middle_m: float, asphalt: _Asphalt) -> list[_Strip]:
 
 @cache
 def _patterns() -> dict[str, Floats]:
-    """Values from 0 to 1 for each cell along the road."""
+    """Return values from 0 to 1 for each cell along the road."""
     rng = np.random.default_rng(5)
     patterns = {"dashes": (np.arange(_CELLS) * _CELL_M % DASH_PERIOD_M < DASH_LENGTH_M).astype(float)}
     for name, slope in (("asphalt", 0.5), ("gravel", 0.2), ("grass", 0.45), ("meadow", 0.7)):
@@ -255,15 +255,15 @@ class Ground:
 
 
 def _slant_px(beside_m: Floats) -> Floats:
-    """The length of an edge's ramp: a slanting edge crosses several pixels within one row."""
+    """Return the length of an edge's ramp: a slanting edge crosses several pixels within one row."""
     return np.asarray(1.2 * np.sqrt(1 + (beside_m / EYE_HEIGHT_M) ** 2))
 
 
 def _widen_lines(strips: list[_Strip], px_per_m: Floats) -> tuple[Floats, Floats]:
-    """Edges by (edge, row), and the strength of each strip's colour by (strip, row).
+    """Return edges by (edge, row), and the strength of each strip's colour by (strip, row).
 
-    A far line is thinner than its ramps and would break into crawling dots. It is drawn wider and
-    fainter instead, and fades away where even that is not enough.
+    A far line is thinner than its ramps and would break into crawling dots. It is drawn wider and fainter instead,
+    and fades away where even that is not enough.
     """
     edges_m = np.repeat([[strip.right_m] for strip in strips[:-1]], len(px_per_m), axis=1)
     strengths = np.ones((len(strips), len(px_per_m)))
@@ -295,7 +295,7 @@ def _palette(
 
 
 def _headlights(camera: Camera, depth_m: Floats) -> pygame.Surface:
-    """The light that falls on each ground pixel. It turns with the car, so on screen it stands still."""
+    """Return the light that falls on each ground pixel. It turns with the car, so on screen it stands still."""
     depth = depth_m[:, None]
     beside_m = (np.arange(camera.width) + 0.5 - camera.width / 2) * depth / camera.focal_px
     spread_m = 1.5 + 0.17 * depth

@@ -31,12 +31,12 @@ def gradient(at: Floats, stops: Sequence[float], colours: Sequence[Colour]) -> F
 
 
 def cover(inside_px: Floats) -> Floats:
-    """How much of a pixel a shape covers, given how far inside the shape the pixel's centre is."""
+    """Return how much of a pixel a shape covers, given how far inside the shape the pixel's centre is."""
     return np.asarray(np.clip(inside_px + 0.5, 0, 1))
 
 
 def noise(rng: np.random.Generator, shape: tuple[int, ...], *, slope: float, lowest: float = 1) -> Floats:
-    """Noise of unit variance that tiles. Amplitude falls as frequency ** -slope from `lowest` cycles."""
+    """Return noise of unit variance that tiles. Amplitude falls as frequency ** -slope from `lowest` cycles."""
     axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in shape), indexing="ij", sparse=True)
     cycles = np.sqrt(sum(axis**2 for axis in axes))
     amplitude = np.where(cycles >= lowest, np.maximum(cycles, lowest) ** -slope, 0)

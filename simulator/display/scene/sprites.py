@@ -22,7 +22,7 @@ def _canvas(width: int, edge: Colour) -> pygame.Surface:
 def _foliage(
     surface: pygame.Surface, rng: np.random.Generator, crown: pygame.Rect, dark: Colour, light: Colour
 ) -> None:
-    """Clumps of leaves that fill an ellipse, lit from the upper left."""
+    """Paint clumps of leaves that fill an ellipse, lit from the upper left."""
     clumps = 70
     leaves_a_clump = 70
     angle = rng.uniform(0, 2 * np.pi, clumps)

@@ -42,7 +42,7 @@ def _video() -> Iterator[None]:
 
 
 def display_available() -> bool:
-    """Whether a window would be seen. Without a display, SDL quietly falls back to drawing nowhere."""
+    """Return whether a window would be seen. Without a display, SDL quietly falls back to drawing nowhere."""
     try:
         with _video():
             return pygame.display.get_driver() not in INVISIBLE_DRIVERS

@@ -18,7 +18,7 @@ _GROOVE_M = 0.3
 
 
 def engine(rate_hz: int) -> Samples:
-    """Harmonics of the firing, each wavering a little."""
+    """Return the harmonics of the firing, each wavering a little."""
     rng = np.random.default_rng(1)
     hertz = _frequencies(rate_hz, LOOP_S)
     order = np.maximum(1, np.rint(hertz / _FIRING_HZ))
@@ -30,7 +30,7 @@ def engine(rate_hz: int) -> Samples:
 
 
 def road(rate_hz: int) -> Samples:
-    """The body's rumble, the tyres' hiss near 900 Hz, and a little wind above it."""
+    """Return the body's rumble, the tyres' hiss near 900 Hz, and a little wind above it."""
     hertz = _frequencies(rate_hz, LOOP_S)
     rumble = 1 / (1 + (hertz / 160) ** 1.2)
     tyres = 0.13 * np.exp(-0.5 * (np.log2((hertz + 1) / 900) / 0.6) ** 2)
@@ -38,7 +38,7 @@ def road(rate_hz: int) -> Samples:
 
 
 def rumble_strip(rate_hz: int) -> Samples:
-    """A knock for every groove, each ringing in the body for a few milliseconds."""
+    """Return a knock for every groove, each ringing in the body for a few milliseconds."""
     hertz = _frequencies(rate_hz, 1)
     grooves_hz = round(SPEED_M_S / _GROOVE_M)
     body = _band_pass_gain(hertz, 70, 1400) / (1 + 1j * hertz / 260)
@@ -48,7 +48,7 @@ def rumble_strip(rate_hz: int) -> Samples:
 
 
 def a_weighted_db(samples: Samples, rate_hz: int) -> float:
-    """What a sound level meter would read from a flat loudspeaker, beside a full-scale tone of 1 kHz."""
+    """Return what a sound level meter would read from a flat loudspeaker, beside a full-scale tone of 1 kHz."""
     # The constants are those of the standard A-weighting curve.
     square = np.fft.rfftfreq(len(samples), 1 / rate_hz) ** 2
     poles = (square + 20.6**2) * np.sqrt((square + 107.7**2) * (square + 737.9**2)) * (square + 12194.0**2)

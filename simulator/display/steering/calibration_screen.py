@@ -103,7 +103,7 @@ def calibrate_wheel(window: Window) -> Calibration | None:
         inputs = window.poll()
         if Input("quit") in inputs or Input("key", "escape") in inputs:
             return None
-        if any(item.kind in ("wheel_lost", "wheel_found") for item in inputs):
+        if wheel.was_plugged_or_unplugged(inputs):
             devices = wheel.attached()
         readings = {wheel.identity(device): wheel.read_axes(device) for device in devices}
         if calibrator.update(readings, inputs) and calibrator.result:

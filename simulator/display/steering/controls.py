@@ -72,7 +72,7 @@ class Controls:
         return _key_direction()
 
     def handle(self, inputs: Sequence[Input]) -> None:
-        if any(item.kind in ("wheel_lost", "wheel_found") for item in inputs):
+        if wheel.was_plugged_or_unplugged(inputs):
             self._find_wheel()
 
     def steering(self, dt_s: float, elsewhere: int = 0) -> float:
@@ -105,7 +105,7 @@ class Controls:
             self.active = "wheel"
 
     def rumble(self, duration_s: float) -> bool:
-        """Whether the wheel took the command."""
+        """Shake the wheel, and return whether it took the command."""
         # SDL takes a duration of 0 to mean for ever.
         return self._wheel is not None and self._wheel.rumble(1.0, 1.0, max(1, round(duration_s * 1000)))
 

@@ -10,7 +10,7 @@ _FORGET_S = 0.7
 
 
 def ramp_keys(steering: float, direction: int, dt_s: float) -> float:
-    """Steering after `dt_s` with the keys held at -1, 0 or 1. Exact, so the frame rate does not matter."""
+    """Return the steering after `dt_s` with the keys held at -1, 0 or 1. The frame rate makes no difference."""
     if steering * direction <= 0:
         to_centre_s = abs(steering) / _RETURN_PER_S
         if dt_s < to_centre_s:

@@ -26,7 +26,7 @@ class SteeringTrace:
         return start + (end - start) * (time_s - start_s) / (end_s - start_s)
 
     def during(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
-        """The readings in between, each with its time before `end_s`."""
+        """Return the readings in between, each with its time before `end_s`."""
         inside = slice(bisect_right(self._times_s, start_s), bisect_left(self._times_s, end_s))
         return [(end_s - t, value) for t, value in zip(self._times_s[inside], self._values[inside], strict=True)]
 

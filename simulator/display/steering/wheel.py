@@ -1,7 +1,11 @@
 """The attached wheels, joysticks and game pads."""
 
+from collections.abc import Sequence
+
 import pygame
 from pygame.joystick import JoystickType
+
+from simulator.display.inputs import Input
 
 NO_WHEEL = "No steering wheel or joystick was found. Plug one in, or steer with the keyboard or the mouse."
 
@@ -29,3 +33,7 @@ def identity(device: JoystickType) -> str:
 
 def read_axes(device: JoystickType) -> list[float]:
     return [device.get_axis(axis) for axis in range(device.get_numaxes())]
+
+
+def was_plugged_or_unplugged(inputs: Sequence[Input]) -> bool:
+    return any(item.kind in ("wheel_lost", "wheel_found") for item in inputs)

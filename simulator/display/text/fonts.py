@@ -32,14 +32,14 @@ def is_invisible(character: str) -> bool:
 
 
 def missing_glyphs(text: str) -> str:
-    """The characters of `text` that no installed font can draw, once each."""
+    """Return the characters of `text` that no installed font can draw, once each."""
     characters = dict.fromkeys(unicodedata.normalize("NFC", text))
     return "".join(c for c in characters if not is_invisible(c) and font_with(c) is None)
 
 
 @cache
 def font_with(characters: str) -> str | None:
-    """The file of the most preferred font that has all of `characters`."""
+    """Return the file of the most preferred font that has all of `characters`."""
     for path in font_files():
         if has_glyphs(path, characters):
             return path

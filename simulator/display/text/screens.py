@@ -175,7 +175,7 @@ def _page_with_line(size: Size, content: ScalePage) -> pygame.Surface:
 
 
 def _tick(size: Size, share: float, width: float, height: float) -> pygame.Rect:
-    """A mark across the line, `share` of the way along it."""
+    """Return a mark across the line, `share` of the way along it."""
     tick = pygame.Rect(0, 0, max(1, width * _unit(size)), max(1, height * _unit(size)))
     x = rating.LINE_LEFT + share * (rating.LINE_RIGHT - rating.LINE_LEFT)
     tick.center = round(x * size[0]), round((rating.SCALE_TOP + rating.SCALE_BOTTOM) / 2 * size[1])

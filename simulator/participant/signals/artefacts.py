@@ -58,7 +58,7 @@ class Artefacts:
         )
 
     def render(self, mind: MindState, movement: HeadMotion, times: Floats, block_start_s: float) -> Floats:
-        """The block with samples at `times`, (n, channels) in µV."""
+        """Return the block with samples at `times`, (n, channels) in µV."""
         count = len(times)
         self._start_blink(mind)
         # Eyes roll slowly at sleep onset; awake, they stay on the road.
@@ -90,13 +90,13 @@ class Artefacts:
         self._next_blink_s -= BLOCK_S
 
     def _muscle(self, count: int) -> Floats:
-        """Differenced white noise: its power rises with frequency, as that of scalp muscle does."""
+        """Return differenced white noise: its power rises with frequency, as that of scalp muscle does."""
         white = np.vstack([self._last_white, self._random.standard_normal((count, len(_MUSCLES)))])
         self._last_white = white[-1:]
         return np.diff(white, axis=0) / math.sqrt(2)
 
     def _resample(self, movement: HeadMotion, offsets_s: Floats) -> Floats:
-        """Rotation and strain at the EEG's samples, one gyro sample late so as to need no later block."""
+        """Return rotation and strain at the EEG's samples, one gyro sample late so as to need no later block."""
         known = np.vstack([self._last_movement, np.column_stack([movement.rotation_deg_s, movement.strain])])
         self._last_movement = known[-1]
         known_s = np.arange(len(known)) / GYRO_RATE_HZ

@@ -12,7 +12,7 @@ BLOCK_S = 0.5
 
 
 def samples_before(time_s: float, rate_hz: float) -> int:
-    """How many samples k / `rate_hz` lie before `time_s`, allowing for rounding in the product."""
+    """Return how many samples k / `rate_hz` lie before `time_s`, allowing for rounding in the product."""
     return math.ceil(time_s * rate_hz - 1e-6)
 
 
@@ -73,7 +73,7 @@ class ColouredNoise:
         self._memory = np.zeros((len(sections), source_count, 2))
 
     def take(self, count: int) -> Floats:
-        """The next samples, (count, sources)."""
+        """Return the next samples, (count, sources)."""
         noise: Floats = self._random.standard_normal((self._memory.shape[1], count))
         # On blocks this short, sosfilt spends longer checking its arguments than filtering.
         for section, memory in zip(self._sections, self._memory, strict=True):

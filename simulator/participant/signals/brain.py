@@ -74,7 +74,7 @@ class Brain:
         self._beta = _Rhythm("beta", BETA_SOURCES, (15.0, 25.0), rate_hz, person, day)
 
     def render(self, mind: MindState, count: int) -> Floats:
-        """The next block, (count, channels) in µV."""
+        """Return the next block, (count, channels) in µV."""
         traits = self._traits
         level = mind.drowsiness
         time_s = mind.time_s

@@ -35,7 +35,7 @@ class Heart:
         self._blocks = 0
 
     def render(self, mind: MindState) -> Floats:
-        """The next block, (n, 1) in µV."""
+        """Return the next block, (n, 1) in µV."""
         count = round(BLOCK_S * ECG_RATE_HZ)
         times = (self._blocks * count + np.arange(count)) / ECG_RATE_HZ
         self._blocks += 1

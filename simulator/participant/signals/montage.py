@@ -45,7 +45,7 @@ POSITIONS = np.array(list(_SITES.values()))
 
 
 def spread(centres: Floats, width: float) -> Floats:
-    """Gaussian weights (sources, channels) of sources at `centres` (sources, 2)."""
+    """Return Gaussian weights (sources, channels) of sources at `centres` (sources, 2)."""
     distances = np.linalg.norm(centres[:, None] - POSITIONS, axis=2)
     weights: Floats = np.exp(-0.5 * (distances / width) ** 2)
     return weights

@@ -34,7 +34,10 @@ export class Chart {
     this.windowS = windowS;
     this.view = { range: [0, 1], levels: [], marks: [] };
     const inMinutes = windowS > 120;
-    const label = (s) => (s === 0 ? "now" : inMinutes ? `−${-s / 60} min` : `−${-s} s`);
+    const label = (s) => {
+      if (s === 0) return "now";
+      return inMinutes ? `−${-s / 60} min` : `−${-s} s`;
+    };
     this.plot = new uPlot(
       {
         width: element.clientWidth,
@@ -96,8 +99,14 @@ export class Chart {
   }
 }
 
+/** Returns the lowest and the highest value that is not null, or two zeros if there is none. */
 export function extent(values) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of values) if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  let low = Infinity;
+  let high = -Infinity;
+  for (const value of values) {
+    if (value === null) continue;
+    low = Math.min(low, value);
+    high = Math.max(high, value);
+  }
   return low <= high ? [low, high] : [0, 0];
 }

@@ -5,7 +5,9 @@ import { Log } from "./log.js";
 import { Signals } from "./signals.js";
 
 const RETRY_MS = 500;
+// The session's status comes four times a second, so a page that has had none for this long has lost contact.
 const STALE_MS = 4000;
+const REFUSAL_SHOWN_MS = 8000;
 const SPEEDS = [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64];
 const PHASES = {
   checking: ["Checking", "quiet"],
@@ -16,10 +18,13 @@ const PHASES = {
   ended: ["Ended", "quiet"],
 };
 
+// `layout` and `standing` are the server's last: which cards there are, and where the session stands.
 let socket, layout, standing, signals, log;
 let refusal = { text: "", untilMs: 0 };
 let movedMs = performance.now();
-let [connected, scrubbing, drawing] = [false, false, false];
+let connected = false;
+let scrubbing = false;
+let drawing = false;
 
 function connect() {
   const address = new URL("socket", location.href);
@@ -43,17 +48,22 @@ function send(command, fields = {}) {
 
 function take(frame) {
   if (frame.refused) {
-    refusal = { text: frame.refused, untilMs: performance.now() + 8000 };
+    refusal = { text: frame.refused, untilMs: performance.now() + REFUSAL_SHOWN_MS };
     return;
   }
   send("next");
-  if (frame.layout) lay(frame.layout);
+  if (frame.layout) applyLayout(frame.layout);
   if (layout.replay || frame.standing.now_s !== standing?.now_s) movedMs = performance.now();
-  [standing, connected] = [frame.standing, true];
+  standing = frame.standing;
+  connected = true;
   signals.take(frame);
   log.take(frame.entries, standing.origin_s);
   showStanding();
-  // A hidden tab gets no animation frames, and so draws nothing.
+  requestDrawing();
+}
+
+/** A hidden tab gets no animation frames, and so draws nothing. */
+function requestDrawing() {
   if (drawing) return;
   drawing = true;
   requestAnimationFrame(() => {
@@ -62,10 +72,11 @@ function take(frame) {
   });
 }
 
-function lay(fresh) {
+function applyLayout(fresh) {
   layout = fresh;
   signals?.remove();
-  [signals, log] = [new Signals(layout), new Log()];
+  signals = new Signals(layout);
+  log = new Log();
   write($("subject"), layout.subject || "Wakelane");
   write($("title"), layout.title);
   write($("mode"), layout.replay ? "Replay" : "Session");
@@ -73,7 +84,10 @@ function lay(fresh) {
   $("note").maxLength = layout.longest_note;
   for (const element of document.querySelectorAll(".live")) element.hidden = layout.replay;
   for (const element of document.querySelectorAll(".replay")) element.hidden = !layout.replay;
-  if ($("ratings").children.length) return;
+  if (!$("ratings").children.length) addRatingButtons();
+}
+
+function addRatingButtons() {
   layout.observer_scale.forEach((words, value) => {
     const button = make("button", "", make("b", "", String(value)), words);
     button.onclick = () => send("rate", { value });
@@ -96,11 +110,20 @@ function showStanding() {
   write($("block-left"), layout.replay ? standing.block : minutes(standing.block_left_s));
   write($("left"), minutes(standing.left_s));
   write($("clock"), minutes(standing.now_s - standing.origin_s));
-  write($("go"), { running: "Pause", paused: layout.replay ? "Play" : "Resume" }[phase] ?? "Start");
+  write($("go"), goButtonLabel(phase));
   for (const id of ["go", "alert", "stop", "observer", "seek", "speed"]) $(id).disabled = !usable;
   if (layout.replay) showPlayhead();
+  showWarning(lost);
+}
 
-  let warning = phase === "ended" ? "" : log.warning(standing.now_s);
+function goButtonLabel(phase) {
+  if (phase === "running") return "Pause";
+  if (phase === "paused") return layout.replay ? "Play" : "Resume";
+  return "Start";
+}
+
+function showWarning(lost) {
+  let warning = standing.phase === "ended" ? "" : log.warning(standing.now_s);
   if (performance.now() < refusal.untilMs) warning = refusal.text;
   if (lost) warning = "No contact with Wakelane, so this page is out of date. Trying again; look at the terminal.";
   $("warning").hidden = !warning;
@@ -121,7 +144,9 @@ $("go").onclick = () => send({ waiting: "start", running: "pause", paused: "resu
 $("alert").onclick = () => send("alert");
 $("stop").onclick = () => $("confirm").showModal();
 $("keep-going").onclick = () => $("confirm").close();
-$("really-stop").onclick = () => send("stop") && $("confirm").close();
+$("really-stop").onclick = () => {
+  if (send("stop")) $("confirm").close();
+};
 $("speed").onchange = () => send("speed", { value: Number($("speed").value) });
 $("seek").oninput = () => (scrubbing = true);
 $("seek").onchange = () => {

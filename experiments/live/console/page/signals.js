@@ -5,9 +5,9 @@ import { $, figure, make, write } from "./dom.js";
 import { Vitals } from "./vitals.js";
 
 const EEG_ROWS = 8;
-const SILENT_S = 2;
-const SHUT_PERCENT = 20;
-const UNDECIDED_S = 15;
+const SILENT_S = 2; // as long as the recorder waits before it says that a stream has stopped
+const SHUT_PERCENT = 20; // PERCLOS counts an eye as shut below this opening
+const UNDECIDED_S = 15; // a decision stays on show for this long, or for two of the detector's steps
 const FAULTS = { missing: "no data", flat: "flat", railed: "clipped", amplitude: "too large", mains: "mains hum" };
 
 export class Signals {
@@ -49,7 +49,8 @@ export class Signals {
   #turnTo(channel) {
     const { channels, window_s: windowS } = this.layout.traces.EEG;
     this.first = channel - (channel % EEG_ROWS);
-    const labels = (this.labels = channels.slice(this.first, this.first + EEG_ROWS));
+    const labels = channels.slice(this.first, this.first + EEG_ROWS);
+    this.labels = labels;
     const last = this.first + labels.length;
     $("pager").hidden = channels.length <= EEG_ROWS;
     $("earlier").disabled = this.first === 0;
@@ -84,7 +85,9 @@ export class Signals {
   }
 
   #addDetector(label) {
-    const [figures, badge, area] = [make("span", "figures"), make("span", "state"), make("div", "chart")];
+    const figures = make("span", "figures");
+    const badge = make("span", "state");
+    const area = make("div", "chart");
     const head = make("div", "head", make("h3", "", label), figures, badge);
     $("detectors").append(make("div", "detector", head, area));
     const chart = new Chart(area, this.layout.scores_s, [colour("blue")], { values: (_, at) => at.map(figure) });
@@ -121,7 +124,8 @@ export class Signals {
     const { eeg, gyro, lane } = this.charts;
     if (eeg) {
       const [times, ...channels] = this.rows.EEG.columns;
-      const [rowUv, count] = [Number($("gain").value), this.labels.length];
+      const rowUv = Number($("gain").value);
+      const count = this.labels.length;
       const stacked = channels.slice(this.first, this.first + count).map((values, i) =>
         values.map((uv) => (uv === null ? null : count - 1 - i + Math.max(-1.5, Math.min(1.5, uv / rowUv)))),
       );
@@ -149,15 +153,15 @@ export class Signals {
     const [times, units] = this.rows.Vehicle.columns;
     const metres = (value) => (value === null ? null : value * this.layout.metres_per_unit);
     const deviations = units.map(metres);
-    const [edge, latest] = [metres(this.layout.departure), deviations.at(-1) ?? null];
+    const edge = metres(this.layout.departure);
+    const latest = deviations.at(-1) ?? null;
     const reach = Math.max(1.6 * edge, ...extent(deviations).map((value) => 1.1 * Math.abs(value)));
     // Seen from above, with the car heading to the right, its left is up.
     const leftward = deviations.map((value) => (value === null ? null : -value));
     this.charts.lane.draw(nowS, [times, leftward], [-reach, reach], [-edge, edge], marks);
     const out = Math.abs(latest) > edge;
     $("lane-now").className = out ? "bad" : "";
-    const side = `${Math.abs(latest).toFixed(2)} m ${latest < 0 ? "left" : "right"}`;
-    write($("lane-now"), latest === null ? "" : out ? `Out of lane, ${side}` : latest ? side : "centred");
+    write($("lane-now"), lanePositionInWords(latest, out));
   }
 
   remove() {
@@ -166,6 +170,13 @@ export class Signals {
     for (const { chart } of this.detectors.values()) chart.remove();
     $("detectors").replaceChildren();
   }
+}
+
+function lanePositionInWords(deviationM, outOfLane) {
+  if (deviationM === null) return "";
+  if (deviationM === 0) return "centred";
+  const words = `${Math.abs(deviationM).toFixed(2)} m ${deviationM < 0 ? "left" : "right"}`;
+  return outOfLane ? `Out of lane, ${words}` : words;
 }
 
 function drawDetector({ rows, threshold, state, figures, badge, chart }, nowS, marks) {
