@@ -50,10 +50,15 @@ _SUMMED_UP_INCIDENTS = ("message_dropped", "samples_lost", "gap")
 
 @dataclass(frozen=True)
 class LiveResult:
-    """How a session ended. `failure` says why it could not go on, or why its file could not be finished."""
+    """How a session ended. `failure` says why it could not go on, or why its file could not be finished.
+
+    A file that is `cut_short` lacks the session's end, so its contents do not tell how well the session was
+    recorded.
+    """
 
     recorded: bool
     failure: str = ""
+    cut_short: bool = False
 
 
 def run_live(plan: Plan, operator: Operator) -> LiveResult:
@@ -82,6 +87,7 @@ class _Supervisor:
         self._signal_check = m.StreamsChecked({}, False, ())
         self._stalled: set[str] = set()
         self._failure = ""
+        self._file_is_finished = False
         self._ticked_s = time.monotonic()
 
     def run(self) -> LiveResult:
@@ -94,7 +100,8 @@ class _Supervisor:
                     self._close_file()
             finally:
                 self._shut_down()
-        return LiveResult(self._state.stage >= Stage.RECORDING, self._failure)
+        recorded = self._state.stage >= Stage.RECORDING
+        return LiveResult(recorded, self._failure, cut_short=recorded and not self._file_is_finished)
 
     # The course of a session
 
@@ -242,6 +249,7 @@ class _Supervisor:
                 if DETECTORS in self._children:
                     self._bus.send(DETECTORS, m.FinishDetecting())
             case m.FileClosed():
+                self._file_is_finished = True
                 self._sum_up_incidents(message)
             case _:
                 assert_never(message)

@@ -153,7 +153,7 @@ def _print_outcome(plan: Plan, outcome: LiveResult) -> None:
         terminal.tell("error", outcome.failure)
     elif not outcome.recorded:
         terminal.tell("info", _CALLED_OFF)
-    if outcome.recorded:
+    if outcome.recorded and not outcome.cut_short:
         for line in closing_summary(plan):
             terminal.tell("info", line)
     if outcome.failure or not outcome.recorded:

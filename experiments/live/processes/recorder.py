@@ -86,6 +86,7 @@ class _Recorder:
         self._senders_due_s = clock() + _FIRST_SAMPLE_WITHIN_S if job.taking_over else math.inf
         self._end_s = math.inf
         self._disk_error = ""
+        self._asked_for_room = False
         self._finished = threading.Event()
 
     def run(self) -> None:
@@ -351,7 +352,14 @@ class _Recorder:
         if self._recording:
             for kind, count in self._incidents.unmarked.items():
                 self._recording.add_event(Event(clock(), kind, details={"count": count}))
-            self._recording.close()
+            self._recording.close(while_waiting=self._ask_for_room)
+
+    def _ask_for_room(self, request: str) -> None:
+        """Stay alive for the supervisor while a full disk keeps the file from being finished, and say so once."""
+        self._worker.beat()
+        if not self._asked_for_room:
+            self._asked_for_room = True
+            self._worker.tell("error", request)
 
 
 class _IncidentReport(NamedTuple):

@@ -1,5 +1,6 @@
 """Whatever dies, stalls or fills up, the recording stays whole."""
 
+import os
 import time
 
 import numpy as np
@@ -9,15 +10,15 @@ import pyxdf
 
 import wakelane as api
 from experiments.session.replay import recorded_decisions
-from tests.experiments.live.rig import KILLED, counter
-from tests.support import refusal, wakelane
+from tests.experiments.live.rig import KILLED, counter, press_ctrl_c
+from tests.support import needs_own_path, refusal, wakelane
 
 pytestmark = pytest.mark.slow
 
 
-def deciding(rig, quick):
+def deciding(rig, quick, env=None):
     rig.sender(source_id="amp")
-    run = rig.run("--eeg", "Amp", *quick)
+    run = rig.run("--eeg", "Amp", *quick, env=env)
     run.until(lambda session: len(recorded_decisions(session)) > 4)
     return run
 
@@ -143,11 +144,29 @@ def test_a_full_disk_is_told_what_was_written_opens_and_freeing_space_saves_the_
     assert_whole(run, run.ctrl_c(), quick)
 
 
-def test_a_disk_that_stays_full_ends_the_session_with_an_error_and_a_file_that_opens(rig, quick):
+def test_a_disk_that_is_full_at_the_end_is_waited_for(rig, quick):
     run = deciding(rig, quick)
+    recorder = fill_disk(run)
+    press_ctrl_c(run.process)
+    run.until_said("Free some space within")
+    recorder.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
+    session = run.ended()
+    assert_whole(run, session, quick)
+    assert "session_end" in [event.name for event in session.events]
+    assert run.said.count("Free some space within") == 1
+    assert "The recording is good" in run.said
+
+
+@needs_own_path
+def test_a_disk_that_stays_full_ends_the_session_with_the_loss_stated_and_a_file_that_opens(rig, quick, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("from acquisition.live import recording\nrecording.WAIT_FOR_ROOM_S = 1")
+    path = os.pathsep.join([str(tmp_path), *os.environ.get("PYTHONPATH", "").split(os.pathsep)])
+    run = deciding(rig, quick, env={"PYTHONPATH": path})
     fill_disk(run)
     assert_whole(run, run.ctrl_c(status=1), quick)
     assert "could not be finished" in run.said
+    assert "could not be saved" in run.said
+    assert "The recording is" not in run.said.replace("The recording is being kept", "")
 
 
 def test_a_finished_session_cannot_be_resumed(day_two):
