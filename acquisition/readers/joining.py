@@ -13,7 +13,7 @@ from acquisition.readers.description import as_overrides, described
 from acquisition.readers.formats import is_table, read_format
 from acquisition.readers.options import ReadOptions
 from acquisition.session import Session, Stream
-from acquisition.streams import BODY_TYPES, GYRO, VEHICLE
+from acquisition.streams import BEATS, GYRO, VEHICLE
 
 # A table's reader leaves these two keys in the metadata, and `read_recording` takes them out again.
 SETTLED_KINDS = "settled_kinds"
@@ -53,7 +53,7 @@ def join(session: Session, path: Path, stream_type: str, options: ReadOptions) -
     require_file(path)
     sensor_options, notes = own_options(path, stream_type, options)
     sensor = _read_sensor(path, stream_type, sensor_options)
-    stream = sensor.signals.get(stream_type)
+    stream = _stream_of_type(sensor, stream_type)
     if stream is None:
         raise InputError(
             f"{path.name} holds no {stream_type} stream. Give a table with a time column and named channels."
@@ -72,6 +72,14 @@ def join(session: Session, path: Path, stream_type: str, options: ReadOptions) -
         metadata=_joined_metadata(session, sensor, stream_type),
         warnings=(*session.warnings, *notes, *sensor.warnings, note),
     )
+
+
+def _stream_of_type(sensor: Session, stream_type: str) -> Stream | None:
+    for stream in sensor.streams:
+        has_rate_if_needed = stream.info.rate_hz or stream_type == BEATS
+        if stream.info.type == stream_type and len(stream) and stream.info.format != "string" and has_rate_if_needed:
+            return stream
+    return None
 
 
 def _joined_metadata(session: Session, sensor: Session, stream_type: str) -> dict[str, Any]:
@@ -101,7 +109,7 @@ def _read_sensor_table(path: Path, stream_type: str, options: ReadOptions) -> Se
         return read_text_recording(path, options, stream_type)
     except InputError as error:
         # The reader's advice names --rate, which is the main file's.
-        option = "a description's rate" if stream_type in BODY_TYPES else f"--{stream_type.casefold()}-rate"
+        option = f"--{stream_type.casefold()}-rate" if stream_type in (GYRO, VEHICLE) else "a description's rate"
         raise type(error)(re.sub(r"--rate\b", option, str(error))) from error
 
 

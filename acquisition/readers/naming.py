@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from acquisition.readers.formats import TABLE, format_of
-from acquisition.streams import BODY_TYPES, GYRO, VEHICLE
+from acquisition.streams import BEATS, BODY_TYPES, GYRO, PPG, VEHICLE
 
 TEXT_SUFFIXES = TABLE.endings
 _COMPANION_SUFFIXES = (".edf", ".bdf", ".xlsx", *TEXT_SUFFIXES)
@@ -15,9 +15,9 @@ _LABEL_WORD = re.compile(
     r"(?:^|[-_. ])(?:annotations?|hypnogram(?P<rules>aasm|r&k)?|events|labels|markers|marks|stages|ratings|kss)"
     r"(?=$|[-_. ])"
 )
-_SENSOR_WORDS = {
-    stream_type: re.compile(rf"[-_. ]{stream_type.casefold()}(?=$|\.)") for stream_type in (GYRO, VEHICLE, *BODY_TYPES)
-}
+_SENSOR_TYPES = (GYRO, VEHICLE, *BODY_TYPES, PPG, BEATS)
+"""The types of stream that may lie beside a recording in a table of their own, such as `NAME_ecg.csv`."""
+_SENSOR_WORDS = {stream_type: re.compile(rf"[-_. ]{stream_type.casefold()}(?=$|\.)") for stream_type in _SENSOR_TYPES}
 _SLEEP_EDF_NIGHT = re.compile(r"(s[ct]\d{3})\d[a-z]", re.IGNORECASE)
 """Sleep-EDF's `SC4071E` is subject SC407, night 1."""
 _MIT_BIH_RECORD = re.compile(r"(slp\d\d)[abx]?")
@@ -89,7 +89,7 @@ def sidecars(recording: Path) -> list[Path]:
 def sensor_files(recording: Path) -> dict[str, Path]:
     """Find the tables of other sensors beside a recording, by type of stream."""
     # NAME_eog.csv and NAME_ecg.csv with no NAME would each belong to the other, and neither be read.
-    stream_types = (GYRO, VEHICLE) if _is_companion(recording) else tuple(_SENSOR_WORDS)
+    stream_types = (GYRO, VEHICLE) if _is_companion(recording) else _SENSOR_TYPES
     files = {}
     for stream_type in stream_types:
         for path in _companions(recording, _SENSOR_WORDS[stream_type]):

@@ -197,14 +197,22 @@ FORMATS = (
     ),
     Format("CTF", (".ds",), "vendors:read_ctf", Path.is_dir, notes="The recording is a folder."),
     Format("KIT", (".sqd", ".con"), "vendors:read_kit"),
+    Format(
+        "BIOPAC",
+        (".acq",),
+        "biopac:read_biopac",
+        tried_on="Generated files",
+        notes="AcqKnowledge's files are loaded whole. Each channel keeps its own rate, and markers become events.",
+    ),
     TABLE,
     Format(
-        "FieldTrip",
+        "MATLAB",
         (".mat",),
         "matlab:read_matlab",
         _begins_with(rb"MATLAB"),
-        tried_on="A generated file",
-        notes="One continuous trial is loaded whole. The file gives no unit.",
+        tried_on="Generated files",
+        notes="It may hold one continuous FieldTrip trial, or plain arrays with a rate and labels beside them. "
+        "Versions 5 to 7.3 are read, and loaded whole.",
     ),
     Format(
         "labels in Excel",

@@ -18,7 +18,7 @@ from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording, check_size, reading
 from acquisition.readers.selection import take_columns
 from acquisition.session import Session, Stream
-from acquisition.streams import EEG, OTHER_TYPE, Event, Floats, StreamInfo
+from acquisition.streams import EEG, OTHER_TYPE, PPG, Event, Floats, StreamInfo
 from acquisition.triggers import JOINTS
 
 QUIET = "error"
@@ -107,16 +107,16 @@ def raw_session(
 
 
 def split_eeg(stream: Stream) -> tuple[Stream, ...]:
-    """Set aside the channels that would pass for EEG by name, but whose type or unit says otherwise."""
-    all_columns = range(len(stream.info.channels))
-    eeg = columns_of(classify(stream.info), SCALP)
-    if not eeg:
-        return (take_columns(stream, all_columns, OTHER_TYPE),)
-    aside = _only_named_like_eeg(stream.info, eeg)
-    kept = take_columns(stream, [column for column in all_columns if column not in aside], EEG)
-    if not aside:
-        return (kept,)
-    return kept, take_columns(stream, aside, OTHER_TYPE)
+    """Give a pulse wave its own stream, and set aside what passes for EEG by name but not by its type or unit."""
+    info = classify(stream.info)
+    eeg = columns_of(info, SCALP)
+    pulse = columns_of(info, "ppg")
+    rest = [column for column in range(len(info.channels)) if column not in pulse]
+    aside = rest
+    if eeg:
+        aside = [column for column in _only_named_like_eeg(stream.info, eeg) if column in rest]
+    parts = {EEG: [column for column in rest if column not in aside], OTHER_TYPE: aside, PPG: pulse}
+    return tuple(take_columns(stream, columns, stream_type) for stream_type, columns in parts.items() if columns)
 
 
 def _only_named_like_eeg(info: StreamInfo, eeg: list[int]) -> list[int]:

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import wfdb
 
+from acquisition.channels.kinds import telltale
 from acquisition.channels.names import position
 from acquisition.readers.errors import check_size, reading
 from acquisition.readers.labels.stages import merge_epochs, stage_name
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.selection import take_columns
 from acquisition.session import Session, Stream
-from acquisition.streams import EEG, OTHER_TYPE, Event, Floats, StreamInfo
+from acquisition.streams import EEG, OTHER_TYPE, PPG, Event, Floats, StreamInfo
 
 _LAYOUT = "uniform"
 """wfdb then averages the faster channels of a record to one value a frame."""
@@ -73,11 +74,15 @@ def _stream_info(signals: Sequence[Any], rate_hz: float) -> StreamInfo:
 
 
 def _split_by_name(stream: Stream) -> tuple[Stream, ...]:
-    """Make one stream of the EEG and one of the rest. Most WFDB records are not EEG, so a channel must say it is."""
-    columns: dict[str, list[int]] = {EEG: [], OTHER_TYPE: []}
+    """Part the EEG, any pulse wave and the rest. Most WFDB records are not EEG, so a channel must say that it is."""
+    columns: dict[str, list[int]] = {EEG: [], OTHER_TYPE: [], PPG: []}
     for column, label in enumerate(stream.info.channels):
-        is_eeg = "eeg" in label.casefold() or position(label)
-        columns[EEG if is_eeg else OTHER_TYPE].append(column)
+        if "eeg" in label.casefold() or position(label):
+            columns[EEG].append(column)
+        elif telltale(label) == "ppg":
+            columns[PPG].append(column)
+        else:
+            columns[OTHER_TYPE].append(column)
     return tuple(take_columns(stream, own, stream_type) for stream_type, own in columns.items() if own)
 
 
