@@ -25,6 +25,8 @@ from detectors.core.pipeline import Pipeline
 from experiments.exchange.inspection import describe
 from experiments.protocol.protocol_file import BUILT_IN, load_protocol
 from tests.acquisition.readers.builders import eeg, read, signal, write_edf
+from tests.acquisition.readers.test_biopac import write_acq
+from tests.acquisition.readers.test_pvt import TABLES as PVT_TABLES
 from tests.fuzzing import ROUNDS, altered, damaged
 
 pytestmark = pytest.mark.slow
@@ -119,6 +121,16 @@ def test_label_tables(tmp_path, alone):
         look_at(tmp_path / "x_labels.csv", damaged(random.choice(LABELS).encode(), random), recording, **options)
 
     survive(attempt)
+
+
+def test_biopac(tmp_path):
+    sound = write_acq(tmp_path / "a.acq", [("EEG", "uV", eeg(2500, 1)[:, 0], 2)], [(5, "a")]).read_bytes()
+    survive(lambda random: look_at(tmp_path / "a.acq", damaged(sound, random, 2200)))
+
+
+def test_tables_of_vigilance_trials(tmp_path):
+    tables = [text.encode() for text in PVT_TABLES.values()]
+    survive(lambda random: look_at(tmp_path / "pvt.csv", damaged(random.choice(tables), random)))
 
 
 def test_the_wire():

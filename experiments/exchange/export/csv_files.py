@@ -19,6 +19,7 @@ from acquisition.triggers import is_marker_stream
 from experiments.exchange.export import Exported
 from experiments.exchange.export.bids.sidecars import TIME_DECIMALS, exact_json, made_unique, units_of
 from experiments.exchange.export.privacy import redacted
+from experiments.exchange.export.pseudonyms import Renaming
 from experiments.spreadsheets import as_text, write_table
 
 _KINDS_WITHOUT_UNIT = (TRIGGER, COUNTER, OTHER, "time")
@@ -26,9 +27,9 @@ _LONGEST_ENDING = 60
 """A stream's name adds no more than this to a file's, which Windows limits."""
 
 
-def export_csv(session: Session, path: Path, progress: Progress = silent) -> Exported:
+def export_csv(session: Session, path: Path, renaming: Renaming, progress: Progress = silent) -> Exported:
     """Write the EEG to `path`. The rest is named after it, as `NAME_gyro.csv`, which is how the readers find it."""
-    session, warnings = redacted(session)
+    session, warnings = redacted(session, renaming)
     streams_by_file = _plan_files(session, path)
     events_file = path.with_name(f"{path.stem}_events.csv")
     files = [*streams_by_file, events_file]

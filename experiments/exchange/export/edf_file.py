@@ -27,6 +27,7 @@ from experiments.exchange.export import Exported
 from experiments.exchange.export.bids.sidecars import units_of
 from experiments.exchange.export.grid import Grid, lay_out
 from experiments.exchange.export.privacy import redacted
+from experiments.exchange.export.pseudonyms import Renaming
 from experiments.study.files.provenance import EDF_SOURCE, fingerprint
 
 _LABEL_CHARACTERS = 16
@@ -68,13 +69,13 @@ def require_eeg(session: Session) -> None:
         raise InputError(f"{session.path.name} has no EEG in it, which the EDF export is built around. Use --csv.")
 
 
-def export_edf(session: Session, path: Path, progress: Progress = silent) -> Exported:
+def export_edf(session: Session, path: Path, renaming: Renaming, progress: Progress = silent) -> Exported:
     """Write EDF+, or BDF+ if the path ends in `.bdf`.
 
     EDF wants whole samples in a record, so the file has the nominal rate. Each event stays on its sample.
     """
     require_eeg(session)
-    session, warnings = redacted(session)
+    session, warnings = redacted(session, renaming)
     variant = _BDF if path.suffix.casefold() == ".bdf" else _EDF
     grid = lay_out(_with_pulse_wave(session), nominal=True)
     info = grid.stream.info

@@ -1,4 +1,4 @@
-"""Removing what no export may hold: dates, serial numbers, host names and device addresses."""
+"""Removing what no export may hold: dates, serial numbers, host names, device addresses and contacts."""
 
 import re
 from collections.abc import Mapping
@@ -12,8 +12,7 @@ from acquisition.channels.names import words
 from acquisition.readers.tables.clock import DAY_S
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, Event, Floats, StreamInfo
-
-WITHHELD = "withheld"
+from experiments.exchange.export.pseudonyms import NO_RENAMING, WITHHELD, Renaming
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _YEAR = r"(?:19|20)\d\d"
@@ -28,9 +27,15 @@ _IDENTIFYING_FORMS = (
     r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?",  # a Unix time in s, ms, µs or ns
     r"(?:[0-9a-f]{2}[:-]){5}[0-9a-f]{2}",  # a MAC address
     r"(?!127\.)(?:\d{1,3}\.){3}\d{1,3}",  # an IP address, but for this computer's own
+    r"\+\d[\d ()/-]{7,18}\d",  # +49 30 1234567
+    r"\(?0\d{2,4}\)?[ /-]?\d{3,4}[ -]?\d{3,4}",  # 030 1234567
+    r"\(?\d{3}\)?[ .-]\d{3}[.-]\d{4}",  # (555) 123-4567
 )
+_EMAIL = r"[\w.+-]{1,64}@[\w-]+(?:\.[\w-]+)+"
 _HOST_IN_URL = r"(?<=://)(?!127\.|localhost|\*)(?:\[[0-9a-f:]+\]|[\w.-]+)"
-_IDENTIFYING_TEXT = re.compile(rf"(?<![\d.])(?:{'|'.join(_IDENTIFYING_FORMS)})(?!\d)|{_HOST_IN_URL}", re.IGNORECASE)
+_IDENTIFYING_TEXT = re.compile(
+    rf"{_EMAIL}|(?<![\d.])(?:{'|'.join(_IDENTIFYING_FORMS)})(?!\d)|{_HOST_IN_URL}", re.IGNORECASE
+)
 
 # These three are searched for in the lower-case words of a key, a label or a heading.
 _IDENTIFYING_KEY = re.compile(
@@ -41,6 +46,12 @@ _PERSONAL_COLUMN = re.compile(
     r"|iban|notes?|comments?|remarks?|operator|experimenter|started|acq time)\b"
 )
 _TIME_KEY = re.compile(r"time|stamp|clock|unix|epoch|utc|onset|start|end|^ts?$")
+
+_NAME_OR_CONTACT = re.compile(
+    r"((participant|subject|first|last|sur|fore|full|vor|nach) ?)?name|e ?mail|(tele)?phone( number)?|mobile|contact"
+    r"|operator|experimenter"
+)
+"""The whole headings of a study's columns whose cells are searched for in its sessions."""
 
 _PLAIN_NAME = re.compile(r"[^\W\d_]+(?:[ _-][^\W\d_]+)*[ _-]?\d?")
 """Words of letters, and at most one digit at the end."""
@@ -64,37 +75,50 @@ class Redactor:
     """Rewrites a session's text. `names` maps its devices' names and serial numbers to what is written instead."""
 
     names: Mapping[str, str]
+    renaming: Renaming = NO_RENAMING
 
     @classmethod
-    def of(cls, session: Session) -> Redactor:
+    def of(cls, session: Session, renaming: Renaming) -> Redactor:
         infos = [stream.info for stream in session.streams if stream.info.type != DECISIONS]
         serials = [info.source_id for info in infos if _may_be_serial(info.source_id)]
-        return cls(dict.fromkeys(serials, WITHHELD) | _new_stream_names(infos))
+        return cls(dict.fromkeys(serials, WITHHELD) | _new_stream_names(infos), renaming)
 
     def text(self, text: str) -> str:
         present = [name for name in self.names if len(name) >= _SHORTEST_SERIAL and name in text]
         for name in sorted(present, key=len, reverse=True):  # a serial number may be part of a longer name
             text = text.replace(name, self.names[name])
-        return _IDENTIFYING_TEXT.sub(WITHHELD, text)
+        return self.renaming.text(_IDENTIFYING_TEXT.sub(WITHHELD, text))
 
     def value(self, value: Any, key: str = "") -> Any:
         """Redact any JSON value, which stands under `key`. Keys stay, so that what reads it finds the same shape."""
         if isinstance(value, Mapping):
-            return {self.text(str(name)): self.value(item, str(name)) for name, item in value.items()}
+            return self._mapping(value)
         if isinstance(value, list | tuple):
             return [self.value(item, key) for item in value]
-        if isinstance(value, bool) or value is None or key in ("id", "subject"):
+        if isinstance(value, bool) or value is None or key == "id":
             return value
+        if key == "subject":
+            return self.renaming.subject(value)
         if _IDENTIFYING_KEY.search(words(key)):
             return WITHHELD
-        if isinstance(value, str):
-            return self._string(value, key)
-        return WITHHELD if _TIME_KEY.search(words(key)) and _unix_unit_s(value) else value
+        return self._string(value, key) if isinstance(value, str) else _redacted_number(value, key)
+
+    def _mapping(self, mapping: Mapping[Any, Any]) -> dict[str, Any]:
+        public = {self.text(str(key)): self.value(item, str(key)) for key, item in mapping.items()}
+        # A model lists the file of each session that it was trained on, and a file's name may be anything of a person.
+        if self.renaming.new_ids and {"name", "subject"} <= public.keys():
+            public["name"] = WITHHELD
+        return public
 
     def _string(self, value: str, key: str) -> str:
-        if key == "stream":  # it must go on naming its stream
-            return self.names.get(value, value)
+        if key == "stream":
+            return self._stream_name(value)
+        if key == "text" and value and self.renaming.withholds_typed_text:
+            return WITHHELD
         return self.text(value)
+
+    def _stream_name(self, name: str) -> str:
+        return self.renaming.text(self.names.get(name, name))
 
     def event(self, event: Event) -> Event:
         return replace(event, name=self.text(event.name), details=self.value(event.details))
@@ -102,11 +126,15 @@ class Redactor:
     def info(self, info: StreamInfo) -> StreamInfo:
         return replace(
             info,
-            name=self.names.get(info.name, info.name),
+            name=self._stream_name(info.name),
             type=_plain_type(info),
             source_id="",
             channels=tuple(map(self.text, info.channels)),
         )
+
+
+def _redacted_number(value: float, key: str) -> float | str:
+    return WITHHELD if _TIME_KEY.search(words(key)) and _unix_unit_s(value) else value
 
 
 def _new_stream_names(infos: list[StreamInfo]) -> dict[str, str]:
@@ -143,9 +171,9 @@ def _plain_type(info: StreamInfo) -> str:
     return info.type if _is_plain(info.type) else "Other"
 
 
-def redacted(session: Session) -> tuple[Session, list[str]]:
+def redacted(session: Session, renaming: Renaming) -> tuple[Session, list[str]]:
     """Return the session as it may leave the lab, and warnings of what was changed in its samples and events."""
-    redactor = Redactor.of(session)
+    redactor = Redactor.of(session, renaming)
     warnings: list[str] = []
     streams = []
     for stream in session.streams:
@@ -154,7 +182,10 @@ def redacted(session: Session) -> tuple[Session, list[str]]:
     events = tuple(map(redactor.event, session.events))
     changed = sum(new != old and WITHHELD in repr(new) for new, old in zip(events, session.events, strict=True))
     if changed:
-        warnings.append(f"In {changed} event(s), a date, a serial number or an address became {WITHHELD!r}.")
+        what = "a date, a serial number or an address"
+        if renaming.withholds_typed_text:
+            what = f"a typed note, a name, {what}"
+        warnings.append(f"In {changed} event(s), {what} became {WITHHELD!r}.")
     if _IDENTIFYING_TEXT.search(session.subject):
         warnings.append(f"The subject's ID, {session.subject}, seems to hold a date. --subject ID replaces it.")
     return replace(session, streams=tuple(streams), events=events), warnings
@@ -166,6 +197,11 @@ def is_personal(column: str, cell: str) -> bool:
     if _PERSONAL_COLUMN.search(heading) or _IDENTIFYING_KEY.search(heading):
         return True
     return bool(_IDENTIFYING_TEXT.search(cell)) or "@" in cell
+
+
+def is_name_or_contact(column: str) -> bool:
+    """Whether a column of a study's table holds people's names, or ways to reach them."""
+    return bool(_NAME_OR_CONTACT.fullmatch(words(column)))
 
 
 def date_columns(stream: Stream) -> dict[int, float]:

@@ -2,12 +2,14 @@
 
 import gzip
 
-from experiments.exchange.export.batch import export
+from experiments.exchange.export.batch import export, rename_subject
 from experiments.study.study import open_study
 
 
-def export_sessions(sources, **targets):
-    _, sessions = open_study(sources).read_each()
+def export_sessions(sources, subject=None, **targets):
+    study, sessions = open_study(sources).read_each()
+    if subject:
+        targets["renaming"] = rename_subject(study, subject)
     return list(export(sessions, **targets))
 
 

@@ -26,7 +26,9 @@ def heart_session():
     eeg_s, pulse_s = np.arange(3000) / 100, np.arange(1921) / 64
     streams = (
         Stream.from_array(StreamInfo("EEG", "EEG", 100, ("Cz",), ("microvolts",), kinds=("eeg",)), eeg_s, eeg(3000, 1)),
-        Stream.from_array(StreamInfo(PPG, PPG, 64, ("green",), ("counts",), kinds=("ppg",)), pulse_s, pulse(pulse_s)[:, None]),
+        Stream.from_array(
+            StreamInfo(PPG, PPG, 64, ("green",), ("counts",), kinds=("ppg",)), pulse_s, pulse(pulse_s)[:, None]
+        ),
         Stream.from_array(
             StreamInfo(BEATS, BEATS, 0, (INTERVAL,), ("s",), "double64", kinds=(INTERVAL,)),
             1 + INTERVALS_S.cumsum(),
@@ -62,4 +64,7 @@ def test_they_need_no_eeg_to_go_to_bids(tmp_path):
 def test_a_polysomnogram_s_pulse_wave_is_a_stream_of_its_own(tmp_path):
     wave = signal(pulse(np.arange(3000) / 100), label="Pleth", unit="")
     session = read(write_edf(tmp_path / "a.edf", [signal(eeg(3000, 1)[:, 0]), wave]))
-    assert [(stream.info.type, stream.info.channels) for stream in session.streams] == [("EEG", ("Cz",)), (PPG, ("Pleth",))]
+    assert [(stream.info.type, stream.info.channels) for stream in session.streams] == [
+        ("EEG", ("Cz",)),
+        (PPG, ("Pleth",)),
+    ]

@@ -2,11 +2,11 @@ import pytest
 
 from acquisition.readers import ReadOptions, read_recording
 from acquisition.streams import EEG, GYRO, VEHICLE
-from experiments.exchange.export.batch import export
 from experiments.exchange.importing import import_folder, import_recording
 from experiments.session.replay import verify_session
 from experiments.study.study import open_study
 from tests.acquisition.readers.builders import write_edf
+from tests.experiments.exchange.exporting import export_sessions
 from tests.experiments.study.studies import listing, record, resumed, table
 from tests.support import ROOT
 
@@ -14,8 +14,7 @@ pytestmark = pytest.mark.slow
 
 
 def exported(folder, **targets):
-    _, sessions = open_study([folder]).read_each()
-    return [text for result in export(sessions, **targets) for text in result.warnings]
+    return [text for result in export_sessions([folder], **targets) for text in result.warnings]
 
 
 def names(folder, pattern):

@@ -27,6 +27,7 @@ from experiments.exchange.export.bids.source_copy import write_source
 from experiments.exchange.export.bids.study_tables import add_to_tables, personal_columns
 from experiments.exchange.export.dates import SHIFTED, shifted_start
 from experiments.exchange.export.privacy import redacted
+from experiments.exchange.export.pseudonyms import Renaming
 from experiments.exchange.file_names import (
     RunsByEntry,
     free_session_label,
@@ -48,7 +49,7 @@ _README = """\
 Recordings exported by Wakelane, a testbed for driver-drowsiness research.
 
 Each session has its EEG, its events and any vehicle log under eeg/, any head motion under motion/, streams
-without a rate under beh/, and the whole session as XDF under sourcedata/. A session without EEG has its events
+without a rate under beh/{source}. A session without EEG has its events
 and its sampled streams under beh/ too. Blinks, eye closures, alpha spindles and heartbeats, which were found
 automatically, are events under derivatives/wakelane/.
 
@@ -71,10 +72,13 @@ class _ExportedRun:
     provenance: Mapping[str, Any]
 
 
-def export_bids(sessions: RunsByEntry, root: Path, progress: Progress = silent) -> list[Exported]:
+def export_bids(
+    sessions: RunsByEntry, root: Path, renaming: Renaming, progress: Progress = silent, *, sourcedata: bool = True
+) -> list[Exported]:
     """Add the sessions to the data set at `root`, which is begun if the folder is new or empty.
 
     A session appears whole or not at all. Of the files that are there already, only tables change: they grow.
+    With `sourcedata`, each session goes into that folder as XDF too.
     """
     all_runs: list[Session] = []
     for runs in sessions.values():
@@ -83,15 +87,15 @@ def export_bids(sessions: RunsByEntry, root: Path, progress: Progress = silent) 
         if _main_stream(run) is None:
             raise InputError(f"{run.path.name} holds no signal to export to BIDS. Use --csv.")
     if not (root / _DESCRIPTION).is_file():
-        _begin_data_set(root, synthetic=all(run.synthetic for run in all_runs))
-    data_set = _DataSet(root, list(sessions), progress)
+        _begin_data_set(root, synthetic=all(run.synthetic for run in all_runs), sourcedata=sourcedata)
+    data_set = _DataSet(root, list(sessions), renaming, progress, sourcedata=sourcedata)
     results = []
     for entry, runs in sessions.items():
         results += data_set.add_session(entry, runs)
     return results
 
 
-def _begin_data_set(root: Path, *, synthetic: bool) -> None:
+def _begin_data_set(root: Path, *, synthetic: bool, sourcedata: bool) -> None:
     if root.exists() and (not root.is_dir() or any(not path.name.startswith(".") for path in root.iterdir())):
         raise InputError(f"{root} is neither empty nor a BIDS data set: it has no {_DESCRIPTION}. Name a new folder.")
     name = root.absolute().name
@@ -104,7 +108,9 @@ def _begin_data_set(root: Path, *, synthetic: bool) -> None:
         "GeneratedBy": [{"Name": "Wakelane", "Version": version("wakelane")}],
     }
     write_json(root / _DESCRIPTION, description)
-    write_text(root / "README", _README)
+    write_text(
+        root / "README", _README.format(source=", and the whole session as XDF under sourcedata/" if sourcedata else "")
+    )
     write_tsv(root / PARTICIPANTS_TABLE, (PARTICIPANT, "synthetic"), [])
     write_json(root / "participants.json", {"synthetic": {"Description": "true for a simulation, false for a person."}})
 
@@ -112,10 +118,14 @@ def _begin_data_set(root: Path, *, synthetic: bool) -> None:
 class _DataSet:
     """A data set while `entries`, the sessions of one export, are being added to it."""
 
-    def __init__(self, root: Path, entries: list[StudyEntry], progress: Progress) -> None:
+    def __init__(
+        self, root: Path, entries: list[StudyEntry], renaming: Renaming, progress: Progress, *, sourcedata: bool
+    ) -> None:
         self._root = root
         self._entries = entries
+        self._renaming = renaming
         self._progress = progress
+        self._with_sourcedata = sourcedata
         self._runs_by_id = _read_exported_runs(root)
         self._withheld_columns = personal_columns(entries)
         self._has_told_of_columns = False
@@ -208,8 +218,10 @@ class _DataSet:
                     continue
                 name = RunName(session_name, index + 1 if len(runs) > 1 else None)
                 scans += self._write_public_files(run, scratch, raw, name, new_runs[run], warnings)
-                source = with_earlier_runs(run, source_names[:index])
-                warnings += write_source(source, scratch / sources / source_names[index], self._progress)
+                if self._with_sourcedata:
+                    source = with_earlier_runs(run, source_names[:index])
+                    path = scratch / sources / source_names[index]
+                    warnings += write_source(source, path, self._renaming, self._progress)
             if not gains_runs:
                 write_tsv(scratch / scans_file, Scan._fields, scans)
             # The raw files go last, since they are what says that a run is in the data set.
@@ -224,7 +236,7 @@ class _DataSet:
         self, run: Session, scratch: Path, raw: Path, name: RunName, identity: _Identity, warnings: list[str]
     ) -> list[Scan]:
         """Write a run's raw files and its derivatives, and return its rows of `scans.tsv`."""
-        public, redaction_warnings = redacted(run)
+        public, redaction_warnings = redacted(run, self._renaming)
         public = replace(public, metadata={**public.metadata, SHIFTED: shifted_start(run)})
         scans, layout_warnings = write_run(public, scratch / raw, name, identity, self._progress)
         write_findings(public, scratch / DERIVATIVES / raw, name.stem())

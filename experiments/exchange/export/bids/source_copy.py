@@ -22,6 +22,7 @@ from acquisition.xdf.session_writer import MARKER_DETAILS, write_session
 from acquisition.xdf.writer import XdfWriter
 from experiments.exchange.export.dates import SHIFTED, shifted_start
 from experiments.exchange.export.privacy import Redactor, date_columns, redacted
+from experiments.exchange.export.pseudonyms import Renaming
 from experiments.exchange.importing import with_import_metadata
 
 # An XDF chunk is its length, then a tag, then for a stream's chunks the stream's number, and then the content.
@@ -30,24 +31,24 @@ _TAG = slice(0, 2)
 _STREAM_NUMBER = slice(2, 6)
 
 
-def write_source(session: Session, path: Path, progress: Progress) -> list[str]:
+def write_source(session: Session, path: Path, renaming: Renaming, progress: Progress) -> list[str]:
     """Write the session as XDF, and return warnings.
 
     A recorded session keeps its raw stamps where that is safe, so that `replay --verify` works on the copy.
     """
     if "format_version" not in session.metadata:
-        public, _ = redacted(with_import_metadata(session, session.subject))
+        public, _ = redacted(with_import_metadata(session, session.subject), renaming)
         write_session(public, path, progress)
         return []
     contents = scan(session.path)
-    redactor = Redactor.of(session)
+    redactor = Redactor.of(session, renaming)
     kept = {key: value for key, value in session.metadata.items() if key not in ("started", "models", SHIFTED)}
     metadata = redactor.value(kept) | {SHIFTED: shifted_start(session)}
     if _is_whole(contents) and not _stamps_tell_date(contents) and not any(map(date_columns, session.streams)):
         _copy(session.path, contents, metadata, redactor, path)
         return []
     metadata.pop("earlier_runs", None)
-    public, _ = redacted(session)
+    public, _ = redacted(session, renaming)
     write_session(replace(public, metadata=metadata), path, progress)
     return [
         f"{session.path.name} was written anew under sourcedata, since it is damaged or its stamps tell the date. "
