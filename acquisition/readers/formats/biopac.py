@@ -3,6 +3,7 @@
 import logging
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 from bioread.reader import Reader
 
@@ -24,7 +25,8 @@ logging.getLogger("bioread").setLevel(logging.CRITICAL)
 
 def read_biopac(path: Path, options: ReadOptions) -> Session:
     """Read every channel, in the units that AcqKnowledge shows, and the markers. The file is loaded whole."""
-    with reading(path, "BIOPAC AcqKnowledge"):
+    # bioread's use of ctypes sets off a deprecation in Python 3.14.
+    with reading(path, "BIOPAC AcqKnowledge"), catch_warnings(action="ignore"):
         _check_header(path)
         datafile = Reader.read(path).datafile
         channels = [_channel(channel, number) for number, channel in enumerate(datafile.channels, 1)]

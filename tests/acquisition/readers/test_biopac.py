@@ -52,7 +52,8 @@ def test_each_channel_keeps_its_rate_and_goes_to_the_stream_of_its_kind(tmp_path
         ("Other", 125): ("ECG Rate",),
     }
     np.testing.assert_allclose(session.stream().values[:, 0], brain, atol=1e-4)
-    np.testing.assert_allclose(session.stream("ECG").values[:, 0], 1000 * PULSE**63, atol=1e-3)
+    np.testing.assert_allclose(session.stream("ECG").values[:, 0], PULSE**63, atol=1e-6)
+    assert session.stream("ECG").info.units == ("mV",)
     np.testing.assert_allclose(session.stream("PPG").values[:, 0], PULSE[::2], atol=1e-6)
     assert marks(session) == [(2.0, "start", 0)]
 
@@ -77,6 +78,6 @@ def test_digital_inputs_of_one_name_give_events_apart(tmp_path):
 def test_a_file_that_is_cut_short_is_refused_in_silence(tmp_path, capfd, size):
     path = write_acq(tmp_path / "a.acq", [("EEG", "uV", eeg(SAMPLES, 1)[:, 0], 1)])
     path.write_bytes(path.read_bytes()[:size])
-    with pytest.raises(InputError, match="cannot be read as BIOPAC"):
+    with pytest.raises(InputError, match=r"cannot be read as BIOPAC.*: it does not"):
         read(path)
     assert capfd.readouterr() == ("", "")
