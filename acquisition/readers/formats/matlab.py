@@ -95,7 +95,7 @@ def _read_fieldtrip(path: Path, name: str, struct: dict[str, Any]) -> Session:
 
 
 def _flattened(struct: dict[str, Any], prefix: str = "") -> _Variables:
-    variables = {}
+    variables: _Variables = {}
     for name, value in struct.items():
         if isinstance(value, dict):
             variables |= _flattened(value, f"{prefix}{name}.")
@@ -154,7 +154,7 @@ def _sample_arrays(path: Path, variables: _Variables) -> list[_Array]:
             f"{path.name} is LabChart's export, with its channels end to end. Export it as EDF or text."
         )
     numeric = {name: value for name, value in variables.items() if _is_numeric(value)}
-    arrays = []
+    arrays: list[_Array] = []
     for name in sorted(numeric, key=lambda name: numeric[name].size, reverse=True):
         values = np.atleast_2d(numeric[name])
         if values.ndim > 2 and not arrays:

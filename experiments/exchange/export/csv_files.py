@@ -17,7 +17,13 @@ from acquisition.session import Session, Stream
 from acquisition.streams import EEG, StreamInfo
 from acquisition.triggers import is_marker_stream
 from experiments.exchange.export import Exported
-from experiments.exchange.export.bids.sidecars import TIME_DECIMALS, exact_json, made_unique, units_of
+from experiments.exchange.export.bids.sidecars import (
+    TIME_DECIMALS,
+    exact_json,
+    labels_that_name_pulse_waves,
+    made_unique,
+    units_of,
+)
 from experiments.exchange.export.privacy import redacted
 from experiments.exchange.export.pseudonyms import Renaming
 from experiments.spreadsheets import as_text, write_table
@@ -82,7 +88,7 @@ def _write_stream(stream: Stream, file: BinaryIO, file_name: str, progress: Prog
 def _headings(info: StreamInfo) -> list[str]:
     """A heading without a unit stands for Wakelane's standard one, so raw counts must say what they are."""
     headings = []
-    for label, kind, unit in zip(info.channels, kinds_of(info), units_of(info), strict=True):
+    for label, kind, unit in zip(labels_that_name_pulse_waves(info), kinds_of(info), units_of(info), strict=True):
         heading = f"{label} (counts)" if is_counts(unit) and kind not in _KINDS_WITHOUT_UNIT else label
         headings.append(str(as_text(heading)))
     return headings

@@ -13,7 +13,6 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.channels.kinds import kinds_of, telltale
 from acquisition.channels.units import microvolts_per
 from acquisition.errors import InputError
 from acquisition.files import whole_file
@@ -24,7 +23,7 @@ from acquisition.session import Session, Stream
 from acquisition.streams import BEATS, EEG, PPG, Event, Floats, StreamInfo
 from acquisition.triggers import is_marker_stream
 from experiments.exchange.export import Exported
-from experiments.exchange.export.bids.sidecars import units_of
+from experiments.exchange.export.bids.sidecars import labels_that_name_pulse_waves, units_of
 from experiments.exchange.export.grid import Grid, lay_out
 from experiments.exchange.export.privacy import redacted
 from experiments.exchange.export.pseudonyms import Renaming
@@ -118,11 +117,7 @@ def _with_pulse_wave(session: Session) -> Stream:
         times = eeg.times[start:stop]
         return np.column_stack([np.interp(times, pulse.times, own, left=np.nan, right=np.nan) for own in channels])
 
-    # EDF has no types, so a label must say what its channel is.
-    labels = []
-    for label, kind in zip(pulse.info.channels, kinds_of(pulse.info), strict=True):
-        labels.append(f"PPG {label}" if kind == "ppg" and telltale(label) != "ppg" else label)
-    info = replace(pulse.info, channels=tuple(labels), units=units_of(pulse.info))
+    info = replace(pulse.info, channels=labels_that_name_pulse_waves(pulse.info), units=units_of(pulse.info))
     return side_by_side(replace(eeg, info=replace(eeg.info, units=units_of(eeg.info))), Stream(info, eeg.times, read))
 
 

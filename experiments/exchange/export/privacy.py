@@ -95,7 +95,7 @@ class Redactor:
             return self._mapping(value)
         if isinstance(value, list | tuple):
             return [self.value(item, key) for item in value]
-        if isinstance(value, bool) or value is None or key == "id":
+        if isinstance(value, bool) or value is None:
             return value
         if key == "subject":
             return self.renaming.subject(value)
@@ -111,6 +111,8 @@ class Redactor:
         return public
 
     def _string(self, value: str, key: str) -> str:
+        if key == "id":  # a random ID may look like a date or a number, and other files refer to it
+            return self.renaming.text(value)
         if key == "stream":
             return self._stream_name(value)
         if key == "text" and value and self.renaming.withholds_typed_text:

@@ -55,6 +55,17 @@ def test_they_come_back_from_each_export_and_from_its_import(tmp_path, form, tar
     assert_has_the_heart(read(tmp_path / "imported.xdf"))
 
 
+@pytest.mark.parametrize(("form", "target"), [("bids", "set"), ("edf", "a.edf"), ("csv", "a.csv")])
+def test_eeg_in_counts_is_given_no_physical_unit_on_the_way(tmp_path, form, target):
+    session = heart_session()
+    stream = session.stream()
+    in_counts = replace(stream, info=replace(stream.info, units=("counts",)))
+    export_sessions([replace(session, streams=(in_counts,))], **{form: tmp_path / target})
+    back = read(tmp_path / target).stream()
+    assert (back.info.channels, back.info.units) == (("Cz",), ("counts",))
+    np.testing.assert_allclose(back.values, stream.values, atol=0.01)
+
+
 def test_they_need_no_eeg_to_go_to_bids(tmp_path):
     session = heart_session()
     export_sessions([replace(session, streams=session.streams[1:])], bids=tmp_path)

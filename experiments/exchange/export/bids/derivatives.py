@@ -13,7 +13,7 @@ from experiments.exchange.export.bids.sidecars import SYNTHETIC_NOTE, write_json
 from experiments.exchange.export.grid import Grid
 from experiments.measures.physiology.findings import Findings
 from experiments.measures.physiology.search import find_physiology
-from experiments.training.eye_closure import EyeClosure
+from experiments.training.eye_closure import NoEyeClosure, find_eye_closure
 
 DERIVATIVES = Path("derivatives", "wakelane")
 _DECIMALS = 4
@@ -31,7 +31,7 @@ class _Kind(NamedTuple):
 _BLINKS = _Kind("blink", "blinks", "A blink, from the lid's being half down to its being half up.")
 _SPINDLES = _Kind("alpha_spindle", "spindles", "A burst of narrow-band alpha, in steps of a quarter of a second.")
 _CLOSURES = _Kind("eye_closure", "closures", "The lids at least 80% shut, for longer than a blink.")
-_BEATS = _Kind("heartbeat", "beats", "An R peak.")
+_BEATS = _Kind("heartbeat", "beats", "An R peak; without an ECG, a beat that a device listed, or a pulse.")
 _COLUMNS = {
     "amplitude_uv": {"Description": "A blink's height; a spindle's amplitude, as of a sine.", "Units": "µV"},
     "closing_s": {"Description": "Amplitude over the peak velocity of closing.", "Units": "s"},
@@ -96,8 +96,8 @@ def _write_events(kind: _Kind, findings: Findings, clock: Grid, table: Path, *, 
 
 
 def _closures(session: Session) -> Findings:
-    lids = EyeClosure.of(session)
-    if not lids:
+    lids = find_eye_closure(session)
+    if isinstance(lids, NoEyeClosure):
         return Findings()
     watched = np.column_stack([lids.times, lids.times + lids.step_s])
     return Findings(("the eyelids",), watched, lids.onsets_s, {"duration_s": lids.durations_s})

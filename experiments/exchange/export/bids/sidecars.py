@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.channels.kinds import kinds_of, telltale
 from acquisition.channels.units import microvolts_per
 from acquisition.files import write_text
 from acquisition.session import Stream
@@ -64,6 +65,14 @@ def made_unique(labels: Iterable[str]) -> list[str]:
 def units_of(info: StreamInfo) -> tuple[str, ...]:
     """Each channel's unit. A stream that declares none gives empty text for each."""
     return info.units or ("",) * len(info.channels)
+
+
+def labels_that_name_pulse_waves(info: StreamInfo) -> tuple[str, ...]:
+    """Put `PPG` before the label of a pulse wave such as `green`, for formats that store no types."""
+    labels = []
+    for label, kind in zip(info.channels, kinds_of(info), strict=True):
+        labels.append(f"PPG {label}" if kind == "ppg" and telltale(label) != "ppg" else label)
+    return tuple(labels)
 
 
 def channel_labels(stream: Stream) -> list[str]:
