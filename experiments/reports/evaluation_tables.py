@@ -150,14 +150,20 @@ def pairs_aid(results: EvaluationResults) -> list[str]:
 def rule_tables(results: EvaluationResults) -> list[TextTable]:
     """The scores by the papers' own rules."""
     tables = []
-    for rule, title in TITLES.items():
-        rows = [row for row in results.rules if row["rule"] == rule and "cause" not in row]
-        of_detectors = [row for row in rows if not row.get("feature")]
-        of_features = [row for row in rows if row.get("feature")]
-        if of_detectors:
-            tables.append(_rule_table(rule, _title(results, title), of_detectors))
-        if of_features:
-            tables.append(_feature_table(results, of_features))
+    for rule in TITLES:
+        tables += _tables_of_a_rule(results, rule)
+    return tables
+
+
+def _tables_of_a_rule(results: EvaluationResults, rule: str) -> list[TextTable]:
+    rows = [row for row in results.rules if row["rule"] == rule and "cause" not in row]
+    tables = []
+    of_detectors = [row for row in rows if not row.get("feature")]
+    of_features = [row for row in rows if row.get("feature")]
+    if of_detectors:
+        tables.append(_rule_table(rule, _title(results, TITLES[rule]), of_detectors))
+    if of_features:
+        tables.append(_feature_table(results, of_features))
     return tables
 
 

@@ -88,9 +88,10 @@ def summarise_eyelids(runs: Sequence[EyeClosure], spans: Sequence[Span]) -> Eyel
     shut_s = 0.0
     durations = []
     for run in runs:
-        frames = inside(run.times, spans)
-        tracked_s += int(frames.sum()) * run.step_s
-        shut_s += int(run.shut[frames].sum()) * run.step_s
+        for span in spans:
+            shut = run.shut[slice(*np.searchsorted(run.times, span))]
+            tracked_s += len(shut) * run.step_s
+            shut_s += int(shut.sum()) * run.step_s
         durations.append(run.durations_s[inside(run.onsets_s, spans)])
     tracked_percent = min(100.0, 100 * tracked_s / length_s)
     if not tracked_s or not enough_tracked(tracked_s, length_s):

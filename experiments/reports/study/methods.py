@@ -1,8 +1,9 @@
 """A draft of a paper's methods. Every sentence rests on what the sessions recorded, or on what this report did."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 
@@ -50,10 +51,12 @@ _BEAT_SOURCES = {
 
 def methods_paragraph(study: Study, tables: Tables, analysis: Analysis) -> str:
     sessions = analysis.tables["sessions"]
+    designs = [setup["design"] for setup in tables.setups]
     sentences = [
         *_sample(study, tables, sessions),
         *_levels(tables),
-        *_design(tables),
+        *_order(designs),
+        *_variation_and_blinding(designs),
         *_blocks(tables),
         *_signals(tables),
         *_alerts(tables),
@@ -101,12 +104,14 @@ def _levels(tables: Tables) -> Iterator[str]:
         yield f"The {column}s were {levels}." if len(subjects) > 1 else f"The {column} was {levels}."
 
 
-def _design(tables: Tables) -> Iterator[str]:
-    designs = [setup["design"] for setup in tables.setups]
+def _order(designs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     if all(design.get("counterbalanced") and len(design.get("conditions", ())) > 1 for design in designs):
         overruled = sum(bool(design.get("overruled")) for design in designs)
         but = f", which was overruled in {_count(overruled, 'session')}" if overruled else ""
         yield f"The order of conditions was drawn from a counterbalanced schedule (Williams squares){but}."
+
+
+def _variation_and_blinding(designs: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     varied: list[str] = []
     for design in designs:
         varied += map(str, design.get("varied", ()))
