@@ -25,7 +25,7 @@ from experiments.protocol.protocol_file import load_design, load_protocol
 from experiments.session.replay import verify_session
 from experiments.study.design.reservations import read_reservations
 from simulator.display.screen.choice import Screen, subject_screen
-from simulator.display.steering.calibration_file import load_calibrations
+from simulator.display.steering.calibration import load_calibrations
 from tests.support import wakelane as command
 
 FIXTURES = Path(__file__).with_name("fixtures")

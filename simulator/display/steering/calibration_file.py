@@ -1,1 +1,0 @@
-from simulator.display.steering.calibration import load_calibrations as load_calibrations  # TRANSITIONAL: use that
