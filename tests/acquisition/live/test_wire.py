@@ -137,7 +137,11 @@ def test_samples_that_never_arrive_are_counted():
 
 
 def test_the_sender_and_the_listener_in_the_docs_work_with_a_real_session(tmp_path):
-    page, inward, outward = (ROOT / "docs" / "zeromq.md").read_text(encoding="utf-8"), free_address(), free_address()
+    page, inward, outward = (
+        (ROOT / "docs" / "guides" / "zeromq.md").read_text(encoding="utf-8"),
+        free_address(),
+        free_address(),
+    )
     page = page.replace("tcp://127.0.0.1:5556", inward).replace("tcp://127.0.0.1:5557", outward)
     sender, listener = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     assert len([line for line in sender.splitlines() if line.strip()]) <= 22
