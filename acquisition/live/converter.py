@@ -11,12 +11,14 @@ from acquisition.channels.kinds import SCALP, columns_of, gyro_part
 from acquisition.channels.overrides import Overrides
 from acquisition.channels.vehicle import VehicleLayout
 from acquisition.live.source import Samples
-from acquisition.streams import VEHICLE, StreamInfo
+from acquisition.streams import BEATS, INTERVAL, VEHICLE, StreamInfo
 
 _UNIT_CHECK_S = 1.0
 """After a flat start, this much EEG is held back to check its unit."""
 _MOVING_SHARE = 0.5
 """The unit is judged only if the EEG changes in over this share of those samples."""
+_LONGEST_INTERVAL_S = 100.0
+"""A larger beat interval is in milliseconds. Its size tells, since a strap may not have sent by the start."""
 
 
 class Converter:
@@ -38,6 +40,7 @@ class Converter:
         self.info = self._conversion.info
         self.warnings = list(self._conversion.warnings)
         self._gyro_columns: list[int] | None = None
+        self._interval_columns: list[int] = []
         self.vehicle: VehicleLayout | None = None
         gyro = gyro_part(self.info) if self._gyro_only else None
         if gyro:
@@ -45,6 +48,15 @@ class Converter:
             self.warnings = []  # the whole stream gives them already
         elif self.info.type == VEHICLE and self.info.format != "string":
             self._calibrate_vehicle(excerpt)
+        elif self.info.type == BEATS and self.info.format != "string":
+            self._store_intervals_in_seconds()
+
+    def _store_intervals_in_seconds(self) -> None:
+        self._interval_columns = columns_of(self.info, INTERVAL)
+        units = list(self.info.units or [""] * len(self.info.channels))
+        for column in self._interval_columns:
+            units[column] = "s"
+        self.info = replace(self.info, units=tuple(units), format="double64")
 
     def _calibrate_vehicle(self, excerpt: NDArray[Any]) -> None:
         vehicle = VehicleLayout.of(self.info)
@@ -65,6 +77,10 @@ class Converter:
             return self.vehicle.apply(values)
         if self._gyro_columns is not None:
             return values[:, self._gyro_columns]
+        if self._interval_columns:
+            values = values.astype(float)
+            intervals = values[:, self._interval_columns]
+            values[:, self._interval_columns] = np.where(intervals > _LONGEST_INTERVAL_S, intervals / 1000, intervals)
         return values
 
     def admit(self, samples: Samples) -> list[Samples]:

@@ -186,20 +186,20 @@ def test_a_pulse_wave_is_a_sampled_signal_whose_rate_is_measured_and_whose_dropo
     assert [stream.gaps for stream in streams] == [[(2000, pytest.approx(0.04, abs=0.003))]] * 2
 
 
-@pytest.mark.parametrize("declared_hz", [0, 1])
-def test_heartbeats_keep_their_stamps_and_get_no_rate_whatever_they_declare(tmp_path, declared_hz):
+@pytest.mark.parametrize(("declared_hz", "unit", "per_second"), [(0, "s", 1), (1, "ms", 1000), (0, "", 1000)])
+def test_heartbeats_are_in_seconds_at_their_times_and_get_no_rate(tmp_path, declared_hz, unit, per_second):
     intervals_s = np.random.default_rng(0).normal(1, 0.03, 40)
 
     class Strap(Sender):
         def packets(self):
             for packet, interval_s in zip(super().packets(), intervals_s, strict=True):
-                yield replace(packet, values=np.array([[interval_s]]))
+                yield replace(packet, values=np.array([[interval_s * per_second]]))
 
-    info = StreamInfo("Amp", "Beats", declared_hz, ("interval",), ("s",), "double64")
+    info = StreamInfo("Amp", "Beats", declared_hz, ("interval",), (unit,), "double64")
     beats_s = np.cumsum(intervals_s)
     streams, _, incidents = recorded_both_ways(tmp_path, Strap(info, beats_s, beats_s))
     for stream in streams:
-        assert (stream.info.type, stream.info.rate_hz) == ("Beats", 0)
+        assert (stream.info.type, stream.info.rate_hz, stream.info.units) == ("Beats", 0, ("s",))
         np.testing.assert_allclose(stream.times, START_S + beats_s, atol=2e-5, rtol=0)
         np.testing.assert_allclose(stream.column("interval"), intervals_s)
     assert not incidents
