@@ -4,9 +4,9 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.channels.kinds import kinds_of
+from acquisition.channels.kinds import ELECTRODES, columns_of, kinds_of
 from acquisition.channels.montage import standard_montage
-from acquisition.channels.units import microvolts_per
+from acquisition.channels.units import is_counts, microvolts_per
 from acquisition.errors import InputError
 from acquisition.session import BAD_CHANNELS, Session, Stream
 from acquisition.streams import EEG, Floats, StreamInfo
@@ -25,8 +25,7 @@ def to_mne(session: Session) -> mne.io.RawArray:
     data *= _volts_per_unit(eeg.info)[:, None]
 
     info = _mne_info(eeg.info)
-    if session.synthetic:
-        info["description"] = "SYNTHETIC: a virtual participant"
+    info["description"] = _description(session, eeg)
     if BAD_CHANNELS in session.metadata:
         info["bads"] = [label for label in session.metadata[BAD_CHANNELS] if label in eeg.info.channels]
         data[np.isnan(data)] = 0.0  # MNE's filters would spread a NaN over the whole channel
@@ -46,13 +45,32 @@ def mne_sample_numbers(stream: Stream) -> NDArray[np.int64]:
 
 
 def _volts_per_unit(info: StreamInfo) -> Floats:
-    """Return a factor for each channel. It is 1 for a channel that is no voltage."""
+    """Return a factor for each channel. It is 1 for a channel that is no voltage.
+
+    MNE has no unit for an amplifier's counts, so one count of an electrode is given as 1 µV.
+    """
     factors = np.ones(len(info.channels))
     for column, unit in enumerate(info.units):
         microvolts = microvolts_per(unit)
         if microvolts:
             factors[column] = microvolts / 1e6
+    factors[_electrodes_in_counts(info)] = 1e-6
     return factors
+
+
+def _electrodes_in_counts(info: StreamInfo) -> list[int]:
+    if not info.units:
+        return []
+    return [column for column in columns_of(info, *ELECTRODES) if is_counts(info.units[column])]
+
+
+def _description(session: Session, eeg: Stream) -> str | None:
+    remarks = []
+    if session.synthetic:
+        remarks.append("SYNTHETIC: a virtual participant")
+    if _electrodes_in_counts(eeg.info):
+        remarks.append("UNSCALED: the amplifier's counts, with one count given as 1 uV")
+    return "; ".join(remarks) or None
 
 
 def _mne_info(stream: StreamInfo) -> mne.Info:

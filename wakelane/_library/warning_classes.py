@@ -7,6 +7,11 @@ class WakelaneWarning(UserWarning):
     What a command prints as a warning is one of its subclasses in Python, so the ``warnings`` module can hide it or
     turn it into an error.
 
+    Parameters
+    ----------
+    message : str
+        What happened, and what to do about it.
+
     Examples
     --------
     >>> import warnings
@@ -14,6 +19,9 @@ class WakelaneWarning(UserWarning):
     >>> with warnings.catch_warnings(action="error", category=wakelane.WakelaneWarning):
     ...     session = wakelane.simulate(subject="V1", minutes=1, out="drive.xdf")
     """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
 
 
 class StudyWarning(WakelaneWarning):
