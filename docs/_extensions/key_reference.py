@@ -79,22 +79,22 @@ def _header(key: str, field: FieldInfo) -> str:
 def _keys(fields: Fields) -> str:
     rows = []
     for key, field in fields.items():
-        rows.append([code(key), _default(field), f"{prose(field.description)} {_allowed(field)}"])
-    return table(["Key", "Default", "Meaning"], rows)
+        rows.append([code(key), f"{prose(field.description)} {_allowed(field)} {_default(field)}"])
+    return table(["Key", "Meaning"], rows)
 
 
 def _default(field: FieldInfo) -> str:
     if field.is_required():
-        return "Required"
+        return "Required."
     value = field.get_default(call_default_factory=True)
     if value in (None, "", (), {}):
         return ""
     # A sentence, such as a text for the subject, is shown as one, so that it can wrap.
     if isinstance(value, str) and " " in value:
-        return prose(f"“{value}”")
+        return prose(f"Default: “{value}”")
     if isinstance(value, tuple) and " " in "".join(map(str, value)):
-        return prose(", ".join(f"“{text}”" for text in value))
-    return toml_value(value)
+        return prose("Default: " + ", ".join(f"“{text}”" for text in value))
+    return f"Default: {toml_value(value)}."
 
 
 def _allowed(field: FieldInfo) -> str:

@@ -9,21 +9,20 @@ NOT_LISTED = "Settings, set_fit_request, set_predict_request, set_score_request"
 
 
 def public_names() -> str:
-    functions, classes, exceptions, values = [], [], [], []
+    functions = []
+    classes = []
+    exceptions = []
     for name in wakelane.__all__:
         member = getattr(wakelane, name)
         if inspect.isfunction(member):
             functions.append(f".. autofunction:: wakelane.{name}")
-        elif not inspect.isclass(member):
-            values.append(f".. py:data:: wakelane.{name}\n\n   In this release, ``{member!r}``.")
         elif issubclass(member, Exception):
             exceptions.append(f".. autoexception:: wakelane.{name}\n   :show-inheritance:")
         else:
             classes.append(f".. autoclass:: wakelane.{name}\n   :members:\n   :exclude-members: {NOT_LISTED}")
 
-    sections = {"Functions": functions, "Classes": classes, "Errors and warnings": exceptions, "Values": values}
+    sections = {"Functions": functions, "Classes": classes, "Errors and warnings": exceptions}
     parts = []
     for title, directives in sections.items():
-        if directives:
-            parts += [f"## {title}", "```{eval-rst}", *directives, "```"]
+        parts += [f"## {title}", "```{eval-rst}", *directives, "```"]
     return "\n\n".join(parts)
