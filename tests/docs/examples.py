@@ -22,7 +22,7 @@ _BLOCK = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _GIVEN = re.compile(r"^<!-- given: (.+) -->$", re.MULTILINE)
-_OLD = ("plugins.md", "zeromq.md")  # TRANSITIONAL: use guides/
+_OLD = ("zeromq.md",)  # TRANSITIONAL: use guides/
 
 
 @dataclass(frozen=True)
