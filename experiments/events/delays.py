@@ -1,6 +1,6 @@
 """How long after its marker a stimulus reaches the subject, and a session's events allowing for that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from experiments.events import markers
 
 DRIFTS = ("deviation_onset_left", "deviation_onset_right")
 # A time-out is counted from the stimulus, so it moves with it.
-_SEEN = (*DRIFTS, markers.PVT_STIMULUS, markers.PVT_TIMEOUT)
+_VISUAL_STIMULI = (*DRIFTS, markers.PVT_STIMULUS, markers.PVT_TIMEOUT)
 
 
 class Delay(BaseModel):
@@ -29,6 +29,8 @@ class Delay(BaseModel):
 
 
 class Delays(BaseModel):
+    """The delays of the subject's screen and loudspeaker, as far as they have been measured."""
+
     model_config = ConfigDict(frozen=True)
 
     format_version: Literal[1] = 1
@@ -37,43 +39,59 @@ class Delays(BaseModel):
 
     @classmethod
     def of(cls, events: Iterable[Event]) -> Delays:
-        """Those that a session stored when it began."""
-        with suppress(ValidationError):
-            return cls.model_validate(next((dict(e.details) for e in events if e.name == markers.DELAYS), {}))
+        """Return the delays that a session stored when it began. There are none if that marker is damaged."""
+        stored = [event for event in events if event.name == markers.DELAYS]
+        if stored:
+            with suppress(ValidationError):
+                return cls.model_validate(dict(stored[0].details))
         return cls()
 
     def for_a_session(self) -> dict[str, Any]:
-        """Without the dates, which an export would have to withhold."""
+        """Return them as a session stores them: without the dates, which an export would have to withhold."""
         return self.model_dump(exclude={"screen": {"date"}, "speaker": {"date"}})
 
 
 def as_perceived(session: Session) -> Session:
-    """With each stimulus at the time it reached the subject. An alert's is that of its first part that was measured.
+    """Return the session with each stimulus at the time at which it reached the subject.
 
     Events keep their order, so a press that came before the light is an answer that was too quick, and no other.
     """
     delays = Delays.of(session.events)
     if not (delays.screen or delays.speaker):
         return session
-    protocol, condition, events = session.metadata.get("protocol", {}), "", []
+    protocol = session.metadata.get("protocol", {})
+    condition = ""
+    events = []
     for event in session.events:
         if event.name == markers.BLOCK_START:
             condition = str(event.details.get("condition", ""))
-        elif "stream" in event.details:
-            pass  # another program's, from another screen
-        elif event.name in _SEEN and delays.screen:
-            event = _later(event, delays.screen)
-        elif event.name in (markers.ALERT, markers.WITHHELD):
-            rules = protocol.get("alerts", {}) | protocol.get("by_condition", {}).get(condition, {}).get("alerts", {})
-            parts = {"visual": delays.screen, "tone": delays.speaker}
-            if known := [delay for kind, delay in parts.items() if delay and kind in rules.get("kinds", ())]:
-                event = _later(event, min(known, key=lambda delay: delay.mean_ms))
-        events.append(event)
+        delay = _delay_of(event, delays, protocol, condition)
+        events.append(_later(event, delay) if delay else event)
     return replace(session, events=tuple(events))
 
 
+def _delay_of(event: Event, delays: Delays, protocol: Mapping[str, Any], condition: str) -> Delay | None:
+    if "stream" in event.details:
+        return None  # it is another program's, from another screen
+    if event.name in _VISUAL_STIMULI:
+        return delays.screen
+    if event.name in (markers.ALERT, markers.WITHHELD):
+        return _alert_delay(delays, protocol, condition)
+    return None
+
+
+def _alert_delay(delays: Delays, protocol: Mapping[str, Any], condition: str) -> Delay | None:
+    """An alert reaches the subject with the quickest of its parts that was measured."""
+    changes = protocol.get("by_condition", {}).get(condition, {})
+    rules = protocol.get("alerts", {}) | changes.get("alerts", {})
+    parts = {"visual": delays.screen, "tone": delays.speaker}
+    measured = [delay for kind, delay in parts.items() if delay and kind in rules.get("kinds", ())]
+    return min(measured, key=lambda delay: delay.mean_ms, default=None)
+
+
 def _later(event: Event, delay: Delay) -> Event:
-    details, delay_s = dict(event.details), delay.mean_ms / 1000
+    delay_s = delay.mean_ms / 1000
+    details = dict(event.details)
     if isinstance(details.get("latency_s"), float):
         details["latency_s"] += delay_s
     return replace(event, onset_s=event.onset_s + delay_s, details=details)

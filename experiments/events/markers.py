@@ -1,4 +1,4 @@
-"""The names of the markers that one part of Wakelane writes and another reads. docs/formats.md lists them all."""
+"""The names of the markers that one part of Wakelane writes and another reads. The manual lists them all."""
 
 from acquisition.streams import BLOCK_START as BLOCK_START
 from acquisition.streams import SESSION_END as SESSION_END

@@ -9,6 +9,7 @@ from acquisition.streams import Event
 from experiments.events import markers
 from experiments.events.periods import detail
 
+# The test's conventional limits. A stimulus's marker may state its own for lapses and time-outs.
 FALSE_START_S = 0.1
 LAPSE_S = 0.5
 TIMEOUT_S = 30.0
@@ -41,7 +42,7 @@ class PvtTrial:
 
 
 def find_pvt_trials(events: Sequence[Event]) -> list[PvtTrial]:
-    """Practice is left out, and so is a stimulus that a pause or the end of the recording cut short."""
+    """Return the trials, without practice and without a stimulus that a pause or the recording's end cut short."""
     trials: list[PvtTrial] = []
     shown: Event | None = None
     for event in events:
@@ -49,23 +50,33 @@ def find_pvt_trials(events: Sequence[Event]) -> list[PvtTrial]:
         if name in _INTERRUPTIONS or event.details.get("practice") is True:
             shown = None
         elif name in (markers.PVT_STIMULUS, markers.PVT_TIMEOUT):
-            # Other programs mark no time-out: their next stimulus just comes.
-            if shown and (trial := _trial(shown, event, pressed=False)).lapsed:
-                trials.append(trial)
+            trials += _unanswered(shown, event)
             shown = event if name == markers.PVT_STIMULUS else None
-        elif name == markers.PVT_RESPONSE and shown:
-            trials.append(_trial(shown, event, pressed=True))
-            shown = None
         elif name in (markers.PVT_RESPONSE, markers.PVT_FALSE_START):
-            trials.append(PvtTrial(event.onset_s, math.nan, "false_start"))
+            trials.append(_pressed(shown, event))
             shown = None
     return trials
+
+
+def _unanswered(stimulus: Event | None, end: Event) -> list[PvtTrial]:
+    """Other programs mark no time-out, and their next stimulus just comes. If it came soon, there was no trial."""
+    if stimulus is None:
+        return []
+    trial = _trial(stimulus, end, pressed=False)
+    return [trial] if trial.lapsed else []
+
+
+def _pressed(stimulus: Event | None, press: Event) -> PvtTrial:
+    if stimulus and press.name.casefold() == markers.PVT_RESPONSE:
+        return _trial(stimulus, press, pressed=True)
+    return PvtTrial(press.onset_s, math.nan, "false_start")
 
 
 def _trial(stimulus: Event, end: Event, *, pressed: bool) -> PvtTrial:
     # Rounded, or 500 ms between two stamps would be a lapse or not by the last bit of their difference.
     reaction_s = round(end.onset_s - stimulus.onset_s, 6)
-    lapse_s, timeout_s = _limit(stimulus, "lapse_s", LAPSE_S), _limit(stimulus, "timeout_s", TIMEOUT_S)
+    lapse_s = _limit(stimulus, "lapse_s", LAPSE_S)
+    timeout_s = _limit(stimulus, "timeout_s", TIMEOUT_S)
     if reaction_s < FALSE_START_S:
         return PvtTrial(stimulus.onset_s, reaction_s, "false_start")
     if reaction_s < lapse_s:

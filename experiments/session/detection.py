@@ -11,7 +11,7 @@ from acquisition.session import Session
 from acquisition.streams import Chunk, Decision, Event, StreamInfo
 from detectors.core.baseline_rows import BaselineRows
 from detectors.core.detector import Detector
-from detectors.core.model import Model
+from detectors.core.model import Model, model_from_document, model_to_document
 from detectors.core.pipeline import Pipeline
 from experiments.protocol.protocol import VOTE, Alerts
 from experiments.session.alert_policy import AlertPolicy
@@ -30,14 +30,16 @@ class DeployedModel:
 
     def to_record(self) -> dict[str, Any]:
         from_s = self.from_s if math.isfinite(self.from_s) else None
-        record = {"label": self.label, "from_s": from_s, "model": self.model.to_document()}
-        return record | ({"baseline": self.baseline.to_record()} if self.baseline else {})
+        record: dict[str, Any] = {"label": self.label, "from_s": from_s, "model": model_to_document(self.model)}
+        if self.baseline:
+            record["baseline"] = self.baseline.to_record()
+        return record
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], plugins: Sequence[type[Detector]] = ()) -> DeployedModel:
         from_s = -math.inf if record["from_s"] is None else record["from_s"]
         baseline = BaselineRows.from_record(record["baseline"]) if "baseline" in record else None
-        return cls(record["label"], Model.from_document(record["model"], plugins), from_s, baseline)
+        return cls(record["label"], model_from_document(record["model"], plugins), from_s, baseline)
 
     def pipeline(self, streams: Mapping[str, StreamInfo], *, keep_artifacts: bool = False) -> Pipeline:
         pipeline = Pipeline(self.label, self.model, streams, keep_artifacts=keep_artifacts)
@@ -54,11 +56,14 @@ def with_baseline(
     keep_artifacts: bool,
     options: ReadOptions | None = None,
 ) -> list[DeployedModel]:
-    """Each that has a baseline takes it from the recording that `--baseline` names."""
+    """Give each model that uses a baseline the one from the recording that `--baseline` names."""
     if spec is None:
         return list(deployed)
     source = baseline_of(subject, spec, (entry.model.detector for entry in deployed), options)
-    return [replace(p, baseline=source.rows_for(p.model.detector, keep_artifacts=keep_artifacts)) for p in deployed]
+    return [
+        replace(entry, baseline=source.rows_for(entry.model.detector, keep_artifacts=keep_artifacts))
+        for entry in deployed
+    ]
 
 
 @dataclass
@@ -72,9 +77,10 @@ class Detections:
 
 
 class DetectorBank:
-    """`rules.follow` is a label or `vote`. A detector that raises is put in `failures`, and the rest go on.
+    """Gives each chunk to every detector, and their decisions to the alert policy.
 
-    Samples before `start_s` are ignored.
+    `rules.follow` is a label or `vote`. A detector that raises is put in `failures`, and the rest go on. Samples before
+    `start_s` are ignored.
     """
 
     def __init__(
@@ -86,62 +92,82 @@ class DetectorBank:
         start_s: float,
         keep_artifacts: bool,
     ) -> None:
-        self.pipelines = {p.label: p.pipeline(streams, keep_artifacts=keep_artifacts) for p in deployed}
-        self._baselines = {entry.label: entry.baseline for entry in deployed}
-        self.start_s, self._keep_artifacts = start_s, keep_artifacts
+        self.pipelines = {entry.label: entry.pipeline(streams, keep_artifacts=keep_artifacts) for entry in deployed}
+        self.start_s = start_s
         self.failures: dict[str, Exception] = {}
-        self._from_s = {entry.label: entry.from_s for entry in deployed}
-        followed = {label: from_s for label, from_s in self._from_s.items() if rules.follow in (label, VOTE)}
-        self.policy = AlertPolicy(rules, followed if rules.trigger == "detector" else {})
+        self.policy = AlertPolicy(rules, _voters(deployed, rules))
+        self._deployed = {entry.label: entry for entry in deployed}
+        self._keep_artifacts = keep_artifacts
 
     @property
     def stream_types(self) -> set[str]:
-        return {kind for pipeline in self.pipelines.values() for kind in pipeline.extractor.sources}
+        """The streams that some detector reads."""
+        types: set[str] = set()
+        for pipeline in self.pipelines.values():
+            types.update(pipeline.extractor.sources)
+        return types
 
     @property
     def warnings(self) -> list[str]:
-        """What the detectors have had to say of the signal so far."""
-        return list(dict.fromkeys(w for pipeline in self.pipelines.values() for w in pipeline.extractor.warnings))
+        """The detectors' warnings about the signal so far, each once."""
+        warnings: list[str] = []
+        for pipeline in self.pipelines.values():
+            warnings += pipeline.extractor.warnings
+        return list(dict.fromkeys(warnings))
 
     def go_on_from(self, earlier: Sequence[Session], progress: Progress = silent) -> list[str]:
-        """Before the first chunk of a resumed run, take the baselines from its earlier runs. Returns warnings."""
-        return [
-            warning
-            for pipeline in self.pipelines.values()
-            for warning in carry_over(
+        """Before the first chunk of a resumed run, take the baselines from its earlier runs. Return warnings."""
+        warnings = []
+        for label, pipeline in self.pipelines.items():
+            warnings += carry_over(
                 pipeline.extractor,
                 pipeline.model.detector,
                 earlier,
-                self._baselines[pipeline.label],
+                self._deployed[label].baseline,
                 keep_artifacts=self._keep_artifacts,
                 progress=progress,
             )
-        ]
+        return warnings
 
     def push(self, stream_type: str, chunk: Chunk) -> Detections:
         chunk = chunk.since(self.start_s)
-        decisions = self._each(list(self.pipelines), lambda pipeline: pipeline.push(stream_type, chunk))
-        return self._judge(decisions) if decisions or self.policy.waiting else Detections()
+        decisions = self._run(list(self.pipelines), lambda pipeline: pipeline.push(stream_type, chunk))
+        return self._with_triggers(decisions)
 
     def flush(self) -> Detections:
-        return self._judge(self._each(list(self.pipelines), Pipeline.flush))
+        return self._with_triggers(self._run(list(self.pipelines), Pipeline.flush))
 
-    def _each(self, labels: Sequence[str], step: Callable[[Pipeline], list[Decision]]) -> list[Decision]:
+    def _run(self, labels: Sequence[str], step: Callable[[Pipeline], list[Decision]]) -> list[Decision]:
+        """Do a step with some detectors, and give the decisions that count to the policy."""
         decisions = []
         for label in labels:
+            from_s = self._deployed[label].from_s
             try:
-                decisions += [d for d in step(self.pipelines[label]) if d.time_s > self._from_s[label]]
+                decisions += [decision for decision in step(self.pipelines[label]) if decision.time_s > from_s]
             except Exception as error:
                 self.failures[label] = error
                 del self.pipelines[label]
         self.policy.add(decisions)
         return decisions
 
-    def _judge(self, decisions: list[Decision]) -> Detections:
+    def _with_triggers(self, decisions: list[Decision]) -> Detections:
+        """Let the policy take the decisions up to the time that every voter has reached."""
         if not self.policy.waiting:
             return Detections(decisions)
-        voters = [label for label in self.policy.voters if label in self.pipelines]
-        if len(voters) > 1:
-            decisions += self._each(voters, Pipeline.flush)
-        settled = [max(self._from_s[v], self.pipelines[v].extractor.settled_s) for v in voters if v in self.pipelines]
-        return Detections(decisions, self.policy.triggers(min(settled, default=math.inf)))
+        if len(self._running_voters()) > 1:
+            decisions += self._run(self._running_voters(), Pipeline.flush)
+        reached_s = [
+            max(self._deployed[label].from_s, self.pipelines[label].extractor.settled_s)
+            for label in self._running_voters()
+        ]
+        return Detections(decisions, self.policy.triggers(min(reached_s, default=math.inf)))
+
+    def _running_voters(self) -> list[str]:
+        return [label for label in self.policy.voters if label in self.pipelines]
+
+
+def _voters(deployed: Sequence[DeployedModel], rules: Alerts) -> dict[str, float]:
+    """Return the labels whose decisions trigger alerts, each with the time from which it counts."""
+    if rules.trigger != "detector":
+        return {}
+    return {entry.label: entry.from_s for entry in deployed if rules.follow in (entry.label, VOTE)}

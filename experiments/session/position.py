@@ -1,4 +1,4 @@
-"""Stands apart from the runner, so that the recorder need not load protocols to read messages."""
+"""A place in a protocol. It has a file of its own so that the recorder can read messages without loading protocols."""
 
 from dataclasses import dataclass
 

@@ -1,6 +1,7 @@
 """A protocol in progress, one physics step at a time."""
 
 import math
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from acquisition.streams import Event
@@ -17,27 +18,35 @@ from simulator.vehicle import STEP_S, VehicleState
 if TYPE_CHECKING:
     from simulator.participant import VirtualParticipant
 
+# Each block has a seed of its own, and another if it is resumed. These primes keep them apart.
+_SEEDS_PER_BLOCK = 1_000_003
+_BLOCKS_PER_STEP = 1009
+
 
 def expand(protocol: Protocol) -> list[Block]:
-    """The blocks, with a drive that has ratings split into drives and ratings."""
-    blocks = []
+    """Return the blocks as they are run: a drive that has ratings is split into drives and ratings."""
+    blocks: list[Block] = []
     for block in protocol.blocks:
         if isinstance(block, DriveBlock) and block.rating_every_minutes and block.minutes:
-            every = block.rating_every_minutes
-            for part in range(math.ceil(block.minutes / every - 1e-9)):
-                blocks += [
-                    block.model_copy(update={"minutes": min(every, block.minutes - part * every)}),
-                    RatingBlock(kind="rating", condition=block.condition),
-                ]
+            blocks += _drives_and_ratings(block, block.minutes, block.rating_every_minutes)
         else:
             blocks.append(block)
     return blocks
 
 
-def awaited_baseline(blocks: list[Block], position: ProtocolPosition) -> int | None:
-    """The block at which detectors begin, so that those that compare with their first minutes get the right ones.
+def _drives_and_ratings(drive: DriveBlock, minutes: float, every_minutes: float) -> list[Block]:
+    parts = math.ceil(minutes / every_minutes - 1e-9)  # a rounding error must not add a part
+    blocks: list[Block] = []
+    for part in range(parts):
+        blocks.append(drive.model_copy(update={"minutes": min(every_minutes, minutes - part * every_minutes)}))
+        blocks.append(RatingBlock(kind="rating", condition=drive.condition))
+    return blocks
 
-    None where they begin at once: there is no baseline still to come, or alerts are wanted before it.
+
+def awaited_baseline(blocks: list[Block], position: ProtocolPosition) -> int | None:
+    """Return the block at which detectors begin, so that those with a baseline get the right minutes for it.
+
+    It is None where they begin at once: there is no baseline still to come, or alerts are wanted before it.
     """
     for index, block in enumerate(blocks):
         if block.kind == "baseline":
@@ -48,14 +57,17 @@ def awaited_baseline(blocks: list[Block], position: ProtocolPosition) -> int | N
 
 
 def seconds_left(blocks: list[Block], position: ProtocolPosition) -> float:
-    left = [60 * (block.minutes or 0.0) for block in blocks[position.block :]]
-    return sum(left) - min(position.elapsed_s, left[0]) if left else 0.0
+    """Return how much is left of the blocks that have a set length."""
+    lengths_s = [60 * (block.minutes or 0.0) for block in blocks[position.block :]]
+    if not lengths_s:
+        return 0.0
+    return sum(lengths_s) - min(position.elapsed_s, lengths_s[0])
 
 
 class ProtocolRunner:
-    """`time_s` counts every step, paused ones too. What happens is put in `events` for the caller to take.
+    """Runs a protocol's blocks, from `start` on. `time_s` counts every step, paused ones too.
 
-    An `alert` among them is yet to be shown. Nothing begins before `start`.
+    What happens is put in `events` for the caller to take. An `alert` among them is yet to be shown.
     """
 
     def __init__(self, protocol: Protocol, seed: int, position: ProtocolPosition | None = None) -> None:
@@ -63,10 +75,16 @@ class ProtocolRunner:
         self.blocks = expand(protocol)
         self.events: list[Event] = []
         self.state = VehicleState()
-        self.started = self.paused = self.driving = False
-        self._settings, self._seed = protocol.in_conditions(), seed
-        self._index, self._triggers = position.block, position.triggers
-        self._steps, self._marked_s, self._taken_up_at = 0, 0.0, position
+        self.started = False
+        self.paused = False
+        self.driving = False
+        self._settings = protocol.in_conditions()
+        self._seed = seed
+        self._index = position.block
+        self._triggers = position.triggers
+        self._steps = 0
+        self._marked_s = 0.0
+        self._first_position = position
         self._activity: Activity | None = None
         self._task: Task | None = None
         self.awaited_baseline = awaited_baseline(self.blocks, position)
@@ -80,9 +98,11 @@ class ProtocolRunner:
 
     @property
     def position(self) -> ProtocolPosition:
-        if activity := self._activity:
-            return ProtocolPosition(self._index, activity.elapsed_s, self._triggers, activity.answered)
-        return ProtocolPosition(self._index, 0.0, self._triggers) if self.started else self._taken_up_at
+        if self._activity:
+            return ProtocolPosition(self._index, self._activity.elapsed_s, self._triggers, self._activity.answered)
+        if self.started:
+            return ProtocolPosition(self._index, 0.0, self._triggers)
+        return self._first_position
 
     @property
     def finished(self) -> bool:
@@ -95,8 +115,9 @@ class ProtocolRunner:
 
     @property
     def settings(self) -> Protocol:
-        """As the condition of the block that is under way has them."""
-        return self._settings[block.condition if (block := self.block) else ""]
+        """The protocol as it is in the condition of the block that is under way."""
+        block = self.block
+        return self._settings[block.condition if block else ""]
 
     @property
     def _rules(self) -> Alerts:
@@ -119,94 +140,100 @@ class ProtocolRunner:
         return self.driving and isinstance(self._task, LaneDepartureTask) and self._task.is_response(steering)
 
     def running_late(self, late: bool) -> None:
-        """Whether the next step comes noticeably after its time."""
+        """Take note of whether the next step comes noticeably after its time."""
         if isinstance(self._task, LaneDepartureTask):
             self._task.running_late = late
 
     def stamp_from(self, now_s: float) -> None:
-        """What is marked before the next step gets this time, and not the last step's."""
+        """Give this time, and not the last step's, to whatever is marked before the next step."""
         self._marked_s = max(self._marked_s, now_s)
 
     def start(self) -> None:
         if not self.started:
             self.started = True
-            self._enter(round(self._taken_up_at.elapsed_s / STEP_S), self._taken_up_at.answered)
+            self._enter(round(self._first_position.elapsed_s / STEP_S), self._first_position.answered)
 
     def step(self, steering: float, *, held: bool = False, within: Readings = ()) -> None:
-        """A `held` step lets time pass and nothing else."""
+        """Advance by one `STEP_S`. A `held` step lets time pass and nothing else."""
         self._steps += 1
-        if held or (activity := self.activity) is None:
+        activity = self.activity
+        if held or activity is None:
             return
         if self._task is not None:
-            for event in self._task.step(steering, within):
-                self.mark(event.name, self.time_s + event.onset_s if event.onset_s else None, **event.details)
-            self.state = self._task.state
-            if self._rules.trigger == "drift":
-                self._watch_drift(self._task.unanswered_s)
+            self._drive(self._task, steering, within)
         activity.step(self.time_s)
         self._leave_if_done()
 
     def advance(self) -> None:
+        """End the block, and begin the next."""
         self.mark(markers.BLOCK_END, **self._describe())
-        self._index, self._activity = self._index + 1, None
+        self._index += 1
+        self._activity = None
         self._enter()
 
     def press(self, at_s: float) -> None:
         """`at_s` is when the key went down, on the scale of `time_s`, and need not fall on a step."""
-        if activity := self.activity:
-            activity.press(at_s)
+        if self.activity:
+            self.activity.press(at_s)
             self._leave_if_done()
 
     def answer(self, value: int) -> None:
-        if activity := self.activity:
-            activity.answer(value)
+        if self.activity:
+            self.activity.answer(value)
             self._leave_if_done()
 
     def shown(self, at_s: float) -> None:
-        """The activity's page went to the screen."""
-        if activity := self.activity:
-            activity.shown(at_s)
+        """Take note that the activity's page went to the screen."""
+        if self.activity:
+            self.activity.shown(at_s)
 
     def stand_in(self, participant: VirtualParticipant | None) -> None:
-        if activity := self.activity:
-            activity.stand_in(participant, self.time_s)
+        if self.activity:
+            self.activity.stand_in(participant, self.time_s)
             self._leave_if_done()
 
     def stall(self, length_s: float) -> None:
-        """The picture stood still, so a reaction that was being timed means nothing."""
+        """Take note that the picture stood still, so that a reaction which was being timed means nothing."""
         self.mark(markers.SIMULATOR_STALL, value=round(length_s, 3))
-        if activity := self.activity:
-            activity.interrupt()
+        if self.activity:
+            self.activity.interrupt()
 
     def pause(self, reason: str) -> None:
-        if activity := self.activity:
-            activity.interrupt()
-            self.paused, self.driving = True, False
+        if self.activity:
+            self.activity.interrupt()
+            self.paused = True
+            self.driving = False
             self.mark(markers.PAUSE, reason=reason)
 
     def resume(self) -> None:
         if self.paused:
-            self.paused, self.driving = False, self._task is not None
+            self.paused = False
+            self.driving = self._task is not None
             self.mark(markers.RESUME)
 
     def stop(self, reason: str) -> None:
         if not self.finished:
             self._mark_position(markers.SESSION_END, reason=reason)
-            self._index, self._task, self.driving = len(self.blocks), None, False
+            self._index = len(self.blocks)
+            self._task = None
+            self.driving = False
 
     def trigger(self, source: str, trigger_s: float, *, late: bool = False) -> None:
         """Alert, or withhold the alert, if this part of the session has alerts and the moment has not passed."""
-        self._unheard_s = trigger_s if late or not self._alerting else None
-        if self._unheard_s is None:
-            withheld = is_withheld(self._triggers, self._rules.withheld_share, self._seed)
-            self._triggers += 1
-            self.mark(markers.WITHHELD if withheld else markers.ALERT, source=source, trigger_s=trigger_s)
+        if late or not self._alerting:
+            self._unheard_s = trigger_s
+            return
+        self._unheard_s = None
+        withheld = is_withheld(self._triggers, self._rules.withheld_share, self._seed)
+        self._triggers += 1
+        self.mark(markers.WITHHELD if withheld else markers.ALERT, source=source, trigger_s=trigger_s)
 
     def take_unheard_trigger(self) -> float | None:
-        """While there are alerts: the time of the last trigger, if that came too late or while there were none."""
+        """Once alerts are on, return the time of the last trigger, if that came too late or while they were off."""
         if not self._alerting:
             return None
-        unheard_s, self._unheard_s = self._unheard_s, None
+        unheard_s = self._unheard_s
+        self._unheard_s = None
         return unheard_s
 
     def manual_alert(self, pressed_s: float) -> None:
@@ -218,7 +245,9 @@ class ProtocolRunner:
         self.events.append(Event(self._marked_s, name, details=details))
 
     def _mark_position(self, name: str, **details: Any) -> None:
-        position = {key: value for key, value in vars(self.position).items() if value or key != "answered"}
+        position = asdict(self.position)
+        if not position["answered"]:
+            del position["answered"]
         self.mark(name, **details | position)
 
     def _leave_if_done(self) -> None:
@@ -226,22 +255,35 @@ class ProtocolRunner:
             self.advance()
 
     def _enter(self, steps: int = 0, answered: int = 0) -> None:
-        self._task, block = None, self.block
-        if block is None:
+        """Begin the current block, or end the session if there is none."""
+        self._task = None
+        if self.block is None:
             self._mark_position(markers.SESSION_END, reason="finished")
         else:
-            seed = self._seed + 1_000_003 * (self._index + 1009 * steps)
-            self._activity = block.begin(Context(self.settings.texts, seed, self.mark, steps, answered))
-            self._mark_position(markers.BLOCK_START, **self._describe())
-            if self._index == self.awaited_baseline:
-                self.mark(markers.DETECTORS_START)
-            if isinstance(block, DrivingBlock):
-                self._task = block.make_task(self.settings.driving, seed, self.state.distance_m)
-                self.state = self._task.state
+            self._begin(self.block, steps, answered)
         self.driving = self._task is not None and not self.paused
         self._leave_if_done()
 
+    def _begin(self, block: Block, steps: int, answered: int) -> None:
+        seed = self._seed + _SEEDS_PER_BLOCK * (self._index + _BLOCKS_PER_STEP * steps)
+        self._activity = block.begin(Context(self.settings.texts, seed, self.mark, steps, answered))
+        self._mark_position(markers.BLOCK_START, **self._describe())
+        if self._index == self.awaited_baseline:
+            self.mark(markers.DETECTORS_START)
+        if isinstance(block, DrivingBlock):
+            self._task = block.make_task(self.settings.driving, seed, self.state.distance_m)
+            self.state = self._task.state
+
+    def _drive(self, task: Task, steering: float, within: Readings) -> None:
+        for event in task.step(steering, within):
+            at_s = self.time_s + event.onset_s if event.onset_s else None
+            self.mark(event.name, at_s, **event.details)
+        self.state = task.state
+        if self._rules.trigger == "drift":
+            self._watch_drift(task.unanswered_s)
+
     def _describe(self) -> dict[str, Any]:
+        """Return the details of the current block's `block_start` and `block_end` markers."""
         block = self.blocks[self._index]
         details = {
             "block": self._index,
@@ -249,7 +291,8 @@ class ProtocolRunner:
             "value": block.name or block.kind,
             "driving": block.driving,
         }
-        details |= {"condition": block.condition} if block.condition else {}
+        if block.condition:
+            details["condition"] = block.condition
         return details | block.details
 
     def _watch_drift(self, unanswered_s: float) -> None:

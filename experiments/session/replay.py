@@ -11,9 +11,10 @@ from acquisition.errors import InputError
 from acquisition.feed import Feed
 from acquisition.progress import Progress, silent
 from acquisition.session import Session
-from acquisition.streams import DECISIONS, DRIVE_TYPES, STATES, Decision, Event
+from acquisition.streams import DECISIONS, DRIVE_TYPES, STATES, Decision, Event, StreamInfo
 from detectors.core.detector import Detector
 from detectors.core.model import Model
+from detectors.core.pipeline import Pipeline
 from experiments.events.markers import DETECTOR_FAILED, TRIGGER
 from experiments.protocol.protocol import VOTE, Alerts
 from experiments.session.detection import DeployedModel, Detections, DetectorBank
@@ -34,12 +35,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TOLERANCE = 1e-6
+"""Scores and times that are replayed must agree with the recorded ones to within this."""
 _SILENCE_FED_S = 10.0
+"""Live, detectors go on saying `unknown` after a stream's last sample, so a replay feeds them silence beyond it."""
+_END_SLACK_S = 0.1
+"""The last window may end just after the last sample."""
+_CHUNK_S = 600.0
+_CHUNK_BEFORE_FAILURE_S = 0.25
+"""A detector that raises loses the whole chunk, so to get as far as it did live it needs small ones."""
+_MANY_FAULTS_SHARE = 0.25
+"""The user is told if a detector rejects more than this share of its windows."""
+_LONG_WARM_UP_SHARE = 0.05
+_UNFINISHED_VOTE_S = 10.0
+"""A vote on the decisions of a recording's last seconds may not have been complete when it ended."""
 
 
 @dataclass(frozen=True)
 class Replay:
-    """In the session's time, and in time order."""
+    """What the detectors decided in a replay, in the session's time and in time order."""
 
     decisions: list[Decision]
     triggers: list[Event]
@@ -75,25 +88,29 @@ def choose_models(
     detectors: Sequence[DetectorLike],
     settings: SettingsByDetector | None = None,
 ) -> list[DeployedModel]:
-    """What the user named; or else what ran when the session was recorded."""
+    """Return the models that the user named, or else those that ran when the session was recorded."""
     stored = {record["model"]["detector"] for record in session.metadata.get("models", [])}
     named = make_detectors(detectors, settings)
-    if not models and all(d.name in stored and d.fixed_threshold is None for d in named):
-        if not stored:
-            raise InputError(
-                f"No detector ran when {session.path.name} was recorded. Give --model FILE or --detector NAME."
-            )
-        return recorded_models(session, [type(detector) for detector in named])
-    return [DeployedModel(label, model) for label, model in line_up(models, named).items()]
+    # A detector that needs training is named only to supply the plug-in for its stored model.
+    only_plugins = all(detector.name in stored and detector.fixed_threshold is None for detector in named)
+    if models or not only_plugins:
+        return [DeployedModel(label, model) for label, model in line_up(models, named).items()]
+    if not stored:
+        raise InputError(
+            f"No detector ran when {session.path.name} was recorded. Give --model FILE or --detector NAME."
+        )
+    return recorded_models(session, [type(detector) for detector in named])
 
 
 def recorded_decisions(session: Session) -> list[Decision]:
-    return [
-        Decision(time_s, stream.info.name, row[0], STATES[int(row[1])], row[2])
-        for stream in session.streams
-        if stream.info.type == DECISIONS and "format_version" in session.metadata
-        for time_s, row in zip(stream.times.tolist(), stream.values.tolist(), strict=True)
-    ]
+    """Return the decisions that were made while Wakelane recorded the session."""
+    decisions = []
+    for stream in session.streams:
+        if stream.info.type == DECISIONS and "format_version" in session.metadata:
+            for time_s, row in zip(stream.times.tolist(), stream.values.tolist(), strict=True):
+                score, state, uncertainty = row[:3]
+                decisions.append(Decision(time_s, stream.info.name, score, STATES[int(state)], uncertainty))
+    return decisions
 
 
 def replay(
@@ -105,56 +122,105 @@ def replay(
     as_recorded: bool = False,
     progress: Progress = silent,
 ) -> Replay:
-    """Alerts follow the session's own rules. `as_recorded` runs as long as the live detectors did, failures and all."""
-    rules = Alerts.model_validate(session.metadata.get("protocol", {}).get("alerts", {}))
+    """Run models over a session, under its own alert rules.
+
+    With `as_recorded`, they run for as long as the live detectors did, and one that fails does so as it did then.
+    """
     labels = [entry.label for entry in deployed]
-    choices = [*labels, VOTE]
-    if follow and follow not in choices:
-        raise InputError(f"Alerts are to follow {follow}, which does not run. Choose from: {', '.join(choices)}.")
-    if not as_recorded:
-        rules = rules.model_copy(update={"follow": follow or (rules.follow if rules.follow in choices else labels[0])})
-    streams = stream_infos(session)
-    if as_recorded and session.metadata.get("format_version") == 1:  # its plug-ins were offered no others
-        streams = {kind: info for kind, info in streams.items() if kind in DRIVE_TYPES}
+    rules = _alert_rules(session, labels, follow, as_recorded=as_recorded)
+    streams = _offered_streams(session, as_recorded=as_recorded)
     bank = DetectorBank(deployed, streams, rules, start_s=detectors_start_s(session), keep_artifacts=keep_artifacts)
-    warnings = [warning for pipeline in bank.pipelines.values() for warning in fit_warnings(pipeline, streams)]
-    if any(pipeline.extractor.remembers for pipeline in bank.pipelines.values()):
-        earlier, missing = carried_over_from(session.path, session.metadata)
-        warnings += missing + bank.go_on_from(earlier, progress)
-    feed, found = Feed(session, bank.stream_types), Detections()
-    bank.policy.recall(session.events, feed.origin_s)
-    # A detector that raises loses the whole chunk, so to get as far as it did live it needs small ones.
-    longest_s = 0.25 if as_recorded and any(event.name == DETECTOR_FAILED for event in session.events) else 600.0
-    # Live, detectors go on saying `unknown` after a stream's last sample.
-    last_live_s = max((d.time_s for d in recorded_decisions(session) if as_recorded), default=-math.inf)
-    for kind, chunk, share in feed.chunks(until_s=last_live_s + _SILENCE_FED_S, longest_s=longest_s):
-        found.extend(bank.push(kind, chunk))
-        progress(f"Replaying {session.path.name}", share)
-    found.extend(bank.flush())
-    end_s = max(last_live_s, session.duration_s) + feed.origin_s + 0.1
-    found.decisions = [decision for decision in found.decisions if decision.time_s <= end_s]
+    warnings = _prepare(bank, session, streams, progress)
+    detections = _feed(bank, session, progress, as_recorded=as_recorded)
+    warnings += bank.warnings
     if not as_recorded:
         raise_failure(bank)
-    warnings += bank.warnings
-    for label, pipeline in bank.pipelines.items():
-        states = [decision.state for decision in found.decisions if decision.detector == label]
-        if pipeline.extractor.faults.total() > len(states) / 4 and not as_recorded:
-            share, advice = states.count("unknown") / max(1, len(states)), fault_advice(pipeline.extractor.faults)
-            if (rest := states.count("unknown") - pipeline.extractor.faults.total()) > len(states) / 20:
-                advice += f" In {rest} more it was warming up, which takes a stretch of good signal."
-            warnings.append(f"{label} is unknown {share:.0%} of the time. {advice}")
-    decisions = sorted(found.decisions, key=lambda decision: (decision.time_s, labels.index(decision.detector)))
+        for pipeline in bank.pipelines.values():
+            warnings += _unknown_warnings(pipeline, detections.decisions)
+    trained_on_synthetic = any(entry.model.training and entry.model.training.synthetic for entry in deployed)
     return Replay(
-        [replace(decision, time_s=decision.time_s - feed.origin_s) for decision in decisions],
-        [replace(trigger, onset_s=trigger.onset_s - feed.origin_s) for trigger in found.triggers],
+        sorted(detections.decisions, key=lambda decision: (decision.time_s, labels.index(decision.detector))),
+        detections.triggers,
         {entry.label: entry.model for entry in deployed},
-        session.synthetic or any(p.model.training and p.model.training.synthetic for p in deployed),
+        session.synthetic or trained_on_synthetic,
         warnings,
     )
 
 
+def _alert_rules(session: Session, labels: Sequence[str], follow: str | None, *, as_recorded: bool) -> Alerts:
+    """Alerts follow what was asked for, or else what they followed live if that runs, or else the first detector."""
+    rules = Alerts.model_validate(session.metadata.get("protocol", {}).get("alerts", {}))
+    choices = [*labels, VOTE]
+    if follow and follow not in choices:
+        raise InputError(f"Alerts are to follow {follow}, which does not run. Choose from: {', '.join(choices)}.")
+    if as_recorded or (not follow and rules.follow in choices):
+        return rules
+    return rules.model_copy(update={"follow": follow or labels[0]})
+
+
+def _offered_streams(session: Session, *, as_recorded: bool) -> dict[str, StreamInfo]:
+    """In session format 1, plug-ins were offered the streams of a drive and no others."""
+    streams = dict(stream_infos(session))
+    if as_recorded and session.metadata.get("format_version") == 1:
+        return {kind: info for kind, info in streams.items() if kind in DRIVE_TYPES}
+    return streams
+
+
+def _prepare(bank: DetectorBank, session: Session, streams: Mapping[str, StreamInfo], progress: Progress) -> list[str]:
+    """Check that the models fit the streams, and give those of a resumed run their baselines. Return warnings."""
+    warnings = []
+    for pipeline in bank.pipelines.values():
+        warnings += fit_warnings(pipeline, streams)
+    if any(pipeline.extractor.remembers for pipeline in bank.pipelines.values()):
+        earlier, missing = carried_over_from(session.path, session.metadata)
+        warnings += missing + bank.go_on_from(earlier, progress)
+    return warnings
+
+
+def _feed(bank: DetectorBank, session: Session, progress: Progress, *, as_recorded: bool) -> Detections:
+    """Give the whole session to the detectors, and return what they found, in the session's time."""
+    chunk_s = _CHUNK_S
+    last_live_s = -math.inf
+    if as_recorded:
+        last_live_s = max((decision.time_s for decision in recorded_decisions(session)), default=-math.inf)
+        if any(event.name == DETECTOR_FAILED for event in session.events):
+            chunk_s = _CHUNK_BEFORE_FAILURE_S
+    feed = Feed(session, bank.stream_types)
+    bank.policy.recall(session.events, feed.origin_s)
+    detections = Detections()
+    for kind, chunk, share in feed.chunks(until_s=last_live_s + _SILENCE_FED_S, longest_s=chunk_s):
+        detections.extend(bank.push(kind, chunk))
+        progress(f"Replaying {session.path.name}", share)
+    detections.extend(bank.flush())
+    return _in_session_time(detections, feed.origin_s, end_s=max(last_live_s, session.duration_s))
+
+
+def _in_session_time(detections: Detections, origin_s: float, end_s: float) -> Detections:
+    within = [decision for decision in detections.decisions if decision.time_s <= end_s + origin_s + _END_SLACK_S]
+    return Detections(
+        [replace(decision, time_s=decision.time_s - origin_s) for decision in within],
+        [replace(trigger, onset_s=trigger.onset_s - origin_s) for trigger in detections.triggers],
+    )
+
+
+def _unknown_warnings(pipeline: Pipeline, decisions: Sequence[Decision]) -> list[str]:
+    """Say why a detector was often `unknown`, if it was."""
+    states = [decision.state for decision in decisions if decision.detector == pipeline.label]
+    faults = pipeline.extractor.faults
+    if faults.total() <= _MANY_FAULTS_SHARE * len(states):
+        return []
+    unknown = states.count("unknown")
+    text = f"{pipeline.label} is unknown {unknown / max(1, len(states)):.0%} of the time. {fault_advice(faults)}"
+    warming_up = unknown - faults.total()
+    if warming_up > _LONG_WARM_UP_SHARE * len(states):
+        text += f" In {warming_up} more it was warming up, which takes a stretch of good signal."
+    return [text]
+
+
 @dataclass(frozen=True)
 class Verdict:
+    """How many recorded decisions and triggers were compared with a replay, and how they differ from it."""
+
     decisions: int
     triggers: int
     differences: list[str]
@@ -162,30 +228,41 @@ class Verdict:
 
 def verify(session: Session, result: Replay) -> Verdict:
     """Every recorded decision and trigger must come out again. The replay may go on where the recording was cut."""
-    recorded, differences = recorded_decisions(session), []
+    recorded = recorded_decisions(session)
     if not recorded:
         return Verdict(0, 0, [f"{session.path.name} holds no decisions: no detector ran when it was recorded."])
-    last_s = {decision.detector: decision.time_s for decision in recorded}
-    for label in last_s:
-        live, again = ([d for d in decisions if d.detector == label] for decisions in (recorded, result.decisions))
-        wrong = [(a, b) for a, b in zip(live, again, strict=False) if not _same(a, b)]
-        if wrong:
-            a, b = wrong[0]
-            differences.append(
-                f"{label}: {len(wrong)} of {len(live)} decisions differ. The first was {a.state} ({a.score:.7g}) at "
-                f"{a.time_s:.3f} s, and is now {b.state} ({b.score:.7g}) at {b.time_s:.3f} s."
-            )
-        elif len(again) < len(live):
-            differences.append(f"{label}: {len(live)} decisions were recorded, and only {len(again)} came out again.")
+    last_decision_s = {decision.detector: decision.time_s for decision in recorded}
+    differences = []
+    for label in last_decision_s:
+        differences += _decision_differences(label, _of(label, recorded), _of(label, result.decisions))
     live_s = [event.onset_s for event in session.events if event.name == TRIGGER]
-    # A vote on the last decisions may not have been complete when the recording ended.
-    horizon_s = max([min(last_s.values()) - 10, *live_s]) + TOLERANCE
-    again_s = [trigger.onset_s for trigger in result.triggers if trigger.onset_s <= horizon_s]
-    if len(live_s) != len(again_s) or not np.allclose(live_s, again_s, rtol=0, atol=TOLERANCE):
-        differences.append(
-            f"Alerts were triggered at {np.round(live_s, 3).tolist()} s, now at {np.round(again_s, 3).tolist()} s."
-        )
+    differences += _trigger_differences(live_s, result.triggers, min(last_decision_s.values()))
     return Verdict(len(recorded), len(live_s), differences)
+
+
+def _of(label: str, decisions: Sequence[Decision]) -> list[Decision]:
+    return [decision for decision in decisions if decision.detector == label]
+
+
+def _decision_differences(label: str, live: Sequence[Decision], replayed: Sequence[Decision]) -> list[str]:
+    wrong = [(then, again) for then, again in zip(live, replayed, strict=False) if not _same(then, again)]
+    if wrong:
+        then, again = wrong[0]
+        return [
+            f"{label}: {len(wrong)} of {len(live)} decisions differ. The first was {then.state} ({then.score:.7g}) at "
+            f"{then.time_s:.3f} s, and is now {again.state} ({again.score:.7g}) at {again.time_s:.3f} s."
+        ]
+    if len(replayed) < len(live):
+        return [f"{label}: {len(live)} decisions were recorded, and only {len(replayed)} came out again."]
+    return []
+
+
+def _trigger_differences(live_s: Sequence[float], replayed: Sequence[Event], decided_until_s: float) -> list[str]:
+    horizon_s = max([decided_until_s - _UNFINISHED_VOTE_S, *live_s]) + TOLERANCE
+    again_s = [trigger.onset_s for trigger in replayed if trigger.onset_s <= horizon_s]
+    if len(live_s) == len(again_s) and np.allclose(live_s, again_s, rtol=0, atol=TOLERANCE):
+        return []
+    return [f"Alerts were triggered at {np.round(live_s, 3).tolist()} s, now at {np.round(again_s, 3).tolist()} s."]
 
 
 def verify_session(
@@ -197,7 +274,8 @@ def verify_session(
     """Replay as recorded. A model that is given takes the place of the stored one of its name."""
     plugins = [type(detector) for detector in make_detectors(detectors)]
     given = label_models(open_models(models, plugins))
-    deployed = [replace(p, model=given.get(p.label, p.model)) for p in recorded_models(session, plugins)]
+    recorded = recorded_models(session, plugins)
+    deployed = [replace(entry, model=given.get(entry.label, entry.model)) for entry in recorded]
     keep_artifacts = bool(session.metadata.get("keep_artifacts"))
     result = replay(session, deployed, keep_artifacts=keep_artifacts, as_recorded=True, progress=progress)
     return result, verify(session, result)

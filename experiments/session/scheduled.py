@@ -1,7 +1,6 @@
 """From a protocol file and a subject's ID to the session that is due, set up and checked."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
@@ -11,11 +10,24 @@ from acquisition.errors import InputError
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.protocol_file import DEFAULT, declares_a_design, load_design
 from experiments.session.position import ProtocolPosition
-from experiments.session.resume import resume
+from experiments.session.resume import has_begun, resume
 from experiments.session.setup import Setup, Virtual, check_subject, set_up
-from experiments.study.design.record import DESIGN, DesignRecord, in_words
-from experiments.study.design.visit import Visit, plan_visit
-from experiments.study.folder import PROTOCOL, keeps_tables, next_session_path, study_folder
+from experiments.study.entry import StudyEntry
+from experiments.study.files.provenance import read_header
+from experiments.study.files.recording_file import RecordingFile
+from experiments.study.files.runs import group_runs
+from experiments.study.folder import (
+    LEVELS_UP,
+    PROTOCOL,
+    is_named_in_table,
+    keeps_tables,
+    next_session_path,
+    refuse_used_name,
+    study_folder,
+)
+from experiments.study.schedule.allocation import DESIGN, Allocation, describe_allocation
+from experiments.study.schedule.claims import Claim, claims_of_others, make_claim, planning_lock
+from experiments.study.schedule.session_plan import SessionPlan, plan_session
 from experiments.study.study import open_study
 from experiments.study.table_search import absolute
 from experiments.study.tables import PERIOD, SESSIONS_TABLE
@@ -24,7 +36,7 @@ Overrides = Mapping[str, Mapping[str, object]]
 """What the command line overrules, by section and key; None where it does not."""
 
 
-def set_up_visit(
+def set_up_scheduled(
     protocol: str,
     subject: str,
     seed: int | None,
@@ -37,83 +49,164 @@ def set_up_visit(
     virtual: Virtual | None = None,
     check: Callable[[Setup], None] = lambda _: None,
     **options: Any,
-) -> tuple[Setup, Visit]:
-    """Every other condition is set up and given to `check` too, so that none fails with a later subject in the chair.
+) -> tuple[Setup, SessionPlan]:
+    """Set up the session that a subject is due.
 
+    Every other condition is set up and given to `check` too, so that none fails with a later subject in the chair.
     Without a `seed`, each session of a design has its own, and any other has 1. `options` are those of `set_up`.
     """
     check_subject(subject)
-    subject, design = subject.strip(), load_design(protocol)
+    design = load_design(protocol)
     check_keeps_the_contrast(changes or {}, design.varied)
-    folder = study_folder(protocol, out, designed=design.declared, virtual=virtual is not None)
-    visit = plan_visit(design, folder, subject, virtual=virtual is not None, condition=condition, group=group)
-    if folder and not keeps_tables(folder, protocol):
-        visit = replace(visit, folder=None)
-    path = out or next_session_path(subject, protocol, designed=design.declared)
-    day = _seed(design, visit) if seed is None else seed
-    protocols = {cell: design.protocol(cell).overruled(changes or {}) for cell in [*design.cells, visit.cell]}
+    plan, path = _plan_and_claim(design, protocol, subject.strip(), out, virtual is not None, condition, group)
+    session_seed = _default_seed(design, plan) if seed is None else seed
+    protocols = {cell: design.protocol(cell).overruled(changes or {}) for cell in [*design.cells, plan.cell]}
     longest = max(own.minutes for own in protocols.values())
 
     def set_up_cell(cell: Cell) -> Setup:
-        # One factor for all, since their lengths may be what the conditions differ in.
-        length = minutes and minutes * (protocols[cell].minutes / longest if longest else 1)
-        setup = set_up(protocols[cell], subject, day, path, minutes=length, virtual=virtual, **options)
+        length = minutes
+        if minutes and longest:  # one factor for all, since their lengths may be what the conditions differ in
+            length = minutes * (protocols[cell].minutes / longest)
+        setup = set_up(protocols[cell], plan.subject, session_seed, path, minutes=length, virtual=virtual, **options)
         check(setup)
         return setup
 
-    setups, mistakes = {}, {}
-    for cell in protocols:
-        try:
-            setups[cell] = set_up_cell(cell)
-        except InputError as error:
-            mistakes[cell] = error
-    for cell, mistake in mistakes.items():
-        if not setups and len(set(map(str, mistakes.values()))) == 1:
-            raise mistake
-        with design.blaming(cell):
-            raise mistake
-    return replace(setups[visit.cell], visit=visit.metadata), visit
+    setups = _set_up_each(design, protocols, set_up_cell)
+    return replace(setups[plan.cell], allocation=plan.metadata), plan
 
 
-def resume_visit(
+def resume_scheduled(
     path: Path, out: Path | None, subject: str | None, changes: Overrides, plugins: Sequence[str]
-) -> tuple[Setup, ProtocolPosition, Visit]:
-    """From the session's last run, whichever is named, and under the ID that sessions.tsv now gives it."""
-    known = None
-    with suppress(InputError):  # a mistake in a table need not keep a subject waiting
-        study = open_study([path], missing_ok=True)
-        known = next((s for s in (*study.sessions, *study.excluded) if absolute(path) in map(absolute, s.files)), None)
-    last = known.files[-1] if known and out is None else path
-    corrected = known and subject and subject.strip() == known.subject
-    setup, position = resume(last, out, None if corrected else subject, changes, plugins)
-    if DESIGN in setup.visit:
-        check_keeps_the_contrast(changes, DesignRecord.of(setup.visit).varied)
-    folder = next((f for f in absolute(last).parents[:3] if (f / SESSIONS_TABLE).is_file()), None)
-    who, words = known.subject if known else setup.subject, in_words(setup.visit)
-    notes = (f"{who} goes on in {words}.",) * bool(words)
-    return setup, position, Visit(who, metadata=setup.visit, folder=folder, notes=notes)
+) -> tuple[Setup, ProtocolPosition, SessionPlan]:
+    """Go on from the session's last run, whichever is named, and under the ID that sessions.tsv gives it."""
+    folder = _folder_with_table(path)
+    entry, runs = _find_session(path, folder)
+    last = path if out else _last_run(path, runs)
+    if entry and subject and subject.strip() == entry.subject:
+        subject = None  # the table may have corrected the recorded one
+
+    def is_used(name: Path) -> bool:
+        return folder is not None and is_named_in_table(folder, name)
+
+    setup, position = resume(last, out, subject, changes, plugins, is_used=is_used)
+    if folder:
+        refuse_used_name(folder, setup.out)
+    if DESIGN in setup.allocation:
+        check_keeps_the_contrast(changes, Allocation.of(setup.allocation).varied)
+    plan = SessionPlan(entry.subject if entry else setup.subject, metadata=setup.allocation, folder=folder)
+    words = describe_allocation(setup.allocation)
+    if words:
+        plan = replace(plan, notes=(f"{plan.subject} goes on in {words}.",))
+    return setup, position, plan
+
+
+set_up_visit = set_up_scheduled  # TRANSITIONAL: use set_up_scheduled
+resume_visit = resume_scheduled  # TRANSITIONAL: use resume_scheduled
 
 
 def default_protocol() -> str:
-    """This folder's, if it declares a design. Others have always had to be named."""
+    """Return this folder's protocol if it declares a design, and otherwise the default one."""
     path = Path(PROTOCOL)
     return PROTOCOL if path.is_file() and declares_a_design(path) else DEFAULT
 
 
-def check_keeps_the_contrast(changes: Overrides, varied: Iterable[str]) -> None:
-    given = [
-        f"{section}.{key}" for section, keys in changes.items() for key, value in keys.items() if value is not None
-    ]
-    if erased := [key for key in given if any(f"{other}.".startswith(f"{key}.") for other in varied)]:
-        raise InputError(
-            f"An option overrules {erased[0]}, in which the conditions or groups differ. Leave it out; "
-            "--condition chooses among them."
+def check_keeps_the_contrast(changes: Overrides, varied: Sequence[str]) -> None:
+    """Refuse an option that would give all conditions one value of a key in which they differ."""
+    for section, values in changes.items():
+        for key, value in values.items():
+            if value is not None and _is_varied(f"{section}.{key}", varied):
+                raise InputError(
+                    f"An option overrules {section}.{key}, in which the conditions or groups differ. Leave it out; "
+                    "--condition chooses among them."
+                )
+
+
+def _is_varied(key: str, varied: Sequence[str]) -> bool:
+    return any(other == key or other.startswith(f"{key}.") for other in varied)
+
+
+def _plan_and_claim(
+    design: Design,
+    protocol: str,
+    subject: str,
+    out: Path | None,
+    virtual: bool,
+    condition: str | None,
+    group: str | None,
+) -> tuple[SessionPlan, Path]:
+    """Choose the session's slot and its path, and keep other commands from choosing the same."""
+    folder = study_folder(protocol, out, designed=design.declared, virtual=virtual)
+    with planning_lock():
+        others = claims_of_others(folder) if folder else []
+        plan = plan_session(design, folder, subject, virtual=virtual, condition=condition, group=group, claims=others)
+        claimed = [claim.file for claim in others]
+        path = out or next_session_path(
+            subject, protocol, designed=design.declared, last_number=plan.last_number, claimed=claimed
         )
+        if folder and keeps_tables(folder, protocol):
+            refuse_used_name(folder, path)
+        else:
+            plan = replace(plan, folder=None)
+        if plan.folder:
+            make_claim(Claim(str(plan.folder.resolve()), subject, str(path), plan.slot, virtual))
+    return plan, path
 
 
-def _seed(design: Design, visit: Visit) -> int:
+def _set_up_each(design: Design, cells: Iterable[Cell], set_up_cell: Callable[[Cell], Setup]) -> dict[Cell, Setup]:
+    """Set up every cell. A mistake is blamed on its group or condition, unless all have the same one."""
+    setups = {}
+    mistakes: list[tuple[Cell, InputError]] = []
+    for cell in cells:
+        try:
+            setups[cell] = set_up_cell(cell)
+        except InputError as error:
+            mistakes.append((cell, error))
+    if not mistakes:
+        return setups
+    cell, mistake = mistakes[0]
+    if not setups and all(str(other) == str(mistake) for _, other in mistakes):
+        raise mistake
+    with design.blaming(cell):
+        raise mistake
+
+
+def _default_seed(design: Design, plan: SessionPlan) -> int:
     """With one seed for all, a virtual participant would live the same day in every condition."""
     if not design.declared:
         return 1
-    text = f"{design.rules.seed} {visit.subject} {visit.metadata.get(PERIOD)} {visit.cell.conditions}"
+    text = f"{design.rules.seed} {plan.subject} {plan.metadata.get(PERIOD)} {plan.cell.conditions}"
     return int.from_bytes(sha256(text.encode()).digest()[:4]) % 1_000_000
+
+
+def _folder_with_table(path: Path) -> Path | None:
+    for folder in absolute(path).parents[:LEVELS_UP]:
+        if (folder / SESSIONS_TABLE).is_file():
+            return folder
+    return None
+
+
+def _find_session(path: Path, folder: Path | None) -> tuple[StudyEntry | None, list[RecordingFile]]:
+    """Return a file's entry in its study, and all runs of its session, whether they count or not."""
+    try:
+        study = open_study([folder or path], missing_ok=True)
+    except InputError:  # a mistake in a table need not keep a subject waiting
+        return None, []
+    entries: dict[RecordingFile, StudyEntry] = {}
+    for entry in (*study.sessions, *study.excluded):
+        if not entry.is_copy:
+            entries |= dict.fromkeys(entry.recordings, entry)
+    recording_id = read_header(path).get("id")
+    for runs in group_runs(list(entries), {}):
+        if any(absolute(run.path) == absolute(path) or run.recording_id == recording_id for run in runs):
+            return entries[runs[0]], runs
+    return None, []
+
+
+def _last_run(named: Path, runs: Sequence[RecordingFile]) -> Path:
+    """Return the latest run in which the protocol was under way. One that was killed before Start is passed over."""
+    for run in reversed(runs):
+        if run.is_missing and not run.exclusion:
+            raise InputError(f"{run.path} is this session's last run, and is missing. Put it back to go on from it.")
+        if run.on_disk and has_begun(run.path):
+            return named if absolute(run.path) == absolute(named) else run.path
+    return named

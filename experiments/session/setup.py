@@ -1,6 +1,5 @@
 """Everything that is decided, and checked, before a session begins."""
 
-import math
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -16,9 +15,11 @@ from detectors.core.detector import Detector
 from detectors.core.extractor import Extractor
 from detectors.core.inputs import find_inputs
 from detectors.registry import load_detector
+from experiments.protocol.blocks.base import LONGEST_MINUTES
 from experiments.protocol.blocks.text import TrainBlock
 from experiments.protocol.protocol import VOTE, Protocol
 from experiments.session.detection import DeployedModel, DetectorBank, with_baseline
+from experiments.study.files.recording_file import FIRST_RUN_ID
 from experiments.training.detector_choice import (
     ModelLike,
     SettingsByDetector,
@@ -32,6 +33,11 @@ from experiments.training.model_fitting import SHORTEST_S, train
 from experiments.training.own_input import refuse_own_input
 from experiments.training.targets import SMOOTH_S, Target
 
+_SHORTEST_MINUTES = 0.01
+_LONGEST_ID = 100
+_TRAINING_MARGIN_S = 10.0
+"""Driving that is needed beyond the least for training, since the first windows and the last are incomplete."""
+
 
 @dataclass(frozen=True)
 class Virtual:
@@ -44,9 +50,10 @@ class Virtual:
 
 @dataclass(frozen=True)
 class Setup:
-    """Plain data, for other processes. `models` are `DeployedModel` records; `plugins` are `file.py:Class`.
+    """All that is settled about a session, as plain data that can be sent to other processes.
 
-    `visit` is the session's place in its study, as metadata: its condition, group, period and design.
+    `models` are `DeployedModel` records, and `plugins` are `file.py:Class`. `allocation` is the session's place in its
+    study, as metadata: its condition, group, period and design.
     """
 
     protocol: Protocol
@@ -58,9 +65,14 @@ class Setup:
     plugins: tuple[str, ...] = ()
     keep_artifacts: bool = False
     earlier_runs: tuple[Path, ...] = ()
-    visit: Mapping[str, Any] = field(default_factory=dict)
+    first_run_id: str | None = None
+    allocation: Mapping[str, Any] = field(default_factory=dict)
     carried_over: Mapping[str, Any] | None = None
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @property
+    def visit(self) -> Mapping[str, Any]:  # TRANSITIONAL: use allocation
+        return self.allocation
 
     def deployed_models(self) -> list[DeployedModel]:
         classes = [load_detector(spec) for spec in self.plugins]
@@ -74,39 +86,49 @@ class Setup:
         return f"wakelane-{self.id[:12]}-{stream_type.lower()}"
 
     def metadata(self) -> dict[str, Any]:
-        return {
+        """Return what the session's file stores in its header."""
+        metadata: dict[str, Any] = {
             "id": self.id,
             "subject": self.subject,
             "seed": self.seed,
             "started": datetime.now().astimezone().isoformat(timespec="seconds"),
             "synthetic": self.virtual is not None,
-            "virtual": self.virtual and asdict(self.virtual),
+            "virtual": asdict(self.virtual) if self.virtual else None,
             "keep_artifacts": self.keep_artifacts,
             "protocol": self.protocol.to_document(),
             "earlier_runs": [path.name for path in self.earlier_runs],
-            **({CARRIED_OVER: self.carried_over} if self.carried_over else {}),
-            **self.visit,
         }
+        if self.first_run_id:
+            metadata[FIRST_RUN_ID] = self.first_run_id
+        if self.carried_over:
+            metadata[CARRIED_OVER] = self.carried_over
+        return {**metadata, **self.allocation}
 
     def check_against(self, streams: Mapping[str, StreamInfo]) -> list[str]:
-        """Fail unless every detector can run on these streams. Returns warnings."""
-        for block in self.protocol.blocks:
-            if isinstance(block, TrainBlock):
-                Extractor(_trainee(block), streams)
-                refuse_own_input(_trainee(block), streams, Target(block.target))
-        return [w for p in self.deployed_models() for w in fit_warnings(p.pipeline(streams), streams)]
+        """Fail unless every detector can run on these streams, and return warnings."""
+        for block in _train_blocks(self.protocol):
+            detector = _detector_to_train(block)
+            Extractor(detector, streams)
+            refuse_own_input(detector, streams, Target(block.target))
+        warnings = []
+        for deployed in self.deployed_models():
+            warnings += fit_warnings(deployed.pipeline(streams), streams)
+        return warnings
 
     def inputs_among(self, streams: Mapping[str, StreamInfo]) -> list[str]:
-        """The streams that any detector reads, also one that is yet to be trained."""
-        trainees = [_trainee(block) for block in self.protocol.blocks if isinstance(block, TrainBlock)]
-        detectors = [*trainees, *(entry.model.detector for entry in self.deployed_models())]
-        return sorted({found.source for detector in detectors for found in find_inputs(detector, streams).values()})
+        """Return the streams that any detector reads, also one that is yet to be trained."""
+        detectors = [_detector_to_train(block) for block in _train_blocks(self.protocol)]
+        detectors += [deployed.model.detector for deployed in self.deployed_models()]
+        sources: set[str] = set()
+        for detector in detectors:
+            sources |= {stream.source for stream in find_inputs(detector, streams).values()}
+        return sorted(sources)
 
     def train_on_the_spot(self, block: TrainBlock) -> dict[str, Any]:
-        """The record of a model fitted to what the session's file holds so far, in use from the start."""
+        """Fit a model to what the session's files hold so far, and return its record."""
         runs = [read_recording(path) for path in (*self.earlier_runs, self.out)]
-        model = train(runs, _trainee(block), Target(block.target), keep_artifacts=self.keep_artifacts)
-        label = free_label(model.detector.name, (record["label"] for record in self.models))
+        model = train(runs, _detector_to_train(block), Target(block.target), keep_artifacts=self.keep_artifacts)
+        label = free_label(model.detector.name, [record["label"] for record in self.models])
         return DeployedModel(label, model).to_record()
 
 
@@ -130,43 +152,32 @@ def set_up(
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}.")
     if minutes is not None:
-        if not (math.isfinite(minutes) and 0.01 <= minutes <= 1440):
-            raise InputError(f"--minutes must be from 0.01 to 1440, not {minutes:g}.")
-        if not protocol.minutes:
-            raise InputError("--minutes stretches the blocks that have minutes, and there are none. Leave it out.")
-        protocol = protocol.lasting(minutes)
+        protocol = _stretched(protocol, minutes)
     _check_training(protocol)
-    named = list(dict.fromkeys([*detectors, *(entry.name for entry in protocol.detectors if entry.name)]))
-    merged = {load_detector(e.name).name: dict(e.settings) for e in protocol.detectors if e.settings}
-    for name, values in (settings or {}).items():
-        merged[name] = {**merged.get(name, {}), **values}
-    lineup = line_up([*models, *(entry.model for entry in protocol.detectors if entry.model)], named, merged)
-    labels = list(lineup)
-    for block in protocol.blocks:
-        if isinstance(block, TrainBlock):
-            named.append(block.detector)
-            labels.append(free_label(_trainee(block).name, labels))
-    follow = protocol.alerts.follow or (labels[-1] if len(labels) > len(lineup) else next(iter(labels), ""))
-    if follow and follow not in (*labels, VOTE):
-        raise InputError(f"Alerts are to follow {follow}, which does not run. {suggest(follow, [*labels, VOTE])}")
+
+    names = list(dict.fromkeys([*detectors, *(entry.name for entry in protocol.detectors if entry.name)]))
+    model_files = [entry.model for entry in protocol.detectors if entry.model]
+    lineup = line_up([*models, *model_files], names, _all_settings(protocol, settings or {}))
+    follow = _detector_to_follow(protocol, list(lineup))
     deployed = [DeployedModel(label, model) for label, model in lineup.items()]
-    records = tuple(p.to_record() for p in with_baseline(deployed, baseline, subject, keep_artifacts=keep_artifacts))
-    plugins = tuple(spec for spec in named if ".py:" in spec)
+    deployed = with_baseline(deployed, baseline, subject, keep_artifacts=keep_artifacts)
     return Setup(
         protocol.overruled({"alerts": {"follow": follow}}),
         subject,
         seed,
         out,
-        virtual,
-        records,
-        plugins,
-        keep_artifacts,
+        virtual=virtual,
+        models=tuple(entry.to_record() for entry in deployed),
+        plugins=_plugins(protocol, names),
+        keep_artifacts=keep_artifacts,
     )
 
 
 def check_subject(subject: str) -> None:
-    if not subject.strip() or not subject.isprintable() or len(subject) > 100:
-        raise InputError(f"--subject {subject[:40]!r} will not do: give an ID of 1 to 100 printable characters.")
+    if not subject.strip() or not subject.isprintable() or len(subject) > _LONGEST_ID:
+        raise InputError(
+            f"--subject {subject[:40]!r} will not do: give an ID of 1 to {_LONGEST_ID} printable characters."
+        )
 
 
 def check_session_path(out: Path) -> None:
@@ -175,14 +186,55 @@ def check_session_path(out: Path) -> None:
         raise InputError(f"A session is an XDF file, so --out must end in .xdf, unlike {out}.")
 
 
-def _trainee(block: TrainBlock) -> Detector:
+def _stretched(protocol: Protocol, minutes: float) -> Protocol:
+    if not _SHORTEST_MINUTES <= minutes <= LONGEST_MINUTES:
+        raise InputError(f"--minutes must be from {_SHORTEST_MINUTES} to {LONGEST_MINUTES}, not {minutes:g}.")
+    if not protocol.minutes:
+        raise InputError("--minutes stretches the blocks that have minutes, and there are none. Leave it out.")
+    return protocol.lasting(minutes)
+
+
+def _all_settings(protocol: Protocol, given: SettingsByDetector) -> SettingsByDetector:
+    """Return the protocol's settings for each detector, with those that were given laid over them."""
+    settings = {load_detector(entry.name).name: dict(entry.settings) for entry in protocol.detectors if entry.settings}
+    for name, values in given.items():
+        settings[name] = {**settings.get(name, {}), **values}
+    return settings
+
+
+def _detector_to_follow(protocol: Protocol, running_from_start: Sequence[str]) -> str:
+    """Return the label that alerts follow: the protocol's, or the last one trained on the spot, or the first."""
+    labels = list(running_from_start)
+    default = labels[0] if labels else ""
+    for block in _train_blocks(protocol):
+        default = free_label(_detector_to_train(block).name, labels)
+        labels.append(default)
+    follow = protocol.alerts.follow or default
+    if follow and follow not in (*labels, VOTE):
+        raise InputError(f"Alerts are to follow {follow}, which does not run. {suggest(follow, [*labels, VOTE])}")
+    return follow
+
+
+def _plugins(protocol: Protocol, names: Sequence[str]) -> tuple[str, ...]:
+    to_train = [block.detector for block in _train_blocks(protocol)]
+    return tuple(name for name in [*names, *to_train] if ".py:" in name)
+
+
+def _train_blocks(protocol: Protocol) -> list[TrainBlock]:
+    return [block for block in protocol.blocks if isinstance(block, TrainBlock)]
+
+
+def _detector_to_train(block: TrainBlock) -> Detector:
     return make_detectors([block.detector], {"": block.settings})[0]
 
 
 def _check_training(protocol: Protocol) -> None:
-    driven_s, needed_s = 0.0, SMOOTH_S + SHORTEST_S + 10
+    """Refuse a `train` block with an unknown target, or with too little driving before it."""
+    needed_s = SMOOTH_S + SHORTEST_S + _TRAINING_MARGIN_S
+    driven_s = 0.0
     for block in protocol.blocks:
-        driven_s += 60 * (block.minutes or 0) * block.driving
+        if block.driving and block.minutes:
+            driven_s += 60 * block.minutes
         if isinstance(block, TrainBlock):
             Target(block.target)
             if driven_s < needed_s:

@@ -9,7 +9,7 @@ from detectors.methods.gyro_svm import Headset
 from experiments.events import markers
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner, seconds_left
-from experiments.session.setup import Setup
+from experiments.session.setup import Setup, Virtual
 from simulator.participant import VirtualParticipant
 from simulator.tasks import Readings
 from simulator.vehicle import STEP_S
@@ -25,9 +25,10 @@ VEHICLE_STREAM = StreamInfo(
 
 
 class SimulatedDrive:
-    """With `unattended` there is no window, and screens go on by themselves. Times count from construction.
+    """Steps a protocol and its car, and gives their samples and events. Times count from construction.
 
-    Without `own_car`, the car is only there for a virtual participant to steer, and is in no stream.
+    With `unattended` there is no window, and screens go on by themselves. Without `own_car`, the car is only there for
+    a virtual participant to steer, and is in no stream.
     """
 
     def __init__(
@@ -35,60 +36,83 @@ class SimulatedDrive:
     ) -> None:
         self.runner = ProtocolRunner(setup.protocol, setup.seed, position)
         self.participant: VirtualParticipant | None = None
+        self.streams: dict[str, StreamInfo] = {}
         self._headset: Headset | None = None
-        self.streams = {VEHICLE: replace(VEHICLE_STREAM, synthetic=setup.virtual is not None)} if own_car else {}
+        if own_car:
+            self.streams[VEHICLE] = replace(VEHICLE_STREAM, synthetic=setup.virtual is not None)
         if setup.virtual:
-            done_s = 60 * setup.protocol.minutes - seconds_left(self.runner.blocks, self.runner.position)
-            self.participant = VirtualParticipant(
-                setup.subject,
-                setup.seed,
-                responds_to_alerts=setup.virtual.responds_to_alerts,
-                start_s=setup.virtual.start_s + done_s,
-                sleep_deprivation=setup.protocol.virtual.sleep_deprivation,
-            )
-            own = self.participant.streams
-            self._headset = Headset(own) if setup.virtual.headset else None
-            signals = {FEATURES: self._headset.info} if self._headset else {EEG: own[EEG], GYRO: own[GYRO]}
-            self.streams = signals | self.streams | {GROUND_TRUTH: own[GROUND_TRUTH]}
-            self.streams |= {kind: own[kind] for kind in BODY_TYPES if kind in own and not self._headset}
+            self._add_participant(setup, setup.virtual)
         self._unattended = unattended or self.participant is not None
         self._screenless = unattended
         self._rows: list[tuple[float, ...]] = []
-        self._rows_taken = self._events_seen = 0
+        self._rows_taken = 0
+        self._events_seen = 0
 
     def step(self, steering: float | None = None, *, held: bool = False, within: Readings = ()) -> None:
-        """Without `steering` the virtual participant steers, or nobody."""
-        runner, state = self.runner, self.runner.state
+        """Advance by one `STEP_S`. Without `steering` the virtual participant steers, or nobody."""
+        runner = self.runner
+        state = runner.state
         driving = runner.driving and not held
         self._rows.append(
             (state.position, state.deviation, state.steering, state.heading_rad, state.distance_m, driving)
         )
-        if self.participant and len(runner.events) > self._events_seen:
-            self._pass_on_alerts()
-        if self.participant and driving:
-            virtual = self.participant.steer(state)
-            steering = virtual if steering is None else steering
-        elif self.participant and runner.activity and not held:
-            runner.activity.occupy(self.participant)
-        elif self.participant:
-            self.participant.rest()
+        if self.participant:
+            virtual_steering = self._step_participant(self.participant, held)
+            if steering is None:
+                steering = virtual_steering
         runner.step(steering or 0.0, held=held, within=within)
         if self._unattended and not driving:
             self._stand_in(person_present=steering is not None)
 
     def take_signals(self) -> dict[str, Chunk]:
+        """Return each stream's samples since the last call."""
         times = (self._rows_taken + np.arange(len(self._rows))) * STEP_S
-        vehicle = Chunk(times, np.array(self._rows, float).reshape(len(times), len(VEHICLE_STREAM.channels)))
-        self._rows, self._rows_taken = [], self._rows_taken + len(times)
-        signals = self.participant.signals() if self.participant else {}
+        signals = {VEHICLE: Chunk(times, np.array(self._rows, float).reshape(len(times), len(VEHICLE_STREAM.channels)))}
+        self._rows = []
+        self._rows_taken += len(times)
+        if self.participant:
+            signals |= self.participant.signals()
         if self._headset:
             signals[FEATURES] = Chunk.join([self._headset.push(kind, signals.pop(kind)) for kind in (GYRO, EEG)])
-        return {kind: chunk for kind, chunk in ({VEHICLE: vehicle} | signals).items() if kind in self.streams}
+        return {kind: chunk for kind, chunk in signals.items() if kind in self.streams}
 
     def take_events(self) -> list[Event]:
         self._pass_on_alerts()
-        events, self.runner.events, self._events_seen = self.runner.events, [], 0
+        events = self.runner.events
+        self.runner.events = []
+        self._events_seen = 0
         return events
+
+    def _add_participant(self, setup: Setup, virtual: Virtual) -> None:
+        """In a resumed session, the participant's day goes on from where the protocol stands."""
+        done_s = 60 * setup.protocol.minutes - seconds_left(self.runner.blocks, self.runner.position)
+        self.participant = VirtualParticipant(
+            setup.subject,
+            setup.seed,
+            responds_to_alerts=virtual.responds_to_alerts,
+            start_s=virtual.start_s + done_s,
+            sleep_deprivation=setup.protocol.virtual.sleep_deprivation,
+        )
+        sent = self.participant.streams
+        if virtual.headset:
+            self._headset = Headset(sent)
+            self.streams = {FEATURES: self._headset.info, **self.streams, GROUND_TRUTH: sent[GROUND_TRUTH]}
+        else:
+            self.streams = {EEG: sent[EEG], GYRO: sent[GYRO], **self.streams, GROUND_TRUTH: sent[GROUND_TRUTH]}
+            self.streams |= {kind: sent[kind] for kind in BODY_TYPES if kind in sent}
+
+    def _step_participant(self, participant: VirtualParticipant, held: bool) -> float | None:
+        """Let the participant spend one step, and return their steering if they are driving."""
+        runner = self.runner
+        if len(runner.events) > self._events_seen:
+            self._pass_on_alerts()
+        if runner.driving and not held:
+            return participant.steer(runner.state)
+        if runner.activity and not held:
+            runner.activity.occupy(participant)
+        else:
+            participant.rest()
+        return None
 
     def _pass_on_alerts(self) -> None:
         events = self.runner.events
@@ -97,6 +121,7 @@ class SimulatedDrive:
         self._events_seen = len(events)
 
     def _stand_in(self, *, person_present: bool) -> None:
+        """Respond to a screen in a person's place, but leave a timed test to a person who is there."""
         runner = self.runner
         if self.participant and self._screenless:
             runner.shown(runner.time_s)
@@ -105,7 +130,7 @@ class SimulatedDrive:
 
 
 def presented(event: Event, origin_s: float, shown_s: float) -> Event:
-    """An event on the session's clock. An alert, real or withheld, carries the moment at which it was shown."""
+    """Put an event on the session's clock. An alert, real or withheld, gets the moment at which it was shown."""
     if event.name not in (markers.ALERT, markers.WITHHELD):
         return replace(event, onset_s=origin_s + event.onset_s)
     latency_s = round(shown_s - origin_s - event.details["trigger_s"], 6)

@@ -19,8 +19,9 @@ from experiments.session.setup import Setup
 from experiments.session.simulated_drive import SimulatedDrive, presented
 from experiments.training.features import just_before
 
-_STEPS_WATCHED, _STEPS_UNWATCHED = 20, 500
-"""An alert comes at the end of the batch of steps in which it was triggered."""
+_STEPS_WITH_DETECTORS = 20
+"""An alert comes at the end of the batch of steps in which it was triggered, so batches are short: 0.2 s."""
+_STEPS_WITHOUT_DETECTORS = 500
 _FLUSH_EVERY_S = 10.0
 
 
@@ -37,39 +38,56 @@ def simulate(setup: Setup, progress: Progress = silent) -> list[str]:
 
 class _Simulation:
     def __init__(self, setup: Setup, drive: SimulatedDrive, writer: SessionWriter) -> None:
-        self._setup, self._drive, self._writer = setup, drive, writer
+        self._setup = setup
+        self._drive = drive
+        self._writer = writer
         self._numbers = {kind: writer.xdf.add_stream(Header(info, EXACT)) for kind, info in drive.streams.items()}
         writer.declare(MARKER_NAMES)
         for record in setup.models:
             writer.add_event(Event(0.0, MODEL_MARKER, details=record))
-        self._bank = setup.detector_bank(
-            drive.streams, -math.inf if drive.runner.awaited_baseline is None else math.inf
-        )
+        waits_for_baseline = drive.runner.awaited_baseline is not None
+        self._bank = setup.detector_bank(drive.streams, start_s=math.inf if waits_for_baseline else -math.inf)
 
     def run(self, progress: Progress) -> list[str]:
-        runner, flushed_s = self._drive.runner, 0.0
+        runner = self._drive.runner
+        flushed_s = 0.0
         runner.start()
         while not runner.finished:
-            for _ in range(_STEPS_WATCHED if self._bank.pipelines else _STEPS_UNWATCHED):
-                self._drive.step()
-                if not (runner.driving or (runner.block and runner.block.tests_subject)):
-                    break
+            self._step_batch()
             self._write_events()
-            if (unheard_s := runner.take_unheard_trigger()) is not None:
-                for event in self._bank.policy.disregard(unheard_s):
-                    self._writer.add_event(event)
-            for kind, chunk in self._drive.take_signals().items():
-                self._writer.xdf.add_samples(self._numbers[kind], chunk.times, chunk.values)
-                self._act_on(self._bank.push(kind, chunk))
+            self._disregard_unheard_trigger()
+            self._write_and_detect()
             if isinstance(runner.block, TrainBlock):
                 self._train(runner.block)
             if runner.time_s - flushed_s >= _FLUSH_EVERY_S:
                 self._writer.flush()
                 flushed_s = runner.time_s
-                left = seconds_left(runner.blocks, runner.position) / 60 / (self._setup.protocol.minutes or 1.0)
-                progress(f"Simulating {self._setup.out.name}", 1 - left)
+                progress(f"Simulating {self._setup.out.name}", self._share_done())
         self._act_on(self._bank.flush())
         return self._bank.warnings
+
+    def _step_batch(self) -> None:
+        """Do a batch of steps. It ends early on a screen that only waits, such as that of a `train` block."""
+        runner = self._drive.runner
+        for _ in range(_STEPS_WITH_DETECTORS if self._bank.pipelines else _STEPS_WITHOUT_DETECTORS):
+            self._drive.step()
+            if not (runner.driving or (runner.block and runner.block.tests_subject)):
+                break
+
+    def _disregard_unheard_trigger(self) -> None:
+        unheard_s = self._drive.runner.take_unheard_trigger()
+        if unheard_s is not None:
+            for event in self._bank.policy.disregard(unheard_s):
+                self._writer.add_event(event)
+
+    def _write_and_detect(self) -> None:
+        for kind, chunk in self._drive.take_signals().items():
+            self._writer.xdf.add_samples(self._numbers[kind], chunk.times, chunk.values)
+            self._act_on(self._bank.push(kind, chunk))
+
+    def _share_done(self) -> float:
+        runner = self._drive.runner
+        return 1 - seconds_left(runner.blocks, runner.position) / 60 / (self._setup.protocol.minutes or 1.0)
 
     def _write_events(self) -> None:
         for event in self._drive.take_events():
@@ -94,10 +112,15 @@ class _Simulation:
         self._writer.add_event(Event(runner.time_s, MODEL_MARKER, details=record))
         self._setup = replace(self._setup, models=(*self._setup.models, record))
         self._bank = self._setup.detector_bank(self._drive.streams, self._bank.start_s)
-        feed = Feed(session := read_recording(self._setup.out), self._bank.stream_types)
+        self._catch_up()
+        runner.advance()
+        self._write_events()
+
+    def _catch_up(self) -> None:
+        """Give a new bank of detectors the session so far. What it decides about that has been recorded already."""
+        session = read_recording(self._setup.out)
+        feed = Feed(session, self._bank.stream_types)
         self._bank.policy.recall(session.events, feed.origin_s)
         for kind, chunk, _ in feed.chunks(after_s={}):
             self._bank.push(kind, chunk)
         self._bank.flush()
-        runner.advance()
-        self._write_events()

@@ -1,5 +1,6 @@
 """One row of a study's catalogue: the files of a session, whose it is, and whether it counts."""
 
+import mmap
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,11 +10,13 @@ from acquisition.errors import InputError
 from acquisition.readers import ReadOptions, read_found
 from acquisition.runs import join_runs
 from acquisition.session import Session
+from experiments.events.markers import SESSION_END
 from experiments.study.files.recording_file import RecordingFile
 from experiments.study.tables import CONDITION, FILE, PERIOD, SESSION, SUBJECT
 
 COLUMNS = "study_columns"
 """The key under which a run that was read for its labels holds the session's columns."""
+_FINISHED = f'"marker": "{SESSION_END}", "duration_s": 0.0, "details": {{"reason": "finished"'.encode()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +63,30 @@ class StudyEntry:
     def listed(self) -> bool:
         """Whether one of its files has a row in sessions.tsv."""
         return any(file.row for file in self.recordings)
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.recordings[0].is_synthetic
+
+    @property
+    def is_missing(self) -> bool:
+        """Whether one of its files has been moved away."""
+        return any(file.is_missing for file in self.recordings)
+
+    @property
+    def was_interrupted(self) -> bool:
+        """Whether Wakelane recorded it and its protocol did not run to the end, so that it could be resumed."""
+        last = self.recordings[-1]
+        if not (last.recorded_by_wakelane and last.on_disk):
+            return False
+        # Searching from the end takes a millisecond, where loading the session would keep the operator waiting.
+        with last.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            return content.rfind(_FINISHED) < 0
+
+    @property
+    def left_out_note(self) -> str:
+        """The sentence in which every command says why it does not count."""
+        return f"{self.name} is left out: {self.exclude.rstrip('.')}."
 
     def value(self, column: str) -> str:
         """Return its cell in a column, or empty text."""

@@ -10,7 +10,7 @@ from acquisition.session import Session
 from experiments.study.entry import StudyEntry
 from experiments.study.files.same_signal import Signature, same_signal, signature_of
 from experiments.study.table_search import shown
-from experiments.study.tables import CONDITION, SESSIONS_TABLE
+from experiments.study.tables import CONDITION, SESSIONS_TABLE, SUBJECT
 
 type Work[T] = Callable[[StudyEntry, list[Session]], T]
 """What a command does with one session, given its entry and its runs."""
@@ -90,14 +90,23 @@ def entries_to_compare(counted: Sequence[StudyEntry], excluded: Sequence[StudyEn
 
     Excluded sessions are among them if a file without a row could be a copy of one.
     """
-    foreign = [entry for entry in counted if not _is_as_recorded(entry)]
+    counted = [entry for entry in counted if not entry.is_missing]
+    foreign = [entry for entry in counted if not is_as_recorded(entry)]
     if not foreign:
-        simulations = Counter(_simulation_key(entry) for entry in counted)
-        return {entry for entry in counted if simulations[_simulation_key(entry)] > 1}
+        return _repeated_simulations(counted)
     entries = set(counted)
     if not all(entry.listed for entry in foreign):
-        entries |= {entry for entry in excluded if not entry.is_copy and entry.recordings[0].on_disk}
+        entries |= _excluded_originals(excluded)
     return entries if len(entries) > 1 else set()
+
+
+def _repeated_simulations(entries: Sequence[StudyEntry]) -> set[StudyEntry]:
+    simulations = Counter(_simulation_key(entry) for entry in entries)
+    return {entry for entry in entries if simulations[_simulation_key(entry)] > 1}
+
+
+def _excluded_originals(excluded: Sequence[StudyEntry]) -> set[StudyEntry]:
+    return {entry for entry in excluded if not entry.is_copy and entry.recordings[0].on_disk}
 
 
 def find_signal_copies[T](readings: Mapping[StudyEntry, Reading[T]]) -> dict[StudyEntry, str]:
@@ -117,14 +126,16 @@ def find_signal_copies[T](readings: Mapping[StudyEntry, Reading[T]]) -> dict[Stu
     return copies
 
 
-def _is_as_recorded(entry: StudyEntry) -> bool:
+def is_as_recorded(entry: StudyEntry) -> bool:
     """Whether all its files are sessions that `run` or `simulate` wrote, whose IDs tell copies from others."""
     return all(file.recorded_by_wakelane and file.in_own_format and file.opened is None for file in entry.recordings)
 
 
 def _simulation_key(entry: StudyEntry) -> object:
     """Two of Wakelane's own recordings can hold the same signal only if the same simulation was run twice."""
-    return str(entry.metadata.get("seed")), str(entry.metadata.get(CONDITION))
+    if not entry.metadata.get("virtual"):
+        return entry
+    return tuple(str(entry.metadata.get(key)) for key in (SUBJECT, "seed", CONDITION))
 
 
 def _preference[T](entry: StudyEntry, reading: Reading[T]) -> tuple[object, ...]:
@@ -142,7 +153,7 @@ def _is_copy[T](entry: StudyEntry, other: StudyEntry, readings: Mapping[StudyEnt
     """Whether every run of an entry is in the other. One that the user chose is not lost to an excluded one."""
     if other.exclude and (entry.listed or entry.named):
         return False
-    if _is_as_recorded(entry) and _is_as_recorded(other) and _simulation_key(entry) != _simulation_key(other):
+    if is_as_recorded(entry) and is_as_recorded(other) and _simulation_key(entry) != _simulation_key(other):
         return False
     return all(_is_among(signature, readings[other].signatures) for signature in readings[entry].signatures)
 

@@ -7,16 +7,13 @@ from acquisition.xdf.peek import marker_details
 from experiments.events.markers import BLOCK_START
 from experiments.protocol.spellings import loosely
 from experiments.study.files.recording_file import RecordingFile
-from experiments.study.folder import PROTOCOL, SESSIONS
+from experiments.study.folder import LEVELS_UP, PROTOCOL, SESSIONS
 from experiments.study.table_search import absolute
 from experiments.study.tables import EXCLUDE, SESSIONS_TABLE
 
-NEVER_BEGAN = "the drive never began"
 _STAND_IN = "stand in"
 _REHEARSAL_IDS = (_STAND_IN, "test", "rehearsal", "demo")
 """The manual and the protocol that `init` writes suggest the first two."""
-_LEVELS_UP = 3
-"""A session lies this far below its study's folder, in `sessions/sub-ID`."""
 
 
 def is_rehearsal_id(subject: str) -> bool:
@@ -28,7 +25,7 @@ def why_not_part_of_study(file: RecordingFile, among: Sequence[RecordingFile]) -
     if not (file.recorded_by_wakelane and file.on_disk) or file.cell(EXCLUDE):
         return ""
     if all(block.get("kind") == "instructions" for block in marker_details(file.path, BLOCK_START)):
-        return NEVER_BEGAN
+        return "the drive never began"
     if file.metadata.get("synthetic") and not file.found.named and _is_rehearsal(file, among):
         return "it is a rehearsal, with synthetic signals"
     return ""
@@ -46,7 +43,7 @@ def _is_rehearsal(file: RecordingFile, among: Sequence[RecordingFile]) -> bool:
 
 
 def _study_folder_of(path: Path) -> Path | None:
-    for folder in absolute(path).parents[:_LEVELS_UP]:
+    for folder in absolute(path).parents[:LEVELS_UP]:
         if (folder / PROTOCOL).is_file() or (folder / SESSIONS_TABLE).is_file():
             return folder
     return None
@@ -74,6 +71,4 @@ def _is_unlisted_stray(file: RecordingFile, in_study: Sequence[RecordingFile], f
 
 
 def _is_of_a_person(file: RecordingFile) -> bool:
-    """A file whose header is damaged cannot say that it is synthetic, but its row can."""
-    synthetic = file.metadata.get("synthetic") or file.cell("synthetic").casefold() == "yes"
-    return file.on_disk and not synthetic and not file.cell(EXCLUDE)
+    return file.on_disk and not file.is_synthetic and not file.cell(EXCLUDE)

@@ -9,7 +9,7 @@ FIGURES = "figures"
 
 
 def is_result(path: Path) -> bool:
-    """A folder's name alone does not tell, since a lab may keep its recordings in `eeg_tables`."""
+    """Whether it is such a table. The folder's name does not tell, as a lab may keep recordings in `eeg_tables`."""
     if path.suffix != ".csv":
         return False
     if path.with_suffix(".svg").is_file() and path.with_suffix(".pdf").is_file():

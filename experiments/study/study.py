@@ -7,6 +7,7 @@ It takes two steps, so that no file is read twice:
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from os.path import commonpath
@@ -16,6 +17,7 @@ from typing import Any, overload
 from acquisition.errors import InputError, suggest
 from acquisition.readers import ReadOptions
 from acquisition.session import Session
+from experiments.protocol.spellings import as_declared
 from experiments.study.catalogue import make_entries, with_names
 from experiments.study.entry import COLUMNS as COLUMNS  # TRANSITIONAL: use experiments.study.entry
 from experiments.study.entry import StudyEntry
@@ -27,12 +29,13 @@ from experiments.study.reading import (
     Work,
     entries_to_compare,
     find_signal_copies,
+    is_as_recorded,
     read_entry,
     unreadable_runs,
     without_runs,
 )
 from experiments.study.table_search import Tables, absolute, shown
-from experiments.study.tables import CONDITION, SESSION, SESSIONS_TABLE, SUBJECT, Table
+from experiments.study.tables import CONDITION, GROUP, SESSION, SESSIONS_TABLE, SUBJECT, Table
 from experiments.study.validation import validate
 
 StudySession = StudyEntry  # TRANSITIONAL: use experiments.study.entry.StudyEntry
@@ -84,11 +87,7 @@ class Study:
         A backup of a whole study would fill the screen, so only the first of the backups and exports is named.
         """
         further_copies = [entry for entry in self.excluded if entry.is_copy and not entry.has_same_signal][1:]
-        notes = [
-            f"{entry.name} is left out: {entry.exclude.rstrip('.')}."
-            for entry in self.excluded
-            if entry not in further_copies
-        ]
+        notes = [entry.left_out_note for entry in self.excluded if entry not in further_copies]
         if further_copies:
             notes.append(f"So are {len(further_copies)} more copies and exports.")
         return [*notes, *self.warnings]
@@ -107,11 +106,13 @@ class Study:
 
     def levels(self, column: str) -> list[str]:
         """Return the column's values among the sessions, in the order in which they first appear in the tables."""
-        present = [entry.value(column) for entry in self.sessions if entry.value(column)]
+        present = dict.fromkeys(entry.value(column) for entry in self.sessions if entry.value(column))
         typed: list[str] = []
         if column != SUBJECT:
             for table in self.tables:
                 typed += [row.get(column) for row in table.rows]
+        if column in (CONDITION, GROUP):
+            typed = [as_declared(cell, present) or cell for cell in typed]
         return [level for level in dict.fromkeys([*typed, *present]) if level in present]
 
     def require_sessions(self) -> tuple[StudyEntry, ...]:
@@ -154,7 +155,23 @@ class Study:
         """Return the final study alone. Each session is read, and none is kept in memory."""
         return self.read_each(_nothing)[0]
 
+    def checked_for(self, subject: str) -> Study:
+        """Return the study with one subject's sessions checked, quickly enough for an operator who is waiting.
+
+        A session whose header shows it to be Wakelane's own is read only if it must be compared with another.
+        """
+        counted = [entry for entry in self.sessions if entry.subject == subject and not entry.is_missing]
+        excluded = [entry for entry in self.excluded if entry.subject == subject]
+        compared = entries_to_compare(counted, excluded)
+        readings = {}
+        for entry in [*counted, *excluded]:
+            if entry in compared or (entry in counted and not is_as_recorded(entry)):
+                with suppress(InputError):  # a file that was named, since its folder has no table
+                    readings[entry] = read_entry(entry, _nothing, compare=entry in compared)
+        return self.after_reading(readings)[0]
+
     def entries_to_compare(self) -> set[StudyEntry]:
+        """Return the entries whose signals must be compared, to find copies in other formats."""
         return entries_to_compare(self.sessions, self.excluded)
 
     def entries_to_read(self) -> list[StudyEntry]:

@@ -6,29 +6,50 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import zip_longest
 from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.text import open_text
 from experiments.spreadsheets import as_text
 
-SESSIONS_TABLE, PARTICIPANTS_TABLE = "sessions.tsv", "participants.tsv"
-FILE, SUBJECT, SESSION, CONDITION, PERIOD, EXCLUDE = "file", "subject", "session", "condition", "period", "exclude"
-PARTICIPANT, SESSION_ID, GROUP = "participant_id", "session_id", "group"
+SESSIONS_TABLE = "sessions.tsv"
+PARTICIPANTS_TABLE = "participants.tsv"
+
+# The columns that Wakelane knows. Any other is the lab's own.
+FILE = "file"
+SUBJECT = "subject"
+SESSION = "session"
+CONDITION = "condition"
+GROUP = "group"
+PERIOD = "period"
+EXCLUDE = "exclude"
+PARTICIPANT = "participant_id"
+SESSION_ID = "session_id"
 RECORDING_ID = "recording_id"
-_BIDS_SESSIONS = "sub-*_sessions.tsv"
-_KEYS = {SESSIONS_TABLE: FILE, PARTICIPANTS_TABLE: PARTICIPANT, _BIDS_SESSIONS: SESSION_ID}
-_KNOWN = {
+"""It ties a row to a recording, wherever that is moved and whatever takes its name."""
+# `run` and `simulate` add these columns to sessions.tsv where they have something to say.
+SYNTHETIC = "synthetic"
+ORDER = "order"
+OVERRULED = "overruled"
+
+_KNOWN_COLUMNS = {
     SESSIONS_TABLE: (FILE, SUBJECT, SESSION, CONDITION, PERIOD, EXCLUDE, RECORDING_ID),
     PARTICIPANTS_TABLE: (PARTICIPANT, CONDITION, EXCLUDE),
-    _BIDS_SESSIONS: (SESSION_ID, CONDITION, PERIOD, EXCLUDE),
 }
+"""By the table's name. The first is its key: the column that says what a row is about."""
+_KNOWN_COLUMNS_OF_BIDS_SESSIONS = (SESSION_ID, CONDITION, PERIOD, EXCLUDE)
+_FIRST_COLUMNS = (FILE, SUBJECT, SESSION, CONDITION, EXCLUDE)
 _DELIMITERS = "\t;,|"
 _EMPTY = ("n/a", "#n/a")
-_ESCAPED = re.compile(r"^'(?=[=+\-@\d])")
-_COUNTS, _WHOLE = (SUBJECT, SESSION, PERIOD, PARTICIPANT), re.compile(r"^(\d+)[.,]0+$")
+_ESCAPING_APOSTROPHE = re.compile(r"^'(?=[=+\-@\d])")
+_WHOLE_NUMBER_COLUMNS = (SUBJECT, SESSION, PERIOD, PARTICIPANT)
+_WHOLE_NUMBER = re.compile(r"^(\d+)[.,]0+$")
 """A column of whole numbers with an empty cell comes back from pandas as 1.0 and 2.0."""
 _BYTE_ORDERS = {b"\xff\xfe": "-le", b"\xfe\xff": "-be", b"\0\0": "-be"}
+_MOST_TITLE_LINES = 50
+_SIMILAR_HEADING = 0.8
+"""How alike a heading must be to a known one, by `difflib`, to be taken for a misspelling: one wrong letter in five."""
 
 
 class NoKeyColumn(InputError):
@@ -64,100 +85,160 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    """One of a study's two tables, or a subject's table of sessions in BIDS, by its name."""
-    name = path.name if path.name in _KEYS else _BIDS_SESSIONS
-    try:
-        text = open_text(path)
-        lines = list(text.lines())
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Close it in other programs.") from error
+    """Read one of a study's two tables or, under any other name, a subject's table of sessions in BIDS."""
+    known = _KNOWN_COLUMNS.get(path.name, _KNOWN_COLUMNS_OF_BIDS_SESSIONS)
+    key = known[0]
+    lines, encoding = _read_lines(path)
     if not "".join(lines).strip():
-        return Table(path, (), (), encoding=text.encoding)
-    start, delimiter = _find_headings(path, lines, _KEYS[name])
-    (_, first), *records = _records(path, lines, start, delimiter)
-    headings = tuple(_standard(cell) if _standard(cell) in _KNOWN[name] else cell for cell in first)
-    folded = [heading.casefold() for heading in headings]
-    if twice := [heading for heading in headings if heading and folded.count(heading.casefold()) > 1]:
-        raise InputError(f"{path}, line {start + 1}, column {twice[0]}: two columns have this name. Rename one.")
-    warnings = [
-        f"{path}, line {start + 1}, column {heading}: this counts as a column of your own. Did you mean {close[0]}?"
-        for heading in headings
-        if (close := get_close_matches(heading.casefold(), set(_KNOWN[name]) - set(headings), 1, 0.8))
-    ]
-    rows = [_row(path, line, cells, headings, _KEYS[name]) for line, cells in records if cells != first]
-    return Table(path, headings, tuple(rows), delimiter, text.encoding, start + 1, tuple(warnings))
+        return Table(path, (), (), encoding=encoding, warnings=_no_rows_warnings(path))
+
+    heading_line, delimiter = _find_headings(path, lines, key)
+    (_, typed_headings), *records = _records(path, lines, heading_line, delimiter)
+    headings = tuple(_heading(cell, known) for cell in typed_headings)
+    place = f"{path}, line {heading_line}"
+    _refuse_repeated_headings(place, headings)
+    # The headings recur where two tables were pasted together.
+    rows = tuple(_row(path, line, cells, headings, key) for line, cells in records if cells != typed_headings)
+    warnings = tuple(_misspelt_headings(place, headings, known))
+    if not rows:
+        warnings += _no_rows_warnings(path)
+    return Table(path, headings, rows, delimiter, encoding, heading_line, warnings)
 
 
 def add_session_row(folder: Path, file: Path, cells: Mapping[str, object]) -> list[str]:
-    """List a recording in the folder's `sessions.tsv`, which is begun if need be. Returns warnings, and never fails.
+    """List a recording in the folder's `sessions.tsv`, which is begun if need be. Return warnings, and never fail.
 
     A recording holds its own subject and condition, so a row that cannot be written loses nothing.
     """
     path = folder / SESSIONS_TABLE
-    whole, root = file.resolve(), folder.resolve()
-    name = (whole.relative_to(root) if whole.is_relative_to(root) else whole).as_posix()
-    row = {FILE: name} | {key: "" if value is None else str(value) for key, value in cells.items()}
+    row = {FILE: _name_in_table(folder, file)}
+    row |= {column: "" if value is None else str(value) for column, value in cells.items()}
     try:
-        if not path.exists() or not path.stat().st_size:
-            row = dict.fromkeys((FILE, SUBJECT, SESSION, CONDITION, EXCLUDE), "") | row
-            with path.open("a", encoding="utf-8", newline="") as new:
-                new.write(_line(list(row), "\t") + "\n")
-        table = read_table(path)
-        if all(listed.get(FILE).replace("\\", "/") != name for listed in table.rows):
-            append_row(table, row)
-    except (OSError, UnicodeError, InputError) as error:
-        cause = f"{error.strerror}; it may be open in a spreadsheet" if isinstance(error, OSError) else str(error)
-        return [f"{file.name} could not be added to {path} ({cause.rstrip('.')}). The session counts all the same."]
-    return []
+        _add_session_row(path, row)
+    except OSError as error:
+        cause = f"{error.strerror}; it may be open in a spreadsheet"
+    except (UnicodeError, InputError) as error:
+        cause = str(error).rstrip(".")
+    else:
+        return []
+    return [f"{file.name} could not be added to {path} ({cause}). The session counts all the same."]
 
 
 def append_row(table: Table, row: Mapping[str, str], *, empty: str = "") -> None:
-    """In the table's own columns, delimiter, encoding and line ending. A value without a column gets a new one."""
+    """Add a row in the table's own columns, delimiter, encoding and line ending. `empty` stands for an empty cell.
+
+    A value without a column gets a new one.
+    """
     content = table.path.read_bytes()
-    encoding = table.encoding.removesuffix("-sig")
-    if encoding in ("utf-16", "utf-32"):
-        encoding += _BYTE_ORDERS[content[:2]]
+    encoding = _encoding_without_mark(table.encoding, content)
     text = content.decode(encoding)
-    ending = found[0] if (found := re.search(r"\r\n|\n|\r", text)) else "\n"
-    values = {name.casefold(): value for name, value in row.items()}
     present = [heading.casefold() for heading in table.headings]
-    new = [name for name, value in row.items() if value and name.casefold() not in present]
-    line = _line([values.get(name.casefold()) or empty for name in (*present, *new)], table.delimiter)
-    added = ending * (not text.endswith(("\n", "\r"))) + line + ending
-    if not new:
+    new_columns = [name for name, value in row.items() if value and name.casefold() not in present]
+    values = {name.casefold(): value for name, value in row.items()}
+    cells = [values.get(name.casefold()) or empty for name in (*present, *new_columns)]
+    addition = _as_further_line(text, _line(cells, table.delimiter))
+    if not new_columns:
         with table.path.open("ab") as file:
-            file.write(added.encode(encoding))
+            file.write(addition.encode(encoding))
         return
-    lines = io.StringIO(text, newline="").readlines()
-    additions = {listed.line: [empty] * len(new) for listed in table.rows if empty}
-    for number, cells in (additions | {table.heading_line: new}).items():
-        body = lines[number - 1].rstrip("\r\n")
-        lines[number - 1] = body + table.delimiter + _line(cells, table.delimiter) + lines[number - 1][len(body) :]
-    widened = ("".join(lines) + added).encode(encoding)
+    widened = (_widened(table, text, new_columns, empty) + addition).encode(encoding)
     # It only grows, and writing in place fails on a locked file before anything has changed.
     with table.path.open("r+b") as file:
         file.write(widened)
 
 
+def _name_in_table(folder: Path, file: Path) -> str:
+    path = file.resolve()
+    if path.is_relative_to(folder.resolve()):
+        path = path.relative_to(folder.resolve())
+    return path.as_posix()
+
+
+def _add_session_row(path: Path, row: Mapping[str, str]) -> None:
+    if not path.exists() or not path.stat().st_size:
+        headings = list(dict.fromkeys([*_FIRST_COLUMNS, *row]))
+        with path.open("a", encoding="utf-8", newline="") as file:
+            file.write(_line(headings, "\t") + "\n")
+    table = read_table(path)
+    if not any(_is_the_same_row(listed, row) for listed in table.rows):
+        append_row(table, row)
+
+
+def _is_the_same_row(listed: Row, row: Mapping[str, str]) -> bool:
+    same_name = listed.get(FILE).replace("\\", "/") == row[FILE]
+    return same_name and listed.get(RECORDING_ID) in ("", row.get(RECORDING_ID))
+
+
+def _encoding_without_mark(encoding: str, content: bytes) -> str:
+    """Return the encoding in which text is appended without a second byte-order mark."""
+    encoding = encoding.removesuffix("-sig")
+    if encoding in ("utf-16", "utf-32"):
+        return encoding + _BYTE_ORDERS[content[:2]]
+    return encoding
+
+
+def _as_further_line(text: str, line: str) -> str:
+    first_ending = re.search(r"\r\n|\n|\r", text)
+    ending = first_ending[0] if first_ending else "\n"
+    if text.endswith(("\n", "\r")):
+        return line + ending
+    return ending + line + ending
+
+
+def _widened(table: Table, text: str, new_columns: list[str], empty: str) -> str:
+    """Return the table's text with further headings. The rows are padded only if an empty cell has a spelling."""
+    additions = {table.heading_line: new_columns}
+    if empty:
+        additions |= {row.line: [empty] * len(new_columns) for row in table.rows}
+    lines = io.StringIO(text, newline="").readlines()
+    for number, cells in additions.items():
+        line = lines[number - 1]
+        body = line.rstrip("\r\n")
+        lines[number - 1] = body + table.delimiter + _line(cells, table.delimiter) + line[len(body) :]
+    return "".join(lines)
+
+
 def _line(cells: list[str], delimiter: str) -> str:
-    csv.writer(line := io.StringIO(), delimiter=delimiter).writerow(map(as_text, cells))
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(as_text(cell) for cell in cells)
     return line.getvalue().removesuffix("\r\n")
+
+
+def _read_lines(path: Path) -> tuple[list[str], str]:
+    """Return a table's lines and their encoding."""
+    try:
+        text = open_text(path)
+        return list(text.lines()), text.encoding
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Close it in other programs.") from error
+
+
+def _no_rows_warnings(path: Path) -> tuple[str, ...]:
+    """A table that lost its rows, as on a full disk, has lost its exclusions and corrections too."""
+    return (f"{path} has no rows, so it excludes nothing and adds no columns. Fill it in, restore it or remove it.",)
 
 
 def _standard(heading: str) -> str:
     return re.sub(r"[\s-]+", "_", heading.casefold())
 
 
+def _heading(cell: str, known: tuple[str, ...]) -> str:
+    """A known heading may be typed in any case, and with spaces. The lab's own stay as they are."""
+    return _standard(cell) if _standard(cell) in known else cell
+
+
 def _tidy(cell: str) -> str:
-    text = _ESCAPED.sub("", " ".join(cell.replace("\u200b", "").replace("\x1a", "").split()))
+    """Remove what is invisible: spare spaces, zero-width ones, and DOS's mark for the end of a file."""
+    text = " ".join(cell.replace("\u200b", "").replace("\x1a", "").split())
+    text = _ESCAPING_APOSTROPHE.sub("", text)
     return "" if text.casefold() in _EMPTY else text
 
 
 def _find_headings(path: Path, lines: list[str], key: str) -> tuple[int, str]:
-    """The first line with the key among its cells, so that a title may stand above it."""
-    for number, line in enumerate(lines[:50]):
+    """Return the number of the first line with the key among its cells, and its delimiter. A title may stand above."""
+    for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
-            if key in (_standard(_tidy(cell).strip('"')) for cell in line.split(delimiter)):
+            if key in [_standard(_tidy(cell).strip('"')) for cell in line.split(delimiter)]:
                 return number, delimiter
     number, line = next((number, line) for number, line in enumerate(lines, 1) if line.strip())
     raise NoKeyColumn(
@@ -166,33 +247,55 @@ def _find_headings(path: Path, lines: list[str], key: str) -> tuple[int, str]:
     )
 
 
-def _records(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = start + 1
-    while line <= len(lines):
+def _refuse_repeated_headings(place: str, headings: tuple[str, ...]) -> None:
+    folded = [heading.casefold() for heading in headings]
+    for heading in headings:
+        if heading and folded.count(heading.casefold()) > 1:
+            raise InputError(f"{place}, column {heading}: two columns have this name. Rename one.")
+
+
+def _misspelt_headings(place: str, headings: tuple[str, ...], known: tuple[str, ...]) -> Iterator[str]:
+    """Nobody types `recording_id`, so a lab's own `recording` is no attempt at it."""
+    absent = set(known) - set(headings) - {RECORDING_ID}
+    for heading in headings:
+        close = get_close_matches(heading.casefold(), absent, 1, _SIMILAR_HEADING)
+        if close:
+            yield f"{place}, column {heading}: this counts as a column of your own. Did you mean {close[0]}?"
+
+
+def _records(path: Path, lines: list[str], first_line: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each line's number, from 1, and its cells. Empty lines and comments are skipped."""
+    reader = csv.reader(lines[first_line - 1 :], delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = first_line
+    while number <= len(lines):
         try:
             cells = next(reader)
         except csv.Error as error:
-            if start + reader.line_num > line or "end of data" in str(error):
+            ran_into_later_lines = first_line + reader.line_num > number + 1
+            if ran_into_later_lines or "end of data" in str(error):
                 raise InputError(
-                    f"{path}, line {line}: a quotation mark is opened and never closed. Remove it, or close it."
+                    f"{path}, line {number}: a quotation mark is opened and never closed. Remove it, or close it."
                 ) from error
-            cells = lines[line - 1].split(delimiter)  # typed by hand, with quotation marks that are part of the text
-        cells = list(map(_tidy, cells))
+            cells = lines[number - 1].split(delimiter)  # typed by hand, with quotation marks that are part of the text
+        cells = [_tidy(cell) for cell in cells]
         if any(cells) and not cells[0].startswith("#"):
-            yield line, cells
-        line = start + reader.line_num + 1
+            yield number, cells
+        number = first_line + reader.line_num
 
 
 def _row(path: Path, line: int, cells: list[str], headings: tuple[str, ...], key: str) -> Row:
-    if extra := [number for number, cell in enumerate(cells, 1) if cell and number > len(headings)]:
-        raise InputError(
-            f"{path}, line {line}, column {extra[0]}: {cells[extra[0] - 1]!r} has no heading above it. "
-            "Name that column, or remove the cell that has pushed the others along."
-        )
-    padded = cells + [""] * (len(headings) - len(cells))
-    named = {heading: cell for heading, cell in zip(headings, padded, strict=False) if heading}
-    row = Row(path, line, named | {name: _WHOLE.sub(r"\1", named[name]) for name in _COUNTS if name in named})
+    named = {}
+    for column, (heading, cell) in enumerate(zip_longest(headings, cells, fillvalue=""), 1):
+        if cell and column > len(headings):
+            raise InputError(
+                f"{path}, line {line}, column {column}: {cell!r} has no heading above it. "
+                "Name that column, or remove the cell that has pushed the others along."
+            )
+        if heading in _WHOLE_NUMBER_COLUMNS:
+            named[heading] = _WHOLE_NUMBER.sub(r"\1", cell)
+        elif heading:
+            named[heading] = cell
+    row = Row(path, line, named)
     if not row.get(key):
         raise InputError(f"{row.place(key)}: the cell is empty. Fill it in, or remove the row.")
     return row

@@ -8,7 +8,7 @@ from acquisition.errors import InputError
 from wakelane.cli import terminal
 
 if TYPE_CHECKING:
-    from experiments.study.design.doubts import Doubt
+    from experiments.study.schedule.questions import Question
 
 
 def at_a_terminal() -> bool:
@@ -20,10 +20,13 @@ def confirm(question: str) -> bool:
     return sys.stdin.readline().strip().casefold() in ("y", "yes")
 
 
-def settle(doubts: Sequence[Doubt], *, ask: bool, yes: bool) -> bool:
-    """Whether to go on. Where nobody can be asked, a grave doubt is an error."""
-    asking = bool(doubts) and ask and at_a_terminal() and not yes
-    if not (asking or yes) and any(doubt.grave for doubt in doubts):
-        raise InputError(f"{' '.join(doubt.text for doubt in doubts)} To go on all the same, add --yes.")
-    terminal.warn(doubt.text for doubt in doubts)
-    return not asking or confirm("Start a new session all the same?")
+def settle(questions: Sequence[Question], *, ask: bool, yes: bool) -> bool:
+    """Show the questions, and return whether to go on. Where nobody can be asked, a grave one is an error."""
+    texts = [question.text for question in questions]
+    can_ask = ask and at_a_terminal()
+    if not (yes or can_ask) and any(question.grave for question in questions):
+        raise InputError(f"{' '.join(texts)} To go on all the same, add --yes.")
+    terminal.warn(texts)
+    if questions and can_ask and not yes:
+        return confirm("Start a new session all the same?")
+    return True

@@ -25,11 +25,11 @@ def command(
     ignore_alerts: Annotated[bool, Option("--ignore-alerts", help="A participant whom alerts do not rouse.")] = False,
 ) -> None:
     """Record a virtual participant's session, at full speed."""
-    from experiments.session.scheduled import default_protocol, set_up_visit
+    from experiments.session.scheduled import default_protocol, set_up_scheduled
     from experiments.session.setup import Virtual
     from experiments.session.simulation import simulate
 
-    setup, visit = set_up_visit(
+    setup, plan = set_up_scheduled(
         protocol or default_protocol(),
         subject,
         seed,
@@ -44,11 +44,11 @@ def command(
         settings=options.detector_settings(settings),
         baseline=baseline,
     )
-    questions.settle(visit.doubts, ask=False, yes=yes)
-    for note in visit.notes:
+    questions.settle(plan.questions, ask=False, yes=yes)
+    for note in plan.notes:
         terminal.tell("info", note)
     with terminal.progress() as progress:
         terminal.warn(simulate(setup, progress))
-    terminal.warn(visit.enter(setup.out, synthetic=True))
+    terminal.warn(plan.enter(setup.out, synthetic=True))
     length = f"{setup.protocol.minutes:.3g} minutes of " if setup.protocol.minutes else ""
     print(f"Wrote {setup.out}: {length}synthetic data.")

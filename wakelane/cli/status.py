@@ -18,10 +18,12 @@ def command(
     how: How,
 ) -> None:
     """Show who has done what, how good each recording is, and what is left."""
-    from experiments.exchange.status import study_status
+    from experiments.live.running import under_way
+    from experiments.study.status import study_status
 
+    being_recorded = {Path(session.file) for session in under_way()}
     with terminal.progress() as progress:
-        status = study_status(folder, how, unblind=unblind, progress=progress)
+        status = study_status(folder, how, unblind=unblind, being_recorded=being_recorded, progress=progress)
     if as_json:
         terminal.print_json(status)
         return
@@ -32,9 +34,14 @@ def command(
 
 
 def _print_filled(rows: list[dict[str, str]]) -> None:
-    """Columns with nothing in them would only crowd a narrow terminal."""
-    if names := [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)]:
-        terminal.print_table(names, [[row[name] for name in names] for row in rows])
+    """Print a table without its empty columns, which would only crowd a narrow terminal."""
+    columns = {}
+    for name in rows[0] if rows else ():
+        cells = [row[name] for row in rows]
+        if any(cells):
+            columns[name] = cells
+    if columns:
+        terminal.print_table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
         print()
 
 
@@ -49,38 +56,77 @@ def _subject_row(subject: Any) -> dict[str, str]:
 
 
 def _session_row(session: Any) -> dict[str, str]:
-    quality = session["quality"] or {}
-    clean, bad = quality.get("clean_eeg_percent"), quality.get("bad_channels", [])
-    channels = ", ".join(bad[:_MOST_CHANNELS]) + ", …" * (len(bad) > _MOST_CHANNELS)
-    remarks = {
-        session["state"]: session["state"] != "complete",
-        f"left out: {session['exclude']}": session["exclude"],
-        f"{len(session['files'])} runs": len(session["files"]) > 1,
-        "overruled": session["overruled"],
-        f"faulty: {channels}": bad,
-        f"{quality.get('missing_s', 0):.0f} s missing": quality.get("missing_s", 0) >= 1,
-        "SYNTHETIC": session["synthetic"],
-    }
+    quality = session["quality"]
+    remarks = _state_remarks(session)
+    if quality:
+        remarks += _quality_remarks(quality)
+    if session["synthetic"]:
+        remarks.append("SYNTHETIC")
     return {
         "session": session["name"],
         "subject": session["subject"],
         "condition": session["condition"],
         "min": f"{quality['minutes']:.1f}" if quality else "",
-        "quality": quality.get("grade", "") + ("" if clean is None else f" {clean:.0f}%"),
-        "remarks": "; ".join(text for text, applies in remarks.items() if applies),
+        "quality": _grade(quality) if quality else "",
+        "remarks": "; ".join(remarks),
     }
+
+
+def _grade(quality: Any) -> str:
+    if quality["clean_eeg_percent"] is None:
+        return str(quality["grade"])
+    return f"{quality['grade']} {quality['clean_eeg_percent']:.0f}%"
+
+
+def _state_remarks(session: Any) -> list[str]:
+    remarks = []
+    if session["state"] != "complete":
+        remarks.append(session["state"])
+    if session["exclude"] == session.get("error"):
+        remarks.append("left out")  # the reason is long, and is among the warnings
+    elif session["exclude"]:
+        remarks.append(f"left out: {session['exclude']}")
+    if len(session["files"]) > 1:
+        remarks.append(f"{len(session['files'])} runs")
+    if session["overruled"]:
+        remarks.append("overruled")
+    return remarks
+
+
+def _quality_remarks(quality: Any) -> list[str]:
+    remarks = []
+    channels = quality["bad_channels"]
+    if len(channels) > _MOST_CHANNELS:
+        channels = [*channels[:_MOST_CHANNELS], "…"]
+    if channels:
+        remarks.append(f"faulty: {', '.join(channels)}")
+    if quality["missing_s"] >= 1:
+        remarks.append(f"{quality['missing_s']:.0f} s missing")
+    return remarks
 
 
 def _summary(status: Any) -> str:
     counted = [session for session in status["sessions"] if not session["exclude"]]
-    subjects, left = {session["subject"] for session in counted}, status["sessions_left"]
-    sentences = {
-        f"{len(counted)} {'SYNTHETIC ' * status['synthetic']}session(s) of {len(subjects)} subject(s) count.": True,
-        f"{left} session(s) are left.": left or (left == 0 and counted),
-        f"{len(status['copies'])} backup(s) and export(s) are not shown.": status["copies"],
-        f"{status['subjects_to_enrol']} more subject(s) are to be enrolled.": status["subjects_to_enrol"],
-        "A person starts the schedule afresh.": status["synthetic"] and status["protocol"],
-        "The study is blind, so these are codes.": status["blind"],
-        f"Codes: {', '.join(f'{code} is {name}' for name, code in status['codes'].items())}.": status["codes"],
-    }
-    return " ".join(text for text, applies in sentences.items() if applies)
+    subjects = {session["subject"] for session in counted}
+    sessions = "SYNTHETIC session(s)" if status["synthetic"] else "session(s)"
+    sentences = [f"{len(counted)} {sessions} of {len(subjects)} subject(s) count."]
+    left = status["sessions_left"]
+    if left or (left == 0 and counted):
+        sentences.append(f"{left} session(s) are left.")
+    if status["copies"]:
+        sentences.append(f"{len(status['copies'])} backup(s) and export(s) are not shown.")
+    return " ".join([*sentences, *_about_the_design(status)])
+
+
+def _about_the_design(status: Any) -> list[str]:
+    sentences = []
+    if status["subjects_to_enrol"]:
+        sentences.append(f"{status['subjects_to_enrol']} more subject(s) are to be enrolled.")
+    if status["synthetic"] and status["protocol"]:
+        sentences.append("A person starts the schedule afresh.")
+    if status["blind"]:
+        sentences.append("The study is blind, so these are codes.")
+    if status["codes"]:
+        codes = ", ".join(f"{code} is {name}" for name, code in status["codes"].items())
+        sentences.append(f"Codes: {codes}.")
+    return sentences

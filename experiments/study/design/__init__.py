@@ -1,1 +1,1 @@
-"""A study's design: its conditions and groups, the schedule, and what each subject is due."""
+# TRANSITIONAL: use experiments.study.schedule

@@ -64,6 +64,7 @@ class _RowMatcher:
         self._tables = tables
         self._headers: dict[Path, dict[str, Any]] = {}
         self._claimed: dict[Path, Row] = {}
+        self._ids_of_other_tables: set[str] = set()
         self._on_disk: dict[Path, Found] = {}
         for file in found:
             for path in (*file.twins, file.path):
@@ -84,6 +85,7 @@ class _RowMatcher:
         # The study's own table chooses before that of a backup inside it.
         for table in sorted(tables, key=lambda table: len(absolute(table.path).parts)):
             matched |= self._match_table(table.rows)
+            self._ids_of_other_tables |= {row.get(RECORDING_ID) for row in table.rows} - {""}
         files: list[RecordingFile] = []
         for table in tables:
             files += [matched[row] for row in table.rows if row in matched]
@@ -95,10 +97,13 @@ class _RowMatcher:
     def refuse_missing_files(self, listed: Sequence[RecordingFile]) -> None:
         for file in listed:
             if file.row and file.is_missing and not file.exclusion:
-                raise self._missing_file_error(file.row)
+                raise _displaced_error(file.row) if file.displaced else self._missing_file_error(file.row)
 
     def _match_table(self, rows: Sequence[Row]) -> dict[Row, RecordingFile]:
-        """Rows whose recordings lie where they say go first, and the others look among the files that are left."""
+        """Rows whose recordings lie where they say go first, and the others look among the files that are left.
+
+        A backup's row is dropped if the study's own table has taken its file, or has a row for its missing recording.
+        """
         typed_paths = {row: self._typed_path(row) for row in rows}
         _refuse_repeated_rows(typed_paths)
         in_place = [row for row in rows if self._holds(typed_paths[row], row)]
@@ -107,7 +112,7 @@ class _RowMatcher:
             if typed_paths[row] not in self._claimed:
                 matched[row] = self._claim(typed_paths[row], row)
         for row in rows:
-            if row not in in_place and not self._is_listed_elsewhere(row):
+            if row not in in_place and row.get(RECORDING_ID) not in self._ids_of_other_tables:
                 matched[row] = self._follow(row, typed_paths[row])
         return {row: file for row, file in matched.items() if self._was_asked_for(absolute(file.path), row)}
 
@@ -117,19 +122,19 @@ class _RowMatcher:
     def _is_claimed(self, file: Found) -> bool:
         return any(absolute(path) in self._claimed for path in (file.path, *file.twins))
 
-    def _is_listed_elsewhere(self, row: Row) -> bool:
-        """Whether another table has found this row's recording already, as the study's has for a backup's."""
-        wanted = row.get(RECORDING_ID)
-        return any(
-            wanted and other.path != row.path and other.get(RECORDING_ID) == wanted for other in self._claimed.values()
-        )
-
     def _holds(self, path: Path, row: Row) -> bool:
         """Whether the row's recording is at this path. A file without an ID, such as a damaged one, is trusted."""
         if not _exists(path):
             return False
         wanted = row.get(RECORDING_ID)
-        return not wanted or self.header(path).get("id", wanted) == wanted
+        return not wanted or (self.header(path).get("id", wanted) == wanted and not self._is_cut_short(path, wanted))
+
+    def _is_cut_short(self, path: Path, recording_id: str) -> bool:
+        """Whether a session's file is only the beginning of another, such as its backup."""
+        if suffix(path) != ".xdf" or self.header(path).get("id", recording_id) != recording_id:
+            return False
+        copies = [other for other in self._on_disk if self.header(other).get("id") == recording_id]
+        return any(_begins_with_file(other, path) for other in copies if suffix(other) == ".xdf")
 
     def _claim(self, path: Path, row: Row) -> RecordingFile:
         self._claimed[path] = row
@@ -142,10 +147,12 @@ class _RowMatcher:
         """Look for the recording of a row under other names. If it is under none, the file is a missing one."""
         path = self._new_path(row)
         if path is not None:
-            self.warnings.append(
-                f"{row.place(FILE)}: {row.get(FILE)} was found as {_relative_name(path, row)}, and counts once. "
-                "Put that name in the row."
-            )
+            name = _relative_name(path, row)
+            if _exists(typed_path) and _begins_with_file(path, typed_path):
+                news = f"is cut short, so its whole copy {name} is used. Copy that back."
+            else:
+                news = f"was found as {name}, and counts once. Put that name in the row."
+            self.warnings.append(f"{row.place(FILE)}: {row.get(FILE)} {news}")
             return self._claim(path, row)
         displaced = _exists(typed_path)
         if displaced:
@@ -158,14 +165,21 @@ class _RowMatcher:
     def _new_path(self, row: Row) -> Path | None:
         free = [path for path in self._on_disk if path not in self._claimed]
         if row.get(RECORDING_ID):
-            copies = [path for path in free if self.header(path).get("id") == row.get(RECORDING_ID)]
-            # An export keeps the ID, and a copy that was made during the session is short.
-            return max(copies, key=lambda path: (suffix(path) == ".xdf", path.stat().st_size), default=None)
+            return self._best_copy(row.get(RECORDING_ID), free)
         if exclusion(row):
             return None  # a repeat of an excluded session has its subject and period, and must not inherit the row
-        taken_ids = {self.header(path).get("id") for path in self._claimed}
-        alike = [path for path in free if _describes(row, self.header(path))]
-        alike = [path for path in alike if self.header(path).get("id") not in taken_ids]
+        return self._only_one_described(row, free)
+
+    def _best_copy(self, recording_id: str, paths: Sequence[Path]) -> Path | None:
+        """An export keeps the ID, and a copy that was made during the session is short."""
+        copies = [path for path in paths if self.header(path).get("id") == recording_id]
+        return max(copies, key=lambda path: (suffix(path) == ".xdf", path.stat().st_size), default=None)
+
+    def _only_one_described(self, row: Row, paths: Sequence[Path]) -> Path | None:
+        """A row that an earlier release wrote has no ID, and goes by its subject and period."""
+        listed_ids = {self.header(path).get("id") for path in self._claimed}
+        unlisted = [path for path in paths if self.header(path).get("id") not in listed_ids]
+        alike = [path for path in unlisted if _describes(row, self.header(path))]
         return alike[0] if len(alike) == 1 else None
 
     def _typed_path(self, row: Row) -> Path:
@@ -190,6 +204,13 @@ class _RowMatcher:
             f"{row.place(FILE)}: there is no file {row.get(FILE)}. {hint}"
             f"Correct the name, put the file back, or give a reason under {EXCLUDE}."
         )
+
+
+def _displaced_error(row: Row) -> InputError:
+    return InputError(
+        f"{row.place(FILE)}: {row.get(FILE)} holds another recording than this row was written for. Put that one back "
+        f"under any name, or give a reason under {EXCLUDE}. If the row is for the new one, empty its {RECORDING_ID}."
+    )
 
 
 def _refuse_repeated_rows(typed_paths: Mapping[Row, Path]) -> None:
@@ -218,6 +239,14 @@ def _exists(path: Path) -> bool:
     with suppress(OSError):
         return path.exists()
     return False
+
+
+def _begins_with_file(longer: Path, shorter: Path) -> bool:
+    """Whether one file is longer than another, and starts as it does. A joined session has a header of its own."""
+    if longer.stat().st_size <= shorter.stat().st_size:
+        return False
+    with longer.open("rb") as whole, shorter.open("rb") as part:
+        return whole.read(_SMALL_BYTES).startswith(part.read(_SMALL_BYTES))
 
 
 def _ends_with(file: Path, typed: str) -> bool:

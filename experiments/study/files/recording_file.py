@@ -9,7 +9,10 @@ from acquisition.readers.finding import Found
 from acquisition.readers.naming import subject_of
 from acquisition.session import Session
 from experiments.study.exclusions import exclusion
-from experiments.study.tables import SUBJECT, Row
+from experiments.study.tables import SUBJECT, SYNTHETIC, Row
+
+FIRST_RUN_ID = "first_run_id"
+"""The key, in a resumed run's metadata, of the ID of its session's first run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,13 @@ class RecordingFile:
     def recorded_by_wakelane(self) -> bool:
         """Whether `run` or `simulate` made it."""
         return "protocol" in self.metadata
+
+    @property
+    def is_synthetic(self) -> bool:
+        """Its row still tells where the file has been moved away, or its header is damaged."""
+        if self.metadata:
+            return bool(self.metadata.get(SYNTHETIC))
+        return self.cell(SYNTHETIC).casefold() == "yes"
 
     @property
     def earlier_runs(self) -> list[str]:

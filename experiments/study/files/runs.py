@@ -6,9 +6,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from acquisition.readers.naming import bids_entity
 from experiments.protocol.spellings import loosely
 from experiments.study.files.copies import listed_as
-from experiments.study.files.recording_file import RecordingFile
+from experiments.study.files.recording_file import FIRST_RUN_ID, RecordingFile
 from experiments.study.table_search import absolute
-from experiments.study.tables import CONDITION, SESSION
+from experiments.study.tables import CONDITION, FILE, RECORDING_ID, SESSION
 
 _RUN_IN_NAME = re.compile(r"_run-(\d+)")
 
@@ -39,10 +39,8 @@ def _first_run(
 ) -> RecordingFile:
     """Return the first run of a file's session, or the file itself if there is no telling.
 
-    A resumed run keeps the seed and the subject, so it finds its first even if that was moved or renamed.
+    A resumed run has its first run's ID, seed and subject, so it finds it even if that was moved or renamed.
     """
-    if not file.earlier_runs:
-        return file
     for candidates in _possible_first_runs(file, among):
         distinct = {originals.get(candidate, candidate) for candidate in candidates}
         if len(distinct) == 1:
@@ -51,15 +49,35 @@ def _first_run(
 
 
 def _possible_first_runs(later: RecordingFile, among: Sequence[RecordingFile]) -> list[list[RecordingFile]]:
-    """Return lists of candidates, from the surest to the least sure."""
+    """Return lists of candidates for a file's first run, from the surest to the least sure."""
+    if not later.metadata:
+        return [_first_runs_by_row(later, among)]
+    if not later.earlier_runs:
+        return []
     same_seed = [file for file in among if _is_first_run_of_seed(file, later.metadata.get("seed"))]
-    same_name = [file for file in same_seed if file.path.name == later.earlier_runs[0]]
-    beside = [file for file in same_name if absolute(file.path).parent == absolute(later.path).parent]
-    same_subject = [
-        file for file in same_seed if file.recorded_by_wakelane and file.recorded_subject == later.recorded_subject
-    ]
-    same_name_and_subject = [file for file in same_name if file in same_subject]
-    return [beside, same_name_and_subject, same_subject, _missing_first_runs(later, among)]
+    beside = _with_first_name(later, _beside(later, same_seed))
+    if FIRST_RUN_ID in later.metadata:
+        return [_with_id(later.metadata[FIRST_RUN_ID], among), beside]
+    same_subject = [file for file in same_seed if _is_of_same_subject(file, later)]
+    without_header = [file for file in among if file.row and not file.metadata]
+    return [beside, _with_first_name(later, same_subject), _with_first_name(later, without_header), same_subject]
+
+
+def _with_first_name(later: RecordingFile, files: Sequence[RecordingFile]) -> list[RecordingFile]:
+    return [file for file in files if file.path.name == later.earlier_runs[0]]
+
+
+def _beside(later: RecordingFile, files: Sequence[RecordingFile]) -> list[RecordingFile]:
+    return [file for file in files if absolute(file.path).parent == absolute(later.path).parent]
+
+
+def _with_id(recording_id: str, files: Sequence[RecordingFile]) -> list[RecordingFile]:
+    """A file that was moved away, or whose header is damaged, is known by its row."""
+    return [file for file in files if (file.recording_id or file.cell(RECORDING_ID)) == recording_id]
+
+
+def _is_of_same_subject(file: RecordingFile, later: RecordingFile) -> bool:
+    return file.recorded_by_wakelane and file.recorded_subject == later.recorded_subject
 
 
 def _is_first_run_of_seed(file: RecordingFile, seed: object) -> bool:
@@ -67,9 +85,12 @@ def _is_first_run_of_seed(file: RecordingFile, seed: object) -> bool:
     return is_session and not file.earlier_runs and file.metadata.get("seed") == seed
 
 
-def _missing_first_runs(later: RecordingFile, among: Sequence[RecordingFile]) -> list[RecordingFile]:
-    """A first run that was moved away, or whose header is damaged, is known by the name in its row."""
-    return [file for file in among if file.row and not file.metadata and file.path.name == later.earlier_runs[0]]
+def _first_runs_by_row(later: RecordingFile, among: Sequence[RecordingFile]) -> list[RecordingFile]:
+    """A later run of Wakelane's that was moved away or damaged has no header, so go by the name in its row."""
+    if not (later.row and later.cell(RECORDING_ID) and _RUN_IN_NAME.search(later.cell(FILE))):
+        return []
+    name = _RUN_IN_NAME.sub("", later.cell(FILE))
+    return [file for file in among if file.row and file.row.path == later.row.path and file.cell(FILE) == name]
 
 
 def _session_key(file: RecordingFile) -> Hashable:
@@ -77,7 +98,7 @@ def _session_key(file: RecordingFile) -> Hashable:
     path = absolute(file.path)
     if file.earlier_runs:
         return path.parent, file.earlier_runs[0], file.recorded_subject, str(file.metadata.get("seed"))
-    if file.recorded_by_wakelane or file.displaced or file.opened is not None:
+    if file.recorded_by_wakelane or file.cell(RECORDING_ID) or file.opened is not None:
         return file
     if file.row and file.cell(SESSION):
         return file.row.path, file.subject, loosely(file.cell(SESSION)), file.cell(CONDITION)
@@ -89,5 +110,5 @@ def _session_key(file: RecordingFile) -> Hashable:
 def _run_number(file: RecordingFile) -> int:
     if file.recorded_by_wakelane or file.earlier_runs:
         return len(file.earlier_runs) + 1
-    in_name = _RUN_IN_NAME.search(file.path.name)
+    in_name = _RUN_IN_NAME.search(file.path.name) or _RUN_IN_NAME.search(file.cell(FILE))
     return int(in_name[1]) if in_name else 0

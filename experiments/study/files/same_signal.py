@@ -121,13 +121,13 @@ def _frame_of_each_sample(eeg: Stream) -> NDArray[np.int64]:
     steps_s = np.full(len(eeg), 1 / eeg.info.rate_hz)
     for sample, missing_s in eeg.gaps:
         steps_s[sample] += min(missing_s, 3600.0)  # as `to_mne` fills an hour at most
-    return (np.cumsum(steps_s) * _FRAMES_PER_S).astype(np.int64)
+    return np.asarray(np.cumsum(steps_s) * _FRAMES_PER_S, np.int64)
 
 
 def _trace(power: Floats) -> Trace:
     smoothed = np.convolve(power, np.hanning(_SMOOTHING_FRAMES + 2), "same")
     steps = np.diff(np.log(smoothed + np.finfo(float).tiny))
-    return np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP).astype(np.float32)
+    return np.asarray(np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP), np.float32)
 
 
 def _one_holds_the_other(one: Trace, other: Trace) -> bool:

@@ -5,7 +5,7 @@ from acquisition.errors import InputError
 from experiments.protocol.design.design import Cell
 from experiments.protocol.protocol_file import load_design
 from experiments.session.protocol_runner import ProtocolRunner
-from experiments.session.scheduled import set_up_visit
+from experiments.session.scheduled import set_up_scheduled
 from experiments.session.setup import Virtual
 from experiments.session.simulation import simulate
 
@@ -57,7 +57,7 @@ def test_a_mistake_is_named_by_its_condition_and_key(tmp_path, text, message):
 def test_a_model_that_only_a_later_session_needs_is_missed_before_the_first(tmp_path):
     path = written(tmp_path, DRIVE + '[conditions.a]\n[conditions.b]\ndetectors = [{ model = "absent.json" }]')
     with pytest.raises(InputError, match=r"conditions\.b: .*absent\.json"):
-        set_up_visit(path, "S01", 1, None, condition="a")
+        set_up_scheduled(path, "S01", 1, None, condition="a")
 
 
 def test_a_group_and_then_a_condition_are_laid_over_the_protocol(tmp_path):
@@ -67,14 +67,14 @@ def test_a_group_and_then_a_condition_are_laid_over_the_protocol(tmp_path):
     short, long = map(design.protocol, design.cells)
     assert (short.alerts.hold_s, short.alerts.release_s, short.display.night, len(short.blocks)) == (5, 6, True, 1)
     assert (long.minutes, long.display.night, len(long.blocks)) == (3, False, 2)
-    setup, _ = set_up_visit(design.source, "S01", 1, None, condition="short", minutes=0.3)
+    setup, _ = set_up_scheduled(design.source, "S01", 1, None, condition="short", minutes=0.3)
     assert setup.protocol.minutes == pytest.approx(0.1)
     with pytest.raises(InputError, match=r"overrules display\.night"):
-        set_up_visit(design.source, "S01", 1, None, changes={"display": {"night": True}})
+        set_up_scheduled(design.source, "S01", 1, None, changes={"display": {"night": True}})
 
 
 def test_by_block_each_stretch_is_run_and_marked_in_the_subject_s_order(tmp_path):
-    setup, _ = set_up_visit(written(tmp_path, BY_BLOCK), "S01", 1, None, condition="sham,tone", virtual=Virtual())
+    setup, _ = set_up_scheduled(written(tmp_path, BY_BLOCK), "S01", 1, None, condition="sham,tone", virtual=Virtual())
     simulate(setup)
     starts = [event for event in wakelane.read_session(setup.out).events if event.name == "block_start"]
     assert [event.details.get("condition") for event in starts] == [None, "sham", "Tone", "Tone", None]

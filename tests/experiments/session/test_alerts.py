@@ -55,6 +55,12 @@ def test_a_vote_needs_more_than_half():
     assert triggers("DDDDDD", "...DDD", "??????", follow="vote") == [8]
 
 
+def test_a_tied_vote_is_not_drowsy():
+    assert triggers("DDDDDD", "......", follow="vote") == []
+    assert triggers("DDDDDD", "DDDDDD", "......", "??????", follow="vote") == []
+    assert triggers("DDDDDD", "DDDDDD", "DDDDDD", "......", follow="vote") == [2]
+
+
 @pytest.mark.parametrize(("share", "run"), [(0.5, 4), (0.25, 4), (1 / 3, 3), (0.0, 1), (1.0, 1)])
 def test_the_withheld_share_is_exact_in_every_run_of_triggers(share, run):
     for start in range(0, 60, run):

@@ -15,7 +15,7 @@ from experiments.protocol.protocol import Protocol
 from experiments.session.resume import _last_position
 from experiments.session.setup import Setup, Virtual
 from experiments.session.simulated_drive import SimulatedDrive
-from experiments.training.labels import driving_error
+from experiments.training.targets import Target
 
 DRIVE = {"kind": "drive", "minutes": 1}
 UDP = {"vehicle": "udp://127.0.0.1:5600"}
@@ -71,6 +71,6 @@ def test_targets_and_resuming_count_only_driven_time_at_any_frame_rate():
         for block, (onset_s, kind) in enumerate([(10, "drive"), (30, "rating"), (40, "drive")])
     ]
     session = Session(Path("killed.xdf"), (car,), (*starts, Event(60, "pause"), Event(80, "resume")))
-    assert set(driving_error(session).values) == {2.0}
+    assert set(Target("deviation").labels(session).values) == {2.0}
     assert not len(lane_departures(session))
     assert _last_position(session).elapsed_s == pytest.approx(40, abs=0.1)

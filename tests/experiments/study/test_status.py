@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from acquisition.xdf.session_writer import write_session
-from experiments.exchange.status import study_status
+from experiments.study.status import study_status
 from tests.experiments.study.studies import record
 from tests.support import noise_session
 
@@ -20,11 +20,11 @@ def test_other_programs_recordings_are_graded_and_what_a_subject_lacks_is_left(t
     rows = ["file subject condition", "0.xdf A day", "1.xdf A night", "2.xdf B night", "3.edf C day", "4.edf C night"]
     (tmp_path / "sessions.tsv").write_text("\n".join(rows).replace(" ", "\t"))
     status = study_status(tmp_path)
-    assert [session["state"] for session in status["sessions"]] == ["complete"] * 3 + ["unreadable", "missing"]
+    assert [session["state"] for session in status["sessions"]] == ["complete"] * 3 + ["missing", "unreadable"]
     good, flat = (session["quality"] for session in status["sessions"][:2])
     assert (good["grade"], good["clean_eeg_percent"], good["minutes"]) == ("good", 100, pytest.approx(1 / 3, abs=0.01))
     assert (flat["grade"], flat["clean_eeg_percent"], flat["bad_channels"]) == ("fair", 75, ["Pz"])
-    assert [subject["left"] for subject in status["subjects"]] == [[], ["day"], []]
+    assert [subject["left"] for subject in status["subjects"]] == [[], ["day"], ["day"]]
     assert study_status(tmp_path) == status and len(list(tmp_path.iterdir())) == 5
 
 
