@@ -1,35 +1,30 @@
 """Every target, in the order in which the manual and `--help` list them."""
 
+from pkgutil import resolve_name
+
 from acquisition.errors import InputError, suggest
-from experiments.training.targets import (
-    column,
-    deviation,
-    events,
-    intervals,
-    observer,
-    perclos,
-    pvt,
-    reaction_time,
-    sleepiness,
-    stages,
-)
 from experiments.training.targets.definition import TargetDefinition
 
-TARGETS: tuple[type[TargetDefinition], ...] = (
-    deviation.DrivingError,
-    column.ColumnNumber,
-    column.ColumnLevels,
-    events.Marks,
-    stages.Stages,
-    stages.OnsetStages,
-    intervals.Intervals,
-    observer.ObserverScore,
-    observer.NamedObserverScore,
-    reaction_time.ReactionTimeIndex,
-    reaction_time.ReactionTimeClasses,
-    sleepiness.Sleepiness,
-    pvt.ResponseSpeed,
-    perclos.Perclos,
+BUILT_IN = (
+    "deviation:DrivingError",
+    "column:ColumnNumber",
+    "column:ColumnLevels",
+    "events:Marks",
+    "stages:Stages",
+    "stages:OnsetStages",
+    "intervals:Intervals",
+    "observer:ObserverScore",
+    "observer:NamedObserverScore",
+    "reaction_time:ReactionTimeIndex",
+    "reaction_time:ReactionTimeClasses",
+    "sleepiness:Sleepiness",
+    "pvt:ResponseSpeed",
+    "perclos:Perclos",
+)
+"""For each target, its file in this package and its class."""
+
+TARGETS: tuple[type[TargetDefinition], ...] = tuple(
+    resolve_name(f"experiments.training.targets.{entry}") for entry in BUILT_IN
 )
 
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 import wakelane
 from acquisition.errors import InputError
 from acquisition.streams import Event
-from experiments.training.targets import Target, calibration
+from experiments.study.entry import COLUMNS
+from experiments.training.targets import Target, calibration, classes
 from tests.experiments.evaluation.cohorts import Loudness, drive, with_error
 
 NAN = np.nan
@@ -154,3 +155,58 @@ def test_only_a_detector_that_sees_the_car_is_scored_on_what_the_car_does_next()
 
 def test_a_top_quarter_that_is_tied_is_still_drowsy():
     assert Target().cut(np.array([1.0, 2, 5, 5])) == 2
+
+
+def in_study(**cells):
+    return replace(SESSION, metadata={COLUMNS: cells})
+
+
+@pytest.mark.parametrize(
+    ("spec", "cell", "value"),
+    [
+        ("column:KSS", "7,5", 7.5),
+        ("column:kss=high,top/low", "Top", 1),
+        ("column:kss=high/low", "LOW", 0),
+        ("column:kss=high", "middling", 0),
+    ],
+)
+def test_a_column_labels_the_whole_session(spec, cell, value):
+    assert_allclose(Target(spec).at(in_study(kss=cell), np.array([1.0, 599])), value)
+
+
+@pytest.mark.parametrize(
+    ("spec", "cell", "cause"),
+    [
+        ("column:kss", "1,000", "no plain number"),
+        ("column:kss", "high", "no plain number"),
+        ("column:kss", "", "no value under kss"),
+        ("column:kss=high/low", "middling", "none of high, low"),
+    ],
+)
+def test_a_cell_that_is_no_label_is_refused(spec, cell, cause):
+    with pytest.raises(InputError, match=cause):
+        Target(spec).labels(in_study(kss=cell))
+
+
+def test_ten_marks_outside_the_first_and_last_minute_are_enough():
+    target = Target("events:yawn")
+
+    def check(onsets_s):
+        marks = tuple(Event(onset_s, "yawn") for onset_s in onsets_s)
+        target.check_enough([target.labels(replace(SESSION, events=marks))], "one.xdf")
+
+    check([60.5, *range(100, 108), 539.5])
+    with pytest.raises(InputError, match="has 8 for"):
+        check([60, *range(100, 108), 540])
+
+
+def test_holding_out_cuts_an_interval_short_and_drops_a_rating_whole():
+    times = np.array([50.0, 150, 250])
+    session = replace(SESSION, events=(Event(0, "nod", 300), Event(300, "sleepiness_rating", details={"value": 8})))
+    for spec, expected in (("intervals:nod/fine", [1, NAN, 1]), ("sleepiness", [NAN, NAN, NAN])):
+        target = Target(spec)
+        assert_allclose(target.values(target.hide(target.labels(session), 100, 200), times), expected)
+
+
+def test_a_value_on_the_cut_is_awake():
+    assert_allclose(classes(np.array([1.0, 1.001, NAN]), 1.0), [0, 1, NAN])
