@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 import wakelane
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, EYELID, GYRO, VEHICLE, Event, Floats, StreamInfo
-from experiments.evaluation.schemes import SCHEMES
+from experiments.evaluation.schemes import CROSS_SESSION, LEAVE_SUBJECT_OUT, WITHIN_SESSION
 from experiments.evaluation.scoring.chance import LEVEL, correlation_with_chance
 from experiments.training.targets import Target
 
@@ -98,7 +98,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--minutes", type=float, default=45)
     parser.add_argument("--subjects", type=int, default=2, help="in each run of `level`, with two sessions each")
-    parser.add_argument("--scheme", choices=SCHEMES, default=SCHEMES[0])
+    parser.add_argument("--scheme", choices=(CROSS_SESSION, LEAVE_SUBJECT_OUT, WITHIN_SESSION), default=CROSS_SESSION)
     parser.add_argument("--detector", action="append", default=[], help="left out, every built-in one")
     parser.add_argument("--condition", action="append", choices=CONDITIONS)
     arguments = parser.parse_args()

@@ -6,11 +6,12 @@ from functools import partial
 
 from acquisition.errors import InputError
 from detectors.core.detector import Detector
+from detectors.core.model import Model
 from experiments.cache import Cache
 from experiments.evaluation import notes, schemes
 from experiments.evaluation.correlation_spectra import CorrelationSpectrum, spectrum_of
 from experiments.evaluation.folds import Fold, extract_features, run_split, scored, skipped_fold
-from experiments.evaluation.inputs.candidates import Candidate, make_candidates
+from experiments.evaluation.inputs.candidates import Candidate, make_candidates, stored_candidates
 from experiments.evaluation.inputs.cohort import Cohort, RunSummary
 from experiments.evaluation.inputs.feature_store import FeatureStore
 from experiments.evaluation.plan import EvaluationPlan
@@ -31,29 +32,32 @@ def evaluate(
     workers: Workers,
     cache: Cache | None,
     *,
+    models: Sequence[Model] = (),
     with_spectra: bool = False,
 ) -> EvaluationResults:
-    """Compare the detectors on the cohort.
+    """Compare the detectors, which are fitted in each fold, and the stored `models`, which are not.
 
     A `cache` of None leaves each worker to use its own. `with_spectra` adds what the report's first figures need.
     """
     recordings = cohort.recordings
     splits = schemes.splits(plan.scheme, recordings, plan.blocks)
     candidates, channel_notes = make_candidates(detectors, recordings, fresh=plan.fresh)
+    candidates += stored_candidates(models, candidates, fresh=plan.fresh)
     store = FeatureStore(cache, plan.keep_artifacts)
     tasks = [partial(extract_features, recording, candidates, plan.target, store) for recording in recordings]
     obstacles = dict(zip(recordings, workers.run("Features", tasks), strict=True))
     comparison = _Comparison(plan, recordings, candidates, obstacles, store, workers)
 
     folds = comparison.run_folds(splits)
-    people = by_person(folds) if plan.scheme == schemes.LEAVE_SUBJECT_OUT else []
+    people = by_person(folds) if plan.one_model_per_subject else []
     whole_sessions = bool(people) and has_whole_session_labels(folds)
     if whole_sessions:
         folds = [_without_remark(fold) for fold in folds]
     summary = summarise(folds, people, whole_sessions=whole_sessions)
     ranking = [row["detector"] for row in summary]
 
-    all_notes = channel_notes + notes.on_baselines(recordings) + notes.on_detectors(folds)
+    all_notes = notes.on_stored_models(candidates) + channel_notes
+    all_notes += notes.on_baselines(recordings) + notes.on_detectors(folds)
     all_notes += notes.on_plan(plan, folds, training_was_bounded=comparison.training_is_bounded(splits))
     if whole_sessions:
         all_notes += notes.on_whole_sessions(people)
@@ -67,7 +71,7 @@ def evaluate(
         summary=summary,
         rules=comparison.apply_rules(folds),
         notes=all_notes,
-        warnings=[*cohort.warnings, *_warnings_of(folds)],
+        warnings=[*notes.on_training_fits(folds), *cohort.warnings, *_warnings_of(folds)],
         spectra=comparison.correlation_spectra() if with_spectra and not whole_sessions else [],
         people=people,
         whole_sessions=whole_sessions,
@@ -108,7 +112,7 @@ class _Comparison:
         """Whether `train_hours` keeps any fit from data that it could have used."""
         for candidate in self.candidates:
             for split in splits:
-                if len(self._training_data(candidate, split)) < len(self._usable(candidate, split.train)):
+                if len(self._training_data(candidate, split)) < len(self._trainable(candidate, split.train)):
                     return True
         return False
 
@@ -138,17 +142,21 @@ class _Comparison:
     def _why_not_tested(self, candidate: Candidate, split: Split, test: RunSummary) -> str:
         if candidate.label in self.obstacles[test]:
             return self.obstacles[test][candidate.label]
+        if candidate.model_document:
+            return ""
         if not split.train:
             return f"{test.subject} has no other session to train on."
-        if not self._usable(candidate, split.train):
+        if not self._trainable(candidate, split.train):
             return f"Nothing is left to train on. {self.obstacles[split.train[0]][candidate.label]}"
         return ""
 
-    def _usable(self, candidate: Candidate, recordings: Sequence[RunSummary]) -> list[RunSummary]:
+    def _trainable(self, candidate: Candidate, recordings: Sequence[RunSummary]) -> list[RunSummary]:
+        if candidate.model_document:
+            return []
         return [recording for recording in recordings if candidate.label not in self.obstacles[recording]]
 
     def _training_data(self, candidate: Candidate, split: Split) -> tuple[RunSummary, ...]:
-        usable = self._usable(candidate, split.train)
+        usable = self._trainable(candidate, split.train)
         return tuple(schemes.within_budget(usable, self.plan.train_hours, split.test[0].subject))
 
     def _cohort_data(self, candidate: Candidate, split: Split) -> tuple[RunSummary, ...]:
@@ -156,13 +164,15 @@ class _Comparison:
         if self.plan.scheme != schemes.CROSS_SESSION or not candidate.build().adapts:
             return ()
         subject = split.test[0].subject
-        others = [recording for recording in self._usable(candidate, self.recordings) if recording.subject != subject]
+        others = [
+            recording for recording in self._trainable(candidate, self.recordings) if recording.subject != subject
+        ]
         return tuple(schemes.within_budget(others, self.plan.train_hours, subject))
 
     def _leaking_splits(self) -> list[Row]:
         tasks = []
         for candidate in self.candidates:
-            pool = schemes.within_budget(self._usable(candidate, self.recordings), self.plan.train_hours, "")
+            pool = schemes.within_budget(self._trainable(candidate, self.recordings), self.plan.train_hours, "")
             tasks.append(partial(leaking_split, candidate, pool, self.plan.target, self.store))
         return self.workers.run("The random split", tasks)
 

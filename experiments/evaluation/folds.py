@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.streams import Floats
 from detectors.core.detector import Detector
-from detectors.core.model import Model
+from detectors.core.model import Model, Training
 from detectors.core.pipeline import scores_and_uncertainty
 from experiments.cache import Entry, key_of
 from experiments.evaluation.inputs.candidates import Candidate
@@ -48,7 +50,7 @@ FIGURES = (
 class Fold:
     """`row` is what is reported. A fold that was skipped has a `cause` there, and no `series`.
 
-    `learnt` is whether the score, and not only its threshold, came from training.
+    `learnt` is whether the score, and not only its threshold, was fitted to this evaluation's own data.
     """
 
     row: Mapping[str, Any]
@@ -114,7 +116,7 @@ def _fit_and_score(
     candidate: Candidate, split: Split, target: Target, store: FeatureStore, keys: Mapping[RunSummary, str]
 ) -> list[Fold]:
     try:
-        model = fit_split(candidate, split, target, store)
+        model = candidate.stored_model() or fit_split(candidate, split, target, store)
     except Exception as error:
         return [skipped_fold(candidate, split, recording, cause_of(error, candidate)) for recording in keys]
     folds = []
@@ -175,10 +177,32 @@ def _score(
         "sees_car": first_table.sees_car,
         "cause": _why_figures_are_missing(figures),
     }
-    if split.block_s:
+    if candidate.model_document:
+        row |= _facts_of_stored_model(model.training, recording)
+    elif split.block_s:
         row["gap_s"] = gap_s(model.detector, recording, target)
     names = _feature_names(model.detector, series.features.shape[1])
-    return Fold(row, series, surrogates, names, learnt=bool(model.parameters), warnings=first_table.warnings)
+    learnt = bool(model.parameters) and not candidate.model_document
+    return Fold(row, series, surrogates, names, learnt, first_table.warnings)
+
+
+def _facts_of_stored_model(training: Training, recording: RunSummary) -> dict[str, Any]:
+    trained_on_test = False
+    for trained_on, run in product(training.sessions, recording.runs):
+        trained_on_test |= _is_same_recording(trained_on, run)
+    return {
+        "train": [trained_on["name"] for trained_on in training.sessions],
+        "trained_on_test": trained_on_test,
+        "synthetic": training.synthetic or any(run.identity.synthetic for run in recording.runs),
+    }
+
+
+def _is_same_recording(trained_on: Mapping[str, Any], run: RunSummary) -> bool:
+    """Wakelane's own sessions are known by their ID, whatever they are called; other files by name and subject."""
+    if trained_on.get("id") and run.identity.id:
+        return bool(trained_on["id"] == run.identity.id)
+    file = run.source.entry.files[run.source.number]
+    return Path(trained_on["name"]).stem == file.stem and trained_on["subject"] in ("", run.subject)
 
 
 def _tested_span_s(split: Split, recording: RunSummary) -> tuple[float, float]:
@@ -244,6 +268,7 @@ def _empty_row(candidate: Candidate, split: Split, recording: RunSummary) -> dic
         "train": [other.name for other in split.train],
         "cohort": [other.name for other in split.cohort],
         "synthetic": any(run.identity.synthetic for run in runs),
+        "trained_on_test": False,
         "status": "scored",
         "cause": "",
         "channels": [],

@@ -3,12 +3,35 @@
 from collections.abc import Sequence
 
 from acquisition.errors import some
-from experiments.evaluation import schemes
 from experiments.evaluation.folds import Fold, scored
+from experiments.evaluation.inputs.candidates import Candidate
 from experiments.evaluation.inputs.cohort import RunSummary
 from experiments.evaluation.plan import EvaluationPlan
 from experiments.evaluation.scoring.summary import by_detector
 from experiments.evaluation.scoring.whole_person import has_whole_session_labels
+
+
+def on_stored_models(candidates: Sequence[Candidate]) -> list[str]:
+    notes = []
+    for candidate in candidates:
+        if candidate.model_document:
+            notes.append(
+                f"{candidate.label} is a stored model. Nothing was fitted: it is scored at its own threshold of "
+                f"{candidate.model_document['threshold']:.4g}, under each session's rules for alerts."
+            )
+    return notes
+
+
+def on_training_fits(folds: Sequence[Fold]) -> list[str]:
+    """Warn of a stored model that is scored on what it was trained on."""
+    warnings = []
+    for label, detector_folds in by_detector(fold for fold in folds if fold.row["trained_on_test"]).items():
+        sessions = some(dict.fromkeys(fold.row["test"] for fold in detector_folds))
+        warnings.append(
+            f"The {label} model was trained on {sessions}. Its scores there are a fit and no test, and noise gives "
+            "such fits too. Leave those sessions out before you report a figure."
+        )
+    return warnings
 
 
 def on_baselines(recordings: Sequence[RunSummary]) -> list[str]:
@@ -50,7 +73,7 @@ def _on_detector(label: str, folds: Sequence[Fold]) -> list[str]:
 
 def on_plan(plan: EvaluationPlan, folds: Sequence[Fold], *, training_was_bounded: bool) -> list[str]:
     notes = []
-    if plan.scheme != schemes.LEAVE_SUBJECT_OUT and has_whole_session_labels(folds):
+    if not plan.one_model_per_subject and has_whole_session_labels(folds):
         notes.append("Most folds have one label throughout. --scheme leave-subject-out scores such sessions together.")
     if training_was_bounded:
         notes.append(

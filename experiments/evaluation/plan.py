@@ -21,6 +21,11 @@ class EvaluationPlan:
     train_hours: float = schemes.TRAIN_HOURS
     fresh: bool = False
 
+    @property
+    def one_model_per_subject(self) -> bool:
+        """Whether all of a subject's sessions are scored by one model, so that they can be scored together."""
+        return self.scheme in (schemes.LEAVE_SUBJECT_OUT, schemes.AS_STORED)
+
     def __post_init__(self) -> None:
         if self.scheme not in schemes.SCHEMES:
             raise InputError(f"Unknown scheme {self.scheme!r}. {suggest(self.scheme, schemes.SCHEMES)}")

@@ -3,16 +3,21 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import chain, groupby, pairwise, zip_longest
 
 import numpy as np
 
 from acquisition.errors import InputError
 from experiments.evaluation.inputs.cohort import RunSummary
+from experiments.study.tables import PERIOD
 
 CROSS_SESSION = "cross-session"
 LEAVE_SUBJECT_OUT = "leave-subject-out"
 WITHIN_SESSION = "within-session"
+EARLIER_VISITS = "earlier-visits"
+AS_STORED = "as-stored"
+"""Nothing is fitted: stored models are tested on every session. It is the scheme of `--model` without `--scheme`."""
 BLOCKS = 5
 TRAIN_HOURS = 16.0
 """The most data that one fit uses by default, so that an evaluation's time grows only in step with the cohort."""
@@ -71,10 +76,64 @@ def _within_session(recordings: Sequence[RunSummary], blocks: int) -> list[Split
     return found
 
 
+def _earlier_visits(recordings: Sequence[RunSummary], blocks: int) -> list[Split]:
+    """Test on each visit but a subject's first, after training on the visits before it, as a study would have to."""
+    found = []
+    for sessions in _by_subject(recordings):
+        visits = _in_order_of_visit(sessions)
+        for count in range(1, len(visits)):
+            found.append(Split(train=tuple(visits[:count]), test=(visits[count],)))
+    if not found:
+        raise InputError(
+            "earlier-visits needs two sessions of one subject, and nobody has more than one. "
+            "Add sessions, or choose another --scheme."
+        )
+    return found
+
+
+def _in_order_of_visit(sessions: Sequence[RunSummary]) -> list[RunSummary]:
+    """Sort by the first thing that tells all of them apart: the session's number, its period, or when it began."""
+    if len(sessions) == 1:
+        return list(sessions)
+    for place_of in (_session_number, _period, _start_time):
+        by_place = {place_of(session): session for session in sessions}
+        if len(by_place) == len(sessions) and -math.inf not in by_place:
+            return [by_place[place] for place in sorted(by_place)]
+    raise InputError(
+        f"Nothing says in which order {sessions[0].subject}'s sessions were recorded. "
+        "Number them under `session` in sessions.tsv, or choose another --scheme."
+    )
+
+
+def _session_number(recording: RunSummary) -> float:
+    return _as_number(recording.source.entry.session)
+
+
+def _period(recording: RunSummary) -> float:
+    return _as_number(recording.source.entry.value(PERIOD))
+
+
+def _as_number(text: str) -> float:
+    return int(text) if text.isdecimal() else -math.inf
+
+
+def _start_time(recording: RunSummary) -> float:
+    try:
+        return datetime.fromisoformat(str(recording.source.entry.metadata.get("started"))).timestamp()
+    except ValueError:
+        return -math.inf
+
+
+def _as_stored(recordings: Sequence[RunSummary], blocks: int) -> list[Split]:
+    return [Split(train=(), test=sessions) for sessions in _by_subject(recordings)]
+
+
 SCHEMES: dict[str, Callable[[Sequence[RunSummary], int], list[Split]]] = {
     CROSS_SESSION: _cross_session,
     LEAVE_SUBJECT_OUT: _leave_subject_out,
     WITHIN_SESSION: _within_session,
+    EARLIER_VISITS: _earlier_visits,
+    AS_STORED: _as_stored,
 }
 
 

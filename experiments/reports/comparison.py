@@ -6,22 +6,22 @@ from pathlib import Path
 from acquisition.live.network import Network
 from acquisition.progress import Progress, silent
 from acquisition.readers import ReadOptions
-from detectors.registry import BUILT_IN
+from detectors.core.detector import Detector
+from detectors.core.model import Model
 from experiments.cache import Cache
 from experiments.evaluation.cross_validation import evaluate
 from experiments.evaluation.inputs.cohort import read_cohort, with_baselines
 from experiments.evaluation.plan import EvaluationPlan
 from experiments.evaluation.results import REPORT, EvaluationResults, require_room, write_files
 from experiments.study.study import Study
-from experiments.training.detector_choice import DetectorLike, SettingsByDetector, make_detectors
 from experiments.workers import open_workers
 
 
 def compare(
     study: Study,
     plan: EvaluationPlan,
-    detectors: Sequence[DetectorLike] = (),
-    settings: SettingsByDetector | None = None,
+    detectors: Sequence[Detector],
+    models: Sequence[Model],
     *,
     options: ReadOptions | None = None,
     baselines: Sequence[str] = (),
@@ -31,14 +31,14 @@ def compare(
     network: Network = "local",
     progress: Progress = silent,
 ) -> EvaluationResults:
-    """Compare the detectors, or every built-in one if none is named. With `out`, write the results there."""
+    """Compare the detectors and the stored models. With `out`, write the results there."""
     if out:
         require_room(out)
-    chosen = make_detectors(detectors or list(BUILT_IN), settings)
     cache = None if scheduler else Cache.of_user()
     with open_workers(jobs, scheduler, network, progress) as workers:
-        cohort = with_baselines(read_cohort(study, plan.target, workers), baselines, chosen, options)
-        results = evaluate(cohort, chosen, plan, workers, cache, with_spectra=out is not None)
+        cohort = read_cohort(study, plan.target, workers)
+        cohort = with_baselines(cohort, baselines, [*detectors, *(model.detector for model in models)], options)
+        results = evaluate(cohort, detectors, plan, workers, cache, models=models, with_spectra=out is not None)
     if out:
         from experiments.reports.evaluation_report import write_evaluation_report
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from experiments.evaluation import schemes
+from experiments.evaluation.line_up import line_up
 from experiments.evaluation.plan import EvaluationPlan
 from experiments.reports.comparison import compare
-from experiments.training import targets
-from experiments.training.detector_choice import DetectorLike
+from experiments.training.detector_choice import DetectorLike, ModelLike
 from wakelane._library.arguments import PathName, as_list, path_names, settings_by_detector, takes_read_options
 from wakelane._library.messages import errors_in_python_terms
 from wakelane._library.study import Sessions, study_of
@@ -19,10 +19,11 @@ from wakelane._library.study import Sessions, study_of
 def evaluate(
     sessions: Sessions,
     *,
-    scheme: str,
+    scheme: str | None = None,
+    models: ModelLike | Sequence[ModelLike] = (),
     detectors: DetectorLike | Sequence[DetectorLike] = (),
     channels: str | Sequence[str] | None = None,
-    target: str = targets.DEFAULT,
+    target: str | None = None,
     settings: Mapping[str, object] | None = None,
     baseline: PathName | Sequence[PathName] = (),
     keep_artifacts: bool = False,
@@ -42,15 +43,19 @@ def evaluate(
     ----------
     sessions : Study, Session or path-like, or a list of sessions and paths
         The recordings. A path may be a folder.
-    scheme : {"cross-session", "leave-subject-out", "within-session"}
-        Test on one session and train on that subject's others; test on one subject and train on the others; or test on
-        one block of a session and train on the rest of it.
+    scheme : {"cross-session", "earlier-visits", "leave-subject-out", "within-session"}, optional
+        Test on one session and train on that subject's others, or on their earlier ones only; test on one subject and
+        train on the others; or test on one block of a session and train on the rest of it. ``models`` need none.
+    models : Model or path-like, or a list of them
+        Stored models, which are scored as they are. A fold's ``trained_on_test`` says if one was trained on it.
     detectors : str, Detector or a subclass of it, or a list of them
-        Names, ``"file.py:Class"``, or your own classes or instances. Left out, every built-in detector.
+        Names, ``"file.py:Class"``, or your own classes or instances. Left out, every built-in detector, unless
+        ``models`` are given.
     channels : str or list of str, optional
         The EEG channels, such as ``["Cz", "Pz"]``. ``"O1-O2"`` is a bipolar pair, and ``"auto"`` lets each fold choose.
-    target : str
-        What the detectors are scored against, such as ``"deviation"`` (the driving error) or ``"events:NAME"``.
+    target : str, optional
+        What the detectors are scored against, such as ``"pvt"`` or ``"events:NAME"``. Left out, what the ``models``
+        were trained for, or else ``"deviation"``, the driving error.
     settings : dict, optional
         Detectors' settings. A key is ``"KEY"`` for all of them, or ``"DETECTOR.KEY"`` for one.
     baseline : path-like or list of path-like
@@ -97,14 +102,12 @@ def evaluate(
     True
     """
     study = study_of(sessions, reading, keep_artifacts)
-    plan = EvaluationPlan(
-        scheme, targets.Target(target), study._keep_artifacts, as_list(rules), blocks, train_hours, fresh
-    )
+    chosen = line_up(as_list(detectors), as_list(models), settings_by_detector(settings, channels), scheme, target)
     results = compare(
         study._catalogue,
-        plan,
-        as_list(detectors),
-        settings_by_detector(settings, channels),
+        EvaluationPlan(chosen.scheme, chosen.target, study._keep_artifacts, as_list(rules), blocks, train_hours, fresh),
+        chosen.detectors,
+        chosen.models,
         options=study._options,
         baselines=path_names(baseline),
         out=Path(out) if out else None,

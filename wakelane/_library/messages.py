@@ -33,7 +33,9 @@ _COMMANDS_WITH_A_FUNCTION = re.compile(r"`wakelane (train|replay|evaluate|report
 
 # What follows a flag is either its value or the rest of the sentence. A value is quoted, or is a decimal mark, or holds
 # a digit, a capital or a sign that prose does not, or is one of the few plain words that options take.
-_PLAIN_WORDS = "adaptive clock condition cross-session epochs lab leave-subject-out samples within-session"
+_PLAIN_WORDS = (
+    "adaptive clock condition cross-session earlier-visits epochs lab leave-subject-out samples within-session"
+)
 _VALUE = rf"""
     "[^"]*" | '[^']*'
     | (?<=--decimal\ )[.,]

@@ -12,11 +12,20 @@ from wakelane.cli.reading import How, reads_recordings
 @reads_recordings
 def command(
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Recordings, or folders of them.")],
-    scheme: Annotated[str, Option(metavar="NAME", help="cross-session, leave-subject-out or within-session.")],
+    scheme: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="cross-session, earlier-visits, leave-subject-out or within-session. --model needs none.",
+        ),
+    ] = None,
+    models: Annotated[
+        list[Path] | None, Option("--model", metavar="FILE", help="Score a stored model as it is. Repeat for several.")
+    ] = None,
     detectors: options.Detectors = None,
     channels: options.Channels = None,
     settings: options.Settings = None,
-    target: options.Target = "deviation",
+    target: options.Target = None,
     baselines: options.Baselines = None,
     keep_artifacts: options.KeepArtifacts = False,
     rules: Annotated[
@@ -36,21 +45,21 @@ def command(
     how: How,
 ) -> None:
     """Compare detectors on held-out data; every built-in one unless some are named."""
+    from experiments.evaluation.line_up import line_up
     from experiments.evaluation.plan import EvaluationPlan
     from experiments.evaluation.results import REPORT
     from experiments.reports import evaluation_tables as display
     from experiments.reports.comparison import compare
     from experiments.study.study import open_study
-    from experiments.training.targets import Target
 
-    plan = EvaluationPlan(scheme, Target(target), keep_artifacts, rules or (), blocks, train_hours, fresh)
     # A plug-in may print as it loads.
     with terminal.progress() as progress, redirect_stdout(sys.stderr):
+        chosen = line_up(detectors or (), models or (), options.detector_settings(settings, channels), scheme, target)
         results = compare(
             open_study([path.absolute() for path in paths], how),
-            plan,
-            detectors or (),
-            options.detector_settings(settings, channels),
+            EvaluationPlan(chosen.scheme, chosen.target, keep_artifacts, rules or (), blocks, train_hours, fresh),
+            chosen.detectors,
+            chosen.models,
             options=how,
             baselines=baselines or (),
             out=out,

@@ -40,11 +40,11 @@ Settings = Annotated[
 ]
 Channels = Annotated[str | None, Option(metavar="Cz,Pz|auto", help="The EEG channels; O1-O2 is a bipolar pair.")]
 Target = Annotated[
-    str,
+    str | None,
     Option(
         metavar="KIND",
-        help="What to estimate, such as deviation (the driving error), reaction-time, pvt, perclos, sleepiness, "
-        "stages or events:NAME. The manual has a table of all targets.",
+        help="What to estimate, such as deviation (the driving error, and the default), reaction-time, pvt, "
+        "perclos, sleepiness, stages or events:NAME. The manual has a table of all targets.",
     ),
 ]
 Baseline = Annotated[

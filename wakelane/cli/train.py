@@ -26,7 +26,7 @@ def command(
         Path | None, Option("--from", metavar="MODEL", help="A cohort's adaptive model, to adapt to this driver.")
     ] = None,
     channels: options.Channels = None,
-    target: options.Target = "deviation",
+    target: options.Target = None,
     settings: options.Settings = None,
     baselines: options.Baselines = None,
     keep_artifacts: options.KeepArtifacts = False,
@@ -37,13 +37,13 @@ def command(
     from acquisition.files import require_new
     from experiments.study.study import open_study
     from experiments.training.study_training import train_on_study
-    from experiments.training.targets import Target
+    from experiments.training.targets import DEFAULT, Target
 
     require_new(out)
     with terminal.progress() as progress:
         model = train_on_study(
             open_study(sessions, how),
-            Target(target),
+            Target(target or DEFAULT),
             detector=detector,
             start=start,
             settings=options.detector_settings(settings, channels),

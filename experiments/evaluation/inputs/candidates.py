@@ -13,6 +13,7 @@ from acquisition.channels.names import derive
 from acquisition.streams import EEG
 from detectors.core.detector import Detector
 from detectors.core.inputs import wanted_by
+from detectors.core.model import Model, model_from_document, model_to_document
 from detectors.methods.spectral_regression import AUTO, SpectralRegression
 from detectors.registry import load_detector
 from experiments.cache import key_of
@@ -26,7 +27,7 @@ class Candidate:
 
     `source` is its class, or `file.py:Class` for one that other processes could not import. `version` stands for its
     code in the cache's keys. With `any_channel` the user chose no channels, so a recording that lacks one of the
-    detector's own gives its nearest.
+    detector's own gives its nearest. One with a `model_document` is a stored model, which is never fitted.
     """
 
     label: str
@@ -34,10 +35,16 @@ class Candidate:
     settings: Mapping[str, Any]
     version: str
     any_channel: bool
+    model_document: Mapping[str, Any] | None = None
 
     def build(self) -> Detector:
         detector_class = load_detector(self.source) if isinstance(self.source, str) else self.source
         return detector_class(**self.settings)
+
+    def stored_model(self) -> Model | None:
+        if self.model_document is None:
+            return None
+        return model_from_document(self.model_document, [type(self.build())])
 
 
 def make_candidates(
@@ -64,6 +71,18 @@ def make_candidates(
         settings = detector.settings.model_dump(mode="json")
         candidates.append(Candidate(label, _importable(type(detector)), settings, version, any_channel))
     return candidates, notes
+
+
+def stored_candidates(models: Sequence[Model], others: Sequence[Candidate], *, fresh: bool = False) -> list[Candidate]:
+    """Return a candidate for each model, under a label that none of the `others` has."""
+    candidates: list[Candidate] = []
+    for model in models:
+        detector_class = type(model.detector)
+        label = free_label(model.detector.name, [candidate.label for candidate in (*others, *candidates)])
+        document = model_to_document(model)
+        version = uuid4().hex if fresh else key_of(_class_version(detector_class), document)
+        candidates.append(Candidate(label, _importable(detector_class), document["settings"], version, False, document))
+    return candidates
 
 
 def _class_version(detector_class: type[Detector]) -> str:

@@ -26,6 +26,8 @@ TRAIN_SHARE = 0.7
 def leaking_split(candidate: Candidate, recordings: Sequence[RunSummary], target: Target, store: FeatureStore) -> Row:
     synthetic = any(recording.identity.synthetic for recording in recordings)
     row = row_heading(GARCES, candidate.label, synthetic)
+    if candidate.model_document:
+        return row | {"cause": "This rule fits anew, and a stored model is scored as it is."}
     try:
         return row | _fit_and_score(candidate, runs_of(recordings), target, store)
     except Exception as error:

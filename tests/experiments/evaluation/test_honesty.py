@@ -9,6 +9,7 @@ import wakelane
 from acquisition.errors import InputError
 from acquisition.session import Stream
 from acquisition.streams import Event
+from detectors.core.model import model_to_document
 from detectors.registry import BUILT_IN
 from experiments.evaluation import schemes
 from experiments.evaluation.folds import decide
@@ -29,10 +30,10 @@ def built(name):
 
 def model_for(sessions, detector, scheme, number, store, target="deviation"):
     candidate, recordings = entered(sessions, detector, target)
-    return fit_split(candidate, schemes.splits(scheme, recordings)[number], Target(target), store).to_document()
+    return model_to_document(fit_split(candidate, schemes.splits(scheme, recordings)[number], Target(target), store))
 
 
-@pytest.mark.parametrize("scheme", schemes.SCHEMES)
+@pytest.mark.parametrize("scheme", [schemes.CROSS_SESSION, schemes.LEAVE_SUBJECT_OUT, schemes.WITHIN_SESSION])
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_held_out_labels_do_not_change_the_model(name, scheme, store):
     within = scheme == schemes.WITHIN_SESSION
@@ -81,7 +82,7 @@ def test_scores_and_alerts_are_those_of_a_replay(name, store):
     test, train = sessions = pairs()[:2]
     candidate, recordings = entered(sessions, built(name))
     model = fit_split(candidate, schemes.splits("cross-session", recordings)[0], Target(), store)
-    assert model.to_document() == wakelane.train(train, detector=built(name)).to_document()
+    assert model_to_document(model) == model_to_document(wakelane.train(train, detector=built(name)))
     table = store.features(candidate, recordings[0], model.detector)
     scores, replayed = decide(model, table), replay(test, [DeployedModel(name, model)])
     np.testing.assert_allclose(scores, [decision.score for decision in replayed.decisions], atol=1e-9)
