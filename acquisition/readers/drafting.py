@@ -17,7 +17,7 @@ from acquisition.readers.joining import own_options
 from acquisition.readers.naming import sensor_files
 from acquisition.readers.options import COLUMN_KINDS, SKIP, Column, ReadOptions
 from acquisition.readers.samples.guess_from_headings import guess_from_headings
-from acquisition.readers.samples.guess_from_values import describe_and_read
+from acquisition.readers.samples.guessing import describe_and_read
 from acquisition.readers.samples.layouts import open_samples
 from acquisition.readers.samples.table_description import (
     STATED,

@@ -13,9 +13,9 @@ from acquisition.readers.labels.pvt import holds_pvt_trials
 from acquisition.readers.labels.table import holds_labels, read_label_table
 from acquisition.readers.naming import is_labels
 from acquisition.readers.options import ReadOptions
-from acquisition.readers.samples.guess_from_headings import names_signals, stated_columns
-from acquisition.readers.samples.guess_from_values import describe_and_read
+from acquisition.readers.samples.guess_from_headings import names_eeg, names_signals, stated_columns
 from acquisition.readers.samples.guess_time import SLOWEST_EEG_HZ
+from acquisition.readers.samples.guessing import describe_and_read
 from acquisition.readers.samples.layouts import Layout, open_samples
 from acquisition.readers.samples.reader import read_table
 from acquisition.readers.samples.table_description import TABLE_DESCRIPTION, TIME_KIND, TableDescription
@@ -33,7 +33,7 @@ def read_text_recording(path: Path, options: ReadOptions, joined: str | None = N
     table, layout = open_samples(path, options)
     if joined or _is_said_to_hold_samples(table, layout, options):
         return _read_samples(table, layout, options, joined)
-    if holds_pvt_trials(table):
+    if not names_eeg(table) and holds_pvt_trials(table):
         return read_label_table(table, options, None)
     if names_signals(table) or not holds_labels(table):
         return _read_samples(table, layout, options, None)

@@ -19,6 +19,7 @@ from acquisition.channels.overrides import ALL_EEG
 from acquisition.channels.units import degrees_a_second_per
 from acquisition.readers.errors import NotARecording
 from acquisition.readers.options import COLUMN_KINDS, LABEL, MARKER, SKIP, Column, ReadOptions
+from acquisition.readers.samples.guess_time import with_time_columns
 from acquisition.readers.samples.layouts import Layout, amended
 from acquisition.readers.samples.table_description import (
     SIGNAL_KINDS,
@@ -30,7 +31,6 @@ from acquisition.readers.samples.table_description import (
     DescribedColumn,
     TableDescription,
 )
-from acquisition.readers.samples.time_columns import with_time_columns
 from acquisition.readers.tables.headings import SYNTHETIC, Heading
 from acquisition.readers.tables.numbers import filled_cells, is_number, is_truth_value
 from acquisition.readers.tables.table import Table, counts_up
@@ -64,6 +64,11 @@ def names_signals(table: Table) -> bool:
     columns = table.numeric if table.sample[0] else range(len(table.headings))
     headings = [table.headings[column] for column in columns]
     return any(_kind_by_heading(h) in SIGNAL_KINDS or NUMBERED.fullmatch(h.key) for h in headings)
+
+
+def names_eeg(table: Table) -> bool:
+    """Whether several headings are those of EEG. One alone, such as `P1`, may mean something else."""
+    return [_kind_by_heading(heading) for heading in table.headings].count(SCALP) > 1
 
 
 def stated_columns(table: Table, key: str, kind: str) -> list[int]:
@@ -233,3 +238,15 @@ def _without_the_cars_own_sensors(description: TableDescription, stated: Table) 
         if not heading.kind and "gyr" not in heading.key:
             description = description.with_kind([column], OTHER, "it is a part of a driving log")
     return description
+
+
+def no_signal(description: TableDescription, table: Table) -> NotARecording:
+    """The refusal of a table in which nothing is known to be a signal."""
+    if description.joined:
+        lacks = f"{table.name} has no {description.joined} columns, nor any other of numbers"
+        return NotARecording(f"{lacks}. Check that it is the right file.")
+    remedy = "It has no column of samples"
+    if description.channels:
+        among = table.listed(description.channels)
+        remedy = f"Name the EEG with --eeg, or other signals as in --kind COLUMN=deviation, among: {among}"
+    return NotARecording(f"No column of {table.name} is named as EEG is. {remedy}.")

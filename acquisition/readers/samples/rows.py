@@ -25,6 +25,8 @@ from acquisition.streams import OTHER_TYPE, VEHICLE, Floats
 
 EVERY_ROW = "*"
 """In a description's `rows`, it keeps the rows whatever the column holds."""
+STUDIED_ROWS = 200_000
+"""Guesses look at no more rows than this, which is over ten minutes at 250 Hz."""
 _LINES_NAMED = 5
 _LAST_ROWS_JUDGED = 40
 _MOST_ROW_TYPES = 100
@@ -77,6 +79,11 @@ class Rows:
         stop = len(self) if most_rows is None else min(len(self), most_rows)
         starts = range(0, stop, _BLOCK_ROWS)
         return np.concatenate([self.spill.read(start, min(start + _BLOCK_ROWS, stop))[:, places] for start in starts])
+
+    def known_values(self, column: int) -> Floats:
+        """A column's first values that are not missing."""
+        values = self.values([column], STUDIED_ROWS)[:, 0]
+        return np.asarray(values[np.isfinite(values)])
 
 
 class _OddRows:
@@ -149,7 +156,7 @@ class _RowReader:
             spill=self._spill,
             stamps=Times.join(self._stamps) if self._stamps else None,
             wall_clock=Times.join(self._wall_clock) if self._wall_clock else None,
-            marks=all_marks(self._marks, self._spill.rows, warnings),
+            marks=all_marks(self._marks, self._spill.rows, warnings) if self._marks else [],
             worded=sorted(set(self._description.of_kind(UNKNOWN_WORDS)) - self._empty),
             row_types=self._row_types,
             warnings=warnings,

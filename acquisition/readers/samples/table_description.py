@@ -1,10 +1,12 @@
 """How one table of samples is read. It holds what a user can write in recordings.toml, with the evidence for each."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from acquisition.channels.eyelids import is_tracking_flag
 from acquisition.channels.kinds import ELECTRODES, OTHER, SCALP, VEHICLE_KINDS
+from acquisition.channels.names import words
 from acquisition.readers.options import LABEL, MARKER, SKIP
 from acquisition.streams import BEATS, ECG, EEG, EOG, EYELID, GYRO, INTERVAL, OTHER_TYPE, PPG, VEHICLE
 
@@ -87,6 +89,14 @@ class TableDescription:
 
     def of_kind(self, *kinds: str) -> list[int]:
         return [number for number, column in enumerate(self.columns) if column.kind in kinds]
+
+    def guessed(self, *kinds: str) -> list[int]:
+        """The columns of some kinds, but for those whose kind was given by the user or a layout."""
+        return [number for number in self.of_kind(*kinds) if not self.columns[number].is_stated]
+
+    def named(self, pattern: re.Pattern[str], *kinds: str) -> list[int]:
+        """The `guessed` columns whose names, in lower-case words, fit the pattern."""
+        return [number for number in self.guessed(*kinds) if pattern.fullmatch(words(self.columns[number].name))]
 
     def with_kind(self, numbers: list[int], kind: str, evidence: str) -> TableDescription:
         columns = list(self.columns)

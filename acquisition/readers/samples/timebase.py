@@ -15,7 +15,7 @@ from acquisition.errors import InputError
 from acquisition.readers.errors import LONGEST_S, check_size
 from acquisition.readers.options import SECONDS_PER
 from acquisition.readers.samples.delays import lasting_jumps
-from acquisition.readers.samples.rows import Rows
+from acquisition.readers.samples.rows import STUDIED_ROWS, Rows
 from acquisition.readers.samples.table_description import TableDescription
 from acquisition.readers.tables.clock import DAY_S, SERIAL_DAY_OF_1970, Times, unix_seconds_per
 from acquisition.streams import EEG, EYELID, VEHICLE, Floats, StreamInfo
@@ -27,7 +27,6 @@ DAYS = "days"
 SAMPLES = "samples"
 """Two more units that a column of times may have: a spreadsheet's days, and a count of samples."""
 TICKS = "100ns"
-STUDIED_ROWS = 200_000
 CAMERA_RATES_HZ = (10, 15, 20, 24, 25, 30, 50, 60, 90, 100, 120, 150, 200, 240, 250, 300, 500, 600)
 
 _LONGEST_FRAME_S = {VEHICLE: 0.5, EYELID: 0.1}

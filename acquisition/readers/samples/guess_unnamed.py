@@ -1,0 +1,179 @@
+"""Columns that no heading names. One is EEG only on evidence: a unit, or a rate and a spectrum."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from acquisition.channels.kinds import COUNTER, ELECTRODES, OTHER, SCALP, TRIGGER, VEHICLE_KINDS
+from acquisition.channels.units import microvolts_per
+from acquisition.channels.waveforms import Verdict, judge_waveform
+from acquisition.errors import InputError
+from acquisition.readers.options import ReadOptions
+from acquisition.readers.samples.guess_from_headings import NUMBERED, no_signal
+from acquisition.readers.samples.guess_time import (
+    rough_rate_hz,
+    with_timing,
+)
+from acquisition.readers.samples.rows import STUDIED_ROWS, Rows
+from acquisition.readers.samples.table_description import (
+    SIGNAL_KINDS,
+    UNKNOWN_NUMBERS,
+    UNKNOWN_WORDS,
+    TableDescription,
+)
+from acquisition.readers.tables.table import Table, rises
+from acquisition.streams import OTHER_TYPE
+
+_MAYBE_PULSE = re.compile(r"(raw )?(pulse|ir|infra ?red|red|green|photo)( (raw|signal|sensor|value|led|count))?")
+_OTHER_SENSOR = re.compile(
+    r".*\b(hr|heart ?rate|bpm|skin|conductance|speed|velocity|yaw|pitch|roll|pressure|light|lux|altitude)\b.*"
+)
+_FEW_CODES = 8
+_SLOWEST_RECORDING_HZ = 0.9
+"""Wearables give a heart rate each second. Slower rows without a known signal are results or events."""
+_SMALLEST_BANK = 4
+
+
+def with_unnamed_signals(
+    description: TableDescription, table: Table, rows: Rows, options: ReadOptions
+) -> TableDescription:
+    """A waveform is judged at its rate, so this settles the times too."""
+    description, unnamed = unnamed_signals(_with_eeg_by_unit(description), table)
+    if description.main_type == OTHER_TYPE and not unnamed:
+        _require_sensor(description, table, rows, options)
+    description = with_timing(description, table, rows, options)
+    maybe_pulse = [] if description.joined else description.named(_MAYBE_PULSE, UNKNOWN_NUMBERS, OTHER)
+    if not unnamed and not maybe_pulse:
+        return description
+    rate_hz = rough_rate_hz(table.file.path, description, rows.stamps)
+    description = _with_pulse_waves(description, rows, maybe_pulse, rate_hz)
+    unnamed = [column for column in unnamed if column not in maybe_pulse]
+    description = _with_judged(description, table, rows, unnamed, rate_hz)
+    if description.main_type == OTHER_TYPE and 0 < rate_hz < _SLOWEST_RECORDING_HZ:
+        raise no_signal(description, table)
+    return description
+
+
+def _require_sensor(description: TableDescription, table: Table, rows: Rows, options: ReadOptions) -> None:
+    """Refuse a table without any known signal, unless it is a sensor's recording all the same."""
+    if description.layout:
+        return
+    named = description.of_kind(OTHER, "emg", "magnetometer") or description.named(_OTHER_SENSOR, UNKNOWN_NUMBERS)
+    rate_hz = 0.0
+    if named or (description.of_kind(UNKNOWN_NUMBERS) and not _has_words(description, table)):
+        with suppress(InputError):
+            rate_hz = rough_rate_hz(table.file.path, with_timing(description, table, rows, options), rows.stamps)
+    if rate_hz < _SLOWEST_RECORDING_HZ:
+        raise no_signal(description, table)
+
+
+def _with_pulse_waves(
+    description: TableDescription, rows: Rows, columns: list[int], rate_hz: float
+) -> TableDescription:
+    for column in columns:
+        verdict = judge_waveform(rows.values([column], STUDIED_ROWS)[:, 0], rate_hz)
+        if verdict.kind == "ppg":
+            description = description.with_kind([column], "ppg", f"its heading, and {verdict.evidence}")
+    return description
+
+
+def _with_eeg_by_unit(description: TableDescription) -> TableDescription:
+    """Where no heading names EEG, the unknown columns in microvolts are."""
+    if description.of_kind(SCALP) or description.joined:
+        return description
+    unknown = description.of_kind(UNKNOWN_NUMBERS)
+    in_microvolts = [column for column in unknown if _is_microvolts(description.columns[column].unit)]
+    return description.with_kind(in_microvolts, SCALP, "it is in microvolts")
+
+
+def _is_microvolts(unit: str) -> bool:
+    return unit[-1:].isalpha() and microvolts_per(unit) == 1
+
+
+def unnamed_signals(description: TableDescription, table: Table) -> tuple[TableDescription, list[int]]:
+    """The columns to judge by their values: those without a heading or with only a number, or the only unknown one."""
+    unknown = description.of_kind(UNKNOWN_NUMBERS)
+    if description.joined or description.of_kind(SCALP):
+        return description, []
+    if not table.has_header or table.numbered_inputs:
+        if description.of_kind(*VEHICLE_KINDS, "eyelid"):
+            return description, []
+        while len(unknown) > 1 and _holds_codes(table, unknown[-1]) and not _holds_codes(table, unknown[0]):
+            description = description.with_kind(
+                [unknown.pop()], TRIGGER, "it comes last, and holds a few whole numbers"
+            )
+        return description, unknown
+    numbered = description.named(NUMBERED, UNKNOWN_NUMBERS)
+    if numbered:
+        return description, numbered
+    return description, _only_signal(description, table)
+
+
+def _only_signal(description: TableDescription, table: Table) -> list[int]:
+    """The one column of samples that has no known name, if it stands alone or beside electrodes."""
+    if description.of_kind(*SIGNAL_KINDS.difference(ELECTRODES)) or description.layout:
+        return []
+    unknown = [column for column in description.of_kind(UNKNOWN_NUMBERS) if not rises(table.first_values(column))]
+    if len(unknown) != 1 or _has_words(description, table) or description.named(_OTHER_SENSOR, UNKNOWN_NUMBERS):
+        return []
+    unit = description.columns[unknown[0]].unit
+    could_be_a_voltage = not unit or microvolts_per(unit) or re.match(r"(?i)count|raw|adc|a\.?u|unit|-|n/a", unit)
+    return unknown if could_be_a_voltage else []
+
+
+def _has_words(description: TableDescription, table: Table) -> bool:
+    """Beside columns of words, as in a table of decisions, a column of numbers is a result and no signal."""
+    return any(any(table.sample[column]) for column in description.of_kind(UNKNOWN_WORDS))
+
+
+def _holds_codes(table: Table, column: int) -> bool:
+    values = table.first_values(column)
+    return len(values) >= 50 and len(np.unique(values)) <= _FEW_CODES and bool((values % 1 == 0).all())
+
+
+def _with_judged(
+    description: TableDescription, table: Table, rows: Rows, unnamed: list[int], rate_hz: float
+) -> TableDescription:
+    if not unnamed:
+        return description
+    values = rows.values(unnamed, min(STUDIED_ROWS, max(1, round(120 * rate_hz))))
+    verdicts = [judge_waveform(column, rate_hz) for column in values.T]
+    eeg = [verdict for verdict in verdicts if verdict.kind == SCALP]
+    if len(verdicts) >= _SMALLEST_BANK and 2 * len(eeg) >= len(verdicts):
+        # An electrode that is loose, or lies on an artery, is still one of the cap's.
+        of_the_bank = Verdict(SCALP, "most columns beside it look like EEG")
+        verdicts = [verdict if verdict.kind == SCALP else of_the_bank for verdict in verdicts]
+    for column, verdict in zip(unnamed, verdicts, strict=True):
+        description = description.with_kind([column], verdict.kind, verdict.evidence)
+    return description.with_warning(*_judgement_warnings(description, table, unnamed))
+
+
+def _judgement_warnings(description: TableDescription, table: Table, unnamed: list[int]) -> list[str]:
+    warnings = []
+    for kind, taken_for in (("ppg", "Taken for a pulse wave"), ("ecg", "Taken for ECG"), (OTHER, "Not taken for EEG")):
+        columns = [column for column in unnamed if column in description.of_kind(kind)]
+        if columns:
+            evidence = description.columns[columns[0]].evidence
+            warnings.append(
+                f"{taken_for} in {table.name}: {table.listed(columns, 8)}, since {evidence}. "
+                "--eeg and --kind say otherwise."
+            )
+    eeg = description.of_kind(SCALP)
+    if eeg and not (table.has_header and table.find(NUMBERED)):
+        warnings += _unnamed_eeg_warnings(description, table, table.listed(eeg, 8))
+    return warnings
+
+
+def _unnamed_eeg_warnings(description: TableDescription, table: Table, eeg: str) -> list[str]:
+    if table.numbered_inputs:
+        return [f"{table.name} names no sensor on {eeg}, taken for EEG; --eeg narrows that."]
+    if table.has_header:
+        return [f"{eeg}, the only column of samples in {table.name}, was taken for EEG."]
+    if len(description.channels) == 1:
+        return []
+    taken = f"{eeg} were taken for EEG"
+    for kind in (COUNTER, TRIGGER):
+        if description.of_kind(kind):
+            taken += f", {table.listed(description.of_kind(kind))} for a {kind}"
+    return [f"{table.name} has no header, so {taken}. --eeg and --kind say otherwise."]
