@@ -41,7 +41,7 @@ def confidences_of(label: str, labels: Sequence[str]) -> list[int]:
 
 def is_tracking_flag(label: str) -> bool:
     """Whether the channel is a confidence, or says in other words whether the eye was found or lost."""
-    rest = _other_words(label) - _FILLERS
+    rest = _other_words(_spaced(label)) - _FILLERS
     return bool(rest) and (rest <= _FOUND or rest <= _LOST)
 
 
@@ -49,7 +49,7 @@ def flagged_as_lost(label: str, labels: Sequence[str], values: Floats) -> np.nda
     """For each row of `values` (samples, labels), whether a flag that is no confidence says that this eye was lost."""
     lost = np.zeros(len(values), bool)
     for column, flag in enumerate(labels):
-        if is_tracking_flag(flag) and not is_confidence(flag) and _sides(flag) <= _sides(label):
+        if is_tracking_flag(flag) and not is_confidence(flag) and _sides(_spaced(flag)) <= _sides(_spaced(label)):
             says_lost = bool(_other_words(flag) & _LOST)
             lost |= values[:, column] > LEAST_CONFIDENCE if says_lost else values[:, column] < LEAST_CONFIDENCE
     return lost
@@ -63,6 +63,11 @@ def least_stand_in(values: Floats) -> float:
         if sizes[place] > max(_HIGHEST_REAL_VALUE, 2 * float(sizes[place - 1])):
             return float(sizes[place])
     return _NEVER_AN_EYELID
+
+
+def _spaced(label: str) -> str:
+    """Split Smart Eye's `LeftEyelidOpeningQ` into words, also where it has lost its capitals."""
+    return re.sub(r"(?i)(eyelid)(opening)", r" \1 \2 ", label)
 
 
 def _other_words(label: str) -> set[str]:

@@ -24,7 +24,7 @@ PART_KINDS = {EOG: "eog", ECG: "ecg", EYELID: "eyelid", PPG: "ppg", "EMG": "emg"
 _TELLTALES = (
     (OTHER, r"\bcq\b|quality|imped|marker ?(index|type)|sync|interpol|batter|valid|\brssi\b"),
     (OTHER, r"^quat|^q ?[0-3wxyz]$"),
-    (OTHER, r"confiden|^success$|gaze|pupil|lid.* (q|conf|tracked|angle|state|speed|extreme)\b"),
+    (OTHER, r"confiden|^success$|gaze|pupil|lid.* (q|conf|tracked|angle|state|speed|extreme)\b|lidopeningq$"),
     (OTHER, r"(eye|lid).* (available|detected|found|visible|lost|missing|flag|duration|threshold|rate|frequency)\b"),
     ("time", r"time|stamp|^lsl|clock"),
     (COUNTER, r"count(er)?\b|index|sample|pack(et|age)|^seq|^n ?seq"),
@@ -40,7 +40,7 @@ _TELLTALES = (
     ("eyelid", r"eye ?(lid|open|closure|aperture|aspect|blink ?(left|right))|openness|^lid (gap|open|dist)|^au45 r$"),
     ("eyelid", r"^eye ?blink [lr]$|palpebral"),
     (REFERENCE, r"^(eeg )?([am][12]|[lr]m|[lr]e|[cv]?ref(erence)?|cms|drl|gnd|ground)$|mastoid|earlobe"),
-    (OTHER, r"(ppg|plet|bvp).*(hr\b|rate|ibi|ambient)|ambient"),
+    (OTHER, r"(ppg|plet|bvp).*(hr\b|rate|ibi|peak|ambient)|ambient"),
     ("ppg", r"ppg|(\b|photo)plet|\bbvp\b|blood ?volume ?pulse|pulse ?wave"),
     (OTHER, r"aux|resp|ppg|plet|temp|s[ap]o2|gsr|^eda\b|^erg ?\d|^bip ?\d|pulse|photo|vehicle|analog|digital"),
     (OTHER, r"flow|snor|thor|abdo|not used|event|^other|^misc"),

@@ -13,17 +13,17 @@ from acquisition.streams import Floats
 _SLOWEST_UNNAMED_EEG_HZ = 50.0
 """No amplifier records EEG more slowly. Cameras, simulators and wearables do."""
 _SLOWEST_PULSE_HZ = 15.0
-_WINDOW_S = 8.0
+WINDOW_S = 8.0
 _SHORTEST_WINDOW_S = 4.0
-_MOST_WINDOWS = 15
+MOST_WINDOWS = 15
 _HEARTBEAT_S = (0.33, 1.5)
 """180 to 40 beats a minute."""
 _PULSE_REPEATS = 0.6
 """The least correlation of a pulse wave with itself one beat later. Slow-wave sleep stays under 0.5."""
 _ECG_REPEATS = 0.4
 _ECG_KURTOSIS = 7.0
-_SPIKY_KURTOSIS = 15.0
-"""Noise has a kurtosis of 3, and EEG at 5 to 35 Hz little more. Saccades and steps have far more."""
+_SPIKY_KURTOSIS = 40.0
+"""Noise has a kurtosis of 3, and EEG at 5 to 35 Hz can pass 15 with blinks. Saccades and steps have far more."""
 _LEAST_FAST_SHARE = 2e-3
 """EEG has more than this share of its power above 4 Hz, even in deep sleep or with large blinks."""
 _FEW_LEVELS = 8
@@ -96,10 +96,10 @@ def varies_as_intervals_do(values: Floats) -> bool:
 
 def _windows(values: Floats, rate_hz: float) -> list[Floats]:
     """Stretches from all over the channel that have no missing values and are not flat."""
-    size = min(len(values), round(_WINDOW_S * rate_hz))
+    size = min(len(values), round(WINDOW_S * rate_hz))
     if size < _SHORTEST_WINDOW_S * rate_hz:
         return []
-    count = min(_MOST_WINDOWS, len(values) // size)
+    count = min(MOST_WINDOWS, len(values) // size)
     windows = [values[start : start + size] for start in np.linspace(0, len(values) - size, count).astype(int)]
     return [window for window in windows if np.isfinite(window).all() and np.ptp(window) > 0]
 

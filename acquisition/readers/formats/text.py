@@ -13,7 +13,12 @@ from acquisition.readers.labels.pvt import holds_pvt_trials
 from acquisition.readers.labels.table import holds_labels, read_label_table
 from acquisition.readers.naming import is_labels
 from acquisition.readers.options import ReadOptions
-from acquisition.readers.samples.guess_from_headings import names_eeg, names_signals, stated_columns
+from acquisition.readers.samples.guess_from_headings import (
+    has_only_empty_marks,
+    names_eeg,
+    names_signals,
+    stated_columns,
+)
 from acquisition.readers.samples.guess_time import SLOWEST_EEG_HZ
 from acquisition.readers.samples.guessing import describe_and_read
 from acquisition.readers.samples.layouts import Layout, open_samples
@@ -49,7 +54,7 @@ def _samples_beside_labels(table: Table, options: ReadOptions) -> Session | None
     """A column `label` stands beside samples as well as in a list of events. Only samples come many to the second."""
     if len(table.sample[0]) < _MANY_ROWS or is_labels(table.file.path) or table.find(ONSET):
         return None
-    if not options.time_unit and not _has_unix_times(table):
+    if not options.time_unit and not _has_unix_times(table) and not has_only_empty_marks(table):
         options = replace(options, time_unit="s")
     with suppress(InputError):
         session = _read_samples(table, None, options, None)

@@ -22,6 +22,7 @@ from acquisition.readers.options import COLUMN_KINDS, LABEL, MARKER, SKIP, Colum
 from acquisition.readers.samples.guess_time import with_time_columns
 from acquisition.readers.samples.layouts import Layout, amended
 from acquisition.readers.samples.table_description import (
+    NUMBERED,
     SIGNAL_KINDS,
     STATED,
     STREAM_KINDS,
@@ -49,8 +50,6 @@ _KIND_BY_HEADING = (
     ),
 )
 _SAYS_EEG = re.compile(r"(eeg|exg)\b.*|(eeg|exg) ?\d+|electrode ?\d*")
-NUMBERED = re.compile(r"(ch|chan|channel|e) ?\d+")
-"""A heading that any recorder may give any signal. It is EEG beside named EEG, and otherwise judged by its values."""
 _BAND_POWER = re.compile(r"(hsi|headbandon|delta|theta|alpha|beta|gamma)\b")
 _AXES = ("x", "y", "z")
 _UNITS_OF_ACCELERATION = ("g", "mg", "m/s2", "m/s^2", "m/s²")
@@ -64,6 +63,12 @@ def names_signals(table: Table) -> bool:
     columns = table.numeric if table.sample[0] else range(len(table.headings))
     headings = [table.headings[column] for column in columns]
     return any(_kind_by_heading(h) in SIGNAL_KINDS or NUMBERED.fullmatch(h.key) for h in headings)
+
+
+def has_only_empty_marks(table: Table) -> bool:
+    """Whether the table has columns of markers or labels, and their first cells are all empty."""
+    columns = [column for column, heading in enumerate(table.headings) if _kind_by_heading(heading) in (MARKER, LABEL)]
+    return bool(columns) and not any(filled_cells(table.sample[column]) for column in columns)
 
 
 def names_eeg(table: Table) -> bool:

@@ -30,6 +30,7 @@ from acquisition.readers.tables.table import Table, counts_up, rises
 from acquisition.streams import EEG, EYELID, OTHER_TYPE, PPG, Floats
 
 SLOWEST_EEG_HZ = 20.0
+_HINT_OF_TIME = re.compile(r"^t | (s|sec|seconds)$")
 _TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
 _UNIT_NAMES = {
     "s": "seconds",
@@ -211,10 +212,10 @@ def _numbers_are_times(table: Table, column: int, values: Floats, absolute: bool
 def _is_hinted(table: Table, column: int, values: Floats) -> bool:
     """Whether the heading has a unit or a word of time in it, or this is the first column and has no heading."""
     heading = table.headings[column]
-    if heading.time_unit or telltale(heading.label) == TIME_KIND:
+    if heading.time_unit or telltale(heading.label) == TIME_KIND or _HINT_OF_TIME.search(heading.key):
         return True
     unheaded = not table.has_header or (heading.label == "column 1" and not counts_up(values))
-    return unheaded and column == 0 and len(table.headings) > 1
+    return unheaded and (column,) == table.numeric[:1] and len(table.headings) > 1
 
 
 # The unit of the times, and the rate

@@ -7,16 +7,17 @@ import numpy as np
 
 from acquisition.channels.kinds import COUNTER, ELECTRODES, OTHER, SCALP, TRIGGER, VEHICLE_KINDS
 from acquisition.channels.units import microvolts_per
-from acquisition.channels.waveforms import Verdict, judge_waveform
+from acquisition.channels.waveforms import MOST_WINDOWS, WINDOW_S, Verdict, judge_waveform
 from acquisition.errors import InputError
 from acquisition.readers.options import ReadOptions
-from acquisition.readers.samples.guess_from_headings import NUMBERED, no_signal
+from acquisition.readers.samples.guess_from_headings import no_signal
 from acquisition.readers.samples.guess_time import (
     rough_rate_hz,
     with_timing,
 )
 from acquisition.readers.samples.rows import STUDIED_ROWS, Rows
 from acquisition.readers.samples.table_description import (
+    NUMBERED,
     SIGNAL_KINDS,
     UNKNOWN_NUMBERS,
     UNKNOWN_WORDS,
@@ -25,7 +26,9 @@ from acquisition.readers.samples.table_description import (
 from acquisition.readers.tables.table import Table, rises
 from acquisition.streams import OTHER_TYPE
 
-_MAYBE_PULSE = re.compile(r"(raw )?(pulse|ir|infra ?red|red|green|photo)( (raw|signal|sensor|value|led|count))?")
+_MAYBE_PULSE = re.compile(
+    r"(raw )?(pulse|hr|heart|ir|infra ?red|red|green|photo)( (raw|signal|sensor|value|led|count))?"
+)
 _OTHER_SENSOR = re.compile(
     r".*\b(hr|heart ?rate|bpm|skin|conductance|speed|velocity|yaw|pitch|roll|pressure|light|lux|altitude)\b.*"
 )
@@ -137,7 +140,7 @@ def _with_judged(
 ) -> TableDescription:
     if not unnamed:
         return description
-    values = rows.values(unnamed, min(STUDIED_ROWS, max(1, round(120 * rate_hz))))
+    values = rows.excerpts(unnamed, MOST_WINDOWS, max(1, round(WINDOW_S * rate_hz)))
     verdicts = [judge_waveform(column, rate_hz) for column in values.T]
     eeg = [verdict for verdict in verdicts if verdict.kind == SCALP]
     if len(verdicts) >= _SMALLEST_BANK and 2 * len(eeg) >= len(verdicts):

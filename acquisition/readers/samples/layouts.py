@@ -14,7 +14,9 @@ from acquisition.readers.samples.vendors import (
     empatica,
     enobio,
     eyelink,
+    interval_lists,
     listed_headings,
+    live_link_face,
     muselab,
     openbci,
     opends,
@@ -116,7 +118,7 @@ LAYOUTS = (
     Layout("BioSPPy", "Simple Text Format", read_header=listed_headings.read_biosppy_header),
     Layout("MuseLab", r"^[\d.]+, ?\S*/(eeg|acc|gyro|elements/\w+),", rewrite=muselab.open_messages),
     # Programs that record several kinds of sensor
-    Layout("iMotions", r"^\W?StudyName\W+ExportDate\b|^\W?Row\W+Timestamp\W+EventSource\b", _IMOTIONS),
+    Layout("iMotions", r"^(?=.*\bEventSource\b)(?=.*\bTimestamp\b)", _IMOTIONS),
     Layout(
         "Shimmer",
         r"Timestamp\w{0,12}_(UN)?CAL\b",
@@ -148,6 +150,12 @@ LAYOUTS = (
         r"\bFrameNumber\b.*\bTimeStamp\b.*(EyelidOpening|HeadPositionQ|GazeDirectionQ)",
         {"TimeStamp": Column(kind="time", unit="100ns"), "RealTimeClock": Column(unit="100ns"), "*Delay": _OTHER},
     ),
+    Layout(
+        "Live Link Face",
+        r"^Timecode,BlendShapeCount\b",
+        {"Timecode": Column(kind="time", unit="s"), "EyeBlink*": _EYELID, "*": _OTHER},
+        rewrite=live_link_face.open_take,
+    ),
     Layout("EyeLink", r"^\*\* CONVERTED FROM|^SAMPLES\s+(GAZE|HREF|PUPIL)\b", rewrite=eyelink.open_asc),
     # Heart
     Layout("Empatica intervals", r"^\W?\d[\d.,: -]{9,40}\W+IBI\W*$", read_header=empatica.read_intervals_header),
@@ -164,6 +172,7 @@ LAYOUTS = (
     Layout("Polar HRM", r"^\[Params\][^\[]*^Interval=238\b", rewrite=polar_hrm.open_intervals),
     # Told by their shape alone
     Layout("channels in rows", r"^.{400}", rewrite=channels_in_rows.open_turned),
+    Layout("lists of intervals", r"(?<![a-z])(rr|ibi|ppi)", read_header=interval_lists.read_lists),
     Layout("BrainFlow", without_header=True, read_header=openbci.read_brainflow_header),
     Layout("Enobio", without_header=True, read_header=enobio.read_header),
 )

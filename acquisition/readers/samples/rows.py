@@ -12,6 +12,7 @@ from acquisition.readers.errors import NotARecording
 from acquisition.readers.options import LABEL, MARKER
 from acquisition.readers.samples.marks import Mark, MarkColumn, all_marks
 from acquisition.readers.samples.table_description import (
+    NUMBERED,
     SIGNAL_KINDS,
     UNKNOWN_NUMBERS,
     UNKNOWN_WORDS,
@@ -79,6 +80,14 @@ class Rows:
         stop = len(self) if most_rows is None else min(len(self), most_rows)
         starts = range(0, stop, _BLOCK_ROWS)
         return np.concatenate([self.spill.read(start, min(start + _BLOCK_ROWS, stop))[:, places] for start in starts])
+
+    def excerpts(self, columns: Sequence[int], count: int, size: int) -> Floats:
+        """Up to `count` stretches of `size` rows from all over the table, end to end, as (rows, columns)."""
+        if len(self) <= count * size:
+            return self.values(columns)
+        places = [self.columns.index(column) for column in columns]
+        starts = np.linspace(0, len(self) - size, count).astype(int).tolist()
+        return np.concatenate([self.spill.read(start, start + size)[:, places] for start in starts])
 
     def known_values(self, column: int) -> Floats:
         """A column's first values that are not missing."""
@@ -240,7 +249,8 @@ def read_rows(table: Table, description: TableDescription, typed_by: Sequence[in
 def _strict_columns(description: TableDescription) -> set[int]:
     """The columns in which a word makes a row odd. In one that nothing uses, it is only a missing value."""
     if not description.of_kind(*SIGNAL_KINDS):
-        return set(description.of_kind(UNKNOWN_NUMBERS))
+        unknown = description.of_kind(UNKNOWN_NUMBERS)
+        return set(unknown if len(unknown) == 1 else description.named(NUMBERED, UNKNOWN_NUMBERS))
     streams = description.streams()
     streams.pop(OTHER_TYPE, None)
     if VEHICLE in streams:

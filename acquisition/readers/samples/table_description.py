@@ -19,6 +19,9 @@ UNKNOWN_WORDS = "unknown words"
 STATED = "you said so"
 """The evidence for what an option or a description gives."""
 
+NUMBERED = re.compile(r"(ch|chan|channel|e) ?\d+")
+"""A heading that any recorder may give any signal. It is EEG beside named EEG, and otherwise judged by its values."""
+
 STREAM_KINDS = {
     EEG: (SCALP,),
     GYRO: ("gyro",),

@@ -174,6 +174,9 @@ def place_samples(
     """An amplifier samples evenly whatever its stamps say. A simulator or a camera logs when it has a frame."""
     origin_s = float(stamps_s[0])
     stamps_s = stamps_s - origin_s
+    if stream_type == EYELID and _in_whole_seconds(stamps_s):
+        warnings.append(f"{path.name} is stamped in whole seconds, so its frames were spread evenly over each.")
+        stamps_s = _spread_within_seconds(stamps_s)
     bursts = _Bursts.of(stamps_s)
     if bursts:
         return _from_bursts(path, bursts, origin_s, declared_hz, warnings)
@@ -187,6 +190,19 @@ def place_samples(
     else:
         sampling = _from_uneven_stamps(path, stamps_s, step_s, stream_type, declared_hz, warnings)
     return replace(sampling, origin_s=origin_s)
+
+
+def _in_whole_seconds(stamps_s: Floats) -> bool:
+    steps_s = np.diff(stamps_s)
+    if not steps_s.any() or steps_s.min() < 0:
+        return False
+    return np.median(steps_s) == 0 and not (stamps_s % 1).any()
+
+
+def _spread_within_seconds(stamps_s: Floats) -> Floats:
+    """A camera's rate may change at any time, so each second's frames are spread over that second alone."""
+    _, firsts, sizes = np.unique(stamps_s, return_index=True, return_counts=True)
+    return np.asarray(stamps_s + (np.arange(len(stamps_s)) - np.repeat(firsts, sizes)) / np.repeat(sizes, sizes))
 
 
 def typical_step(stamps_s: Floats, stream_type: str) -> float:
@@ -415,12 +431,18 @@ def _unix_s(wall_clock: Times, unit: str) -> Floats:
     return values * (unix_seconds_per(known[0]) or 1.0)
 
 
+def _keeps_pace(wall_s: Floats, times_s: Floats) -> bool:
+    """A computer's count of microseconds can be as large as a Unix time, but runs a million times as fast."""
+    every = max(1, len(wall_s) // 20)
+    return len(wall_s) < 3 or bool(np.median(np.diff(wall_s[::every])) < 100 * np.median(np.diff(times_s[::every])))
+
+
 def _checked_by_wall_clock(
     path: Path, sampling: Sampling, wall_s: Floats, warnings: list[str]
 ) -> tuple[Sampling, float | None]:
     """The sampling with the dropouts that the wall clock shows, and the Unix time of its origin."""
     known = np.isfinite(wall_s)
-    if not known.any():
+    if not known.any() or not _keeps_pace(wall_s[known], sampling.times[known]):
         return sampling, None
     missing_s = lasting_jumps(wall_s - sampling.times, _SMALLEST_JUMP_S)
     missing_s[sampling.times >= sampling.times[-1] - _LASTING_S] = 0  # these have had no time to catch up

@@ -132,7 +132,7 @@ def _first_rows(path: Path, lines: list[str], options: ReadOptions) -> tuple[str
 def _find_separator(path: Path, lines: list[str], decimal: str | None) -> str:
     """The first separator that splits most of the later lines, which lie below any titles."""
     declared = _SEPARATOR_LINE.fullmatch("".join(lines[:1]))
-    if declared:
+    if declared and declared[1] in "".join(lines[1:]):
         return declared[1]
     filled = [line for line in lines if line.strip() and not COMMENT.match(line)]
     half = len(filled) // 2
@@ -217,7 +217,8 @@ def _rows_above_data(rows: list[Row], numeric: list[int]) -> tuple[list[int], in
     for index, (_, cells) in enumerate(rows):
         judged = filled_cells(cells[column] for column in numeric if column < len(cells))
         values = sum(map(is_value, judged))
-        if _could_be_header(judged, values, len(numeric)) or (candidates and not values and _mostly_units(cells)):
+        is_units = bool(candidates) and not values and _mostly_units(cells)
+        if is_units or _could_be_header(judged, values, len(numeric)) or _heads_one_column_beside_an_index(cells):
             candidates.append(index)
         elif _begins_data(rows, index, candidates, values, len(numeric)):
             return candidates, index
@@ -229,6 +230,11 @@ def _could_be_header(judged: list[str], values: int, numeric_count: int) -> bool
     if not values and 2 * len(judged) > numeric_count:
         return True
     return len(judged) >= numeric_count - 1 and _names_time(judged)
+
+
+def _heads_one_column_beside_an_index(cells: list[str]) -> bool:
+    """pandas writes `,Cz` above its index and one column."""
+    return len(cells) == 2 and not cells[0].strip() and bool(filled_cells(cells)) and not is_value(cells[1])
 
 
 def _begins_data(rows: list[Row], index: int, candidates: list[int], values: int, numeric_count: int) -> bool:
