@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from acquisition.channels.devices import device_of
 from acquisition.channels.kinds import KINDS, OTHER, SCALP, TRIGGER, names_scalp, telltale, vehicle_kind
@@ -20,6 +21,15 @@ _NUMBERED = re.compile(r"(ch(an(nel)?)?|electrode|e)? ?\d+")
 _IN_A_BANK = re.compile(r"[a-z]+ ?\d+[ab]?")
 _GYRO_AXES = 3
 _KINDS_THAT_NAME_STREAMS = ("eog", "ecg", "emg", "eyelid", "ppg", "accelerometer", "magnetometer", TRIGGER)
+
+
+class _Evidence(Enum):
+    """Why a channel of an EEG stream may be on the scalp. `IN_A_BANK` is a label such as B12."""
+
+    NAMED = auto()
+    IN_A_BANK = auto()
+    SPARE_INPUT = auto()
+    NONE = auto()
 
 
 @dataclass
@@ -121,25 +131,36 @@ def _name_gyro_axes(channels: list[_Channel]) -> None:
 
 def _scalp_channels(unknown: list[_Channel]) -> list[_Channel]:
     """Of an EEG stream's channels that nothing gave away, the scalp's. Weak evidence counts only without stronger."""
-    candidates = _with_units_of_eeg(unknown)
-    some_declared_eeg = any(channel.declared == SCALP for channel in unknown)
-    spare = [channel for channel in candidates if _is_spare_input(channel, some_declared_eeg)]
-    firm = [channel for channel in candidates if not _is_spare_input(channel, some_declared_eeg)]
-    named = [channel for channel in firm if _is_named_as_eeg(channel)]
-    in_banks = [c for c in firm if not _is_named_as_eeg(c) and _IN_A_BANK.fullmatch(words(c.label))]
+    some_declared_eeg = SCALP in [channel.declared for channel in unknown]
+    by_evidence: dict[_Evidence, list[_Channel]] = {evidence: [] for evidence in _Evidence}
+    for channel in _with_units_of_eeg(unknown):
+        by_evidence[_evidence_of_eeg(channel, some_declared_eeg)].append(channel)
+    named, in_banks = by_evidence[_Evidence.NAMED], by_evidence[_Evidence.IN_A_BANK]
     if len(in_banks) > len(named):
         return named + in_banks
-    return named or spare or firm
+    return named or by_evidence[_Evidence.SPARE_INPUT] or by_evidence[_Evidence.NONE]
+
+
+def _evidence_of_eeg(channel: _Channel, some_declared_eeg: bool) -> _Evidence:
+    if _is_spare_input(channel, some_declared_eeg):
+        return _Evidence.SPARE_INPUT
+    if _is_named_as_eeg(channel):
+        return _Evidence.NAMED
+    return _Evidence.IN_A_BANK if _IN_A_BANK.fullmatch(words(channel.label)) else _Evidence.NONE
 
 
 def _with_units_of_eeg(channels: list[_Channel]) -> list[_Channel]:
     """Where some channels are voltages, or their units differ, the units tell EEG from other sensors."""
-    if any(microvolts_per(channel.unit) for channel in channels):
-        return [c for c in channels if microvolts_per(c.unit) or (not c.unit and names_scalp(c.label))]
-    units = {channel.unit for channel in channels if channel.unit}
+    units = {channel.unit for channel in channels} - {""}
+    if any(map(microvolts_per, units)):
+        return list(filter(_could_be_a_scalp_voltage, channels))
     if len(units) > 1:
         return [channel for channel in channels if not channel.unit or names_scalp(channel.label)]
     return channels
+
+
+def _could_be_a_scalp_voltage(channel: _Channel) -> bool:
+    return bool(microvolts_per(channel.unit)) if channel.unit else names_scalp(channel.label)
 
 
 def _is_spare_input(channel: _Channel, some_declared_eeg: bool) -> bool:

@@ -12,6 +12,8 @@ from acquisition.streams import Floats
 
 _SLOWEST_UNNAMED_EEG_HZ = 50.0
 """No amplifier records EEG more slowly. Cameras, simulators and wearables do."""
+_USUAL_EEG_HZ = 99.0
+"""From 100 Hz on, a rate alone is evidence of EEG."""
 _SLOWEST_PULSE_HZ = 15.0
 WINDOW_S = 8.0
 _SHORTEST_WINDOW_S = 4.0
@@ -57,6 +59,8 @@ def judge_waveform(values: Floats, rate_hz: float) -> Verdict:
         return Verdict(OTHER, f"{rate_hz:.3g} Hz is too slow for EEG")
     if len(values) > 10 * _FEW_LEVELS and len(np.unique(values[np.isfinite(values)])) <= _FEW_LEVELS // 2:
         return Verdict(OTHER, "it is flat, or holds only a few levels")
+    if shape is None and rate_hz < _USUAL_EEG_HZ:
+        return Verdict(OTHER, f"{rate_hz:.3g} Hz is slow for EEG, and it is too short to show a spectrum")
     if shape is None:
         return Verdict(SCALP, f"{rate_hz:.4g} Hz is a rate of EEG, and it is too short to show a spectrum")
     return _by_spectrum(shape, rate_hz)

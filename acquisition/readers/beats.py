@@ -13,6 +13,7 @@ from acquisition.readers.tables.headings import TIME_UNITS
 from acquisition.session import Stream
 from acquisition.streams import BEATS, INTERVAL, Floats, StreamInfo
 
+_BEATS_INFO = StreamInfo(BEATS, BEATS, 0.0, (INTERVAL,), units=("s",), format="double64", kinds=(INTERVAL,))
 _EXACT_S = 0.012
 """Stamps that are the beats' own times differ from the intervals only by rounding, to 0.01 s at the coarsest."""
 _LAST_BEATS = 5
@@ -33,23 +34,26 @@ def beats_stream(source: Stream, stamps_s: Floats | None) -> Stream:
     times = np.cumsum(intervals_s)
     if stamps_s is not None and len(intervals_s):
         times = _beat_times(intervals_s, stamps_s[np.nonzero(is_beat)[0]])
-    info = StreamInfo(BEATS, BEATS, 0.0, (INTERVAL,), ("s",), "double64", "", source.info.synthetic, (INTERVAL,))
+    info = replace(_BEATS_INFO, synthetic=source.info.synthetic)
     return Stream.from_array(info, times, intervals_s[:, None])
 
 
 def beats_inside(stream: Stream) -> Stream | None:
     """The beats in a channel of another stream whose kind, label or stream's type says intervals, if there is one."""
-    if not len(stream) or stream.info.format == "string":
-        return None
-    info = stream.info
-    columns = columns_of(info, INTERVAL)
-    if not columns and len(info.channels) == 1 and (may_name_intervals(info.type) or may_name_intervals(info.name)):
-        columns = [0]
-    columns = columns or [column for column, label in enumerate(info.channels) if may_name_intervals(label)]
+    columns = _interval_columns(stream.info) if len(stream) else []
     if not columns:
         return None
     source = take_columns(stream, columns[:1], BEATS)
     return beats_stream(source, stream.times) if interval_unit(source.values[:, 0]) else None
+
+
+def _interval_columns(info: StreamInfo) -> list[int]:
+    if info.format == "string":
+        return []
+    if len(info.channels) == 1 and (may_name_intervals(info.type) or may_name_intervals(info.name)):
+        return [0]
+    named = [column for column, label in enumerate(info.channels) if may_name_intervals(label)]
+    return columns_of(info, INTERVAL) or named
 
 
 def with_own_beat_times(stream: Stream) -> Stream:

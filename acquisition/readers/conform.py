@@ -148,6 +148,10 @@ def _main(session: Session) -> Stream | None:
     return session.streams[0] if session.streams else None
 
 
+def _of_type(streams: list[Stream], stream_type: str) -> list[Stream]:
+    return [stream for stream in streams if stream.info.type == stream_type]
+
+
 def _relabelled(stream: Stream, said: Overrides, main: bool) -> Stream:
     labels = said.labels(stream.info, main=main)
     if labels == stream.info.channels:
@@ -185,14 +189,14 @@ def _conversion(stream: Stream, said: Overrides, main: bool) -> Conversion:
 
 def _with_all_eeg(streams: list[Stream]) -> list[Stream]:
     """Channels that the reader set aside, and that the user calls EEG, join the EEG."""
-    for stream in [stream for stream in streams if stream.info.type == OTHER_TYPE]:
+    for stream in _of_type(streams, OTHER_TYPE):
         streams = _with_eeg_of(stream, streams)
     return streams
 
 
 def _with_eeg_of(source: Stream, streams: list[Stream]) -> list[Stream]:
     columns = columns_of(source.info, SCALP)
-    eeg = [stream for stream in streams if stream.info.type == EEG][:1]
+    eeg = _of_type(streams, EEG)[:1]
     if not columns or (eeg and not np.array_equal(eeg[0].times, source.times)):
         return streams
     moved = take_columns(source, columns, EEG)
@@ -203,9 +207,9 @@ def _with_eeg_of(source: Stream, streams: list[Stream]) -> list[Stream]:
 def _with_gyro(streams: list[Stream], *, eeg_only: bool) -> list[Stream]:
     """Where there is no Gyro stream, one is made of the gyro inside another."""
     sampled = [stream for stream in streams if len(stream) and stream.info.rate_hz]
-    if any(stream.info.type == GYRO for stream in sampled):
+    if _of_type(sampled, GYRO):
         return streams
-    holders = [stream for stream in sampled if stream.info.type == EEG][:1]
+    holders = _of_type(sampled, EEG)[:1]
     if not eeg_only:
         holders += [stream for stream in sampled if stream.info.type != EEG]
     for stream in holders:
@@ -218,7 +222,7 @@ def _with_gyro(streams: list[Stream], *, eeg_only: bool) -> list[Stream]:
 
 def _with_beats(streams: list[Stream]) -> list[Stream]:
     """Where there is no Beats stream, one is made of the intervals that a strap sent in another."""
-    if any(stream.info.type == BEATS for stream in streams):
+    if _of_type(streams, BEATS):
         return streams
     for stream in streams:
         if not stream.info.rate_hz or INTERVAL in stream.info.kinds:

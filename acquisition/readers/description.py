@@ -196,15 +196,20 @@ def _column(key: str, said: Any) -> Column:
     if isinstance(said, str):
         said = {"kind": said}
     _check_keys(said, tuple(field.name for field in fields(Column)), key)
-    texts = [value for name, value in said.items() if name != "scale"]
-    if not key or not all(isinstance(text, str) for text in texts):
-        raise InputError(f"the heading, name, kind and unit of {key or 'a column'} are text, between quotes.")
-    if "scale" in said and not (_is_number(said["scale"]) and said["scale"]):
-        raise InputError(f"the scale of {key} is the size of one count, a number other than 0.")
+    _check_column_values(key, said)
     kind = said.get("kind", "").casefold()
     if kind and kind not in COLUMN_KINDS:
         raise InputError(f"{key} is of an unknown kind, {kind!r}. {suggest(kind, COLUMN_KINDS)}")
     return Column(said.get("name", ""), kind, said.get("unit", ""), float(said.get("scale", 0)))
+
+
+def _check_column_values(key: str, said: Mapping[str, Any]) -> None:
+    texts = [said.get(name, "") for name in ("name", "kind", "unit")]
+    if not key or set(map(type, texts)) != {str}:
+        raise InputError(f"the heading, name, kind and unit of {key or 'a column'} are text, between quotes.")
+    scale = said.get("scale", 1)
+    if not _is_number(scale) or scale == 0:
+        raise InputError(f"the scale of {key} is the size of one count, a number other than 0.")
 
 
 def _check_keys(given: Any, valid: tuple[str, ...], owner: str) -> None:

@@ -146,12 +146,9 @@ def _said_of_channels(said: Overrides, info: StreamInfo, *, main: bool) -> list[
 
 
 def _changed(column: DescribedColumn, change: Column, of_all_eeg: Overrides) -> DescribedColumn:
-    kind = change.kind or column.kind
-    if change.name != column.name and not change.kind and not column.is_stated:
-        kind = telltale(change.name) or kind  # to relabel a channel is to say what it is
+    kind = change.kind or _kind_after_renaming(column, change.name)
     if kind in ELECTRODES:
-        unit = change.unit or of_all_eeg.units.get(ALL_EEG, "")
-        change = replace(change, unit=unit, scale=change.scale or of_all_eeg.scales.get(ALL_EEG, 0.0))
+        change = _with_units_of_all_eeg(change, of_all_eeg)
     return replace(
         column,
         name=change.name,
@@ -160,6 +157,18 @@ def _changed(column: DescribedColumn, change: Column, of_all_eeg: Overrides) -> 
         scale=change.scale or column.scale,
         evidence=column.evidence if kind == column.kind else STATED,
     )
+
+
+def _kind_after_renaming(column: DescribedColumn, name: str) -> str:
+    """To relabel a channel is to say what it is."""
+    if name == column.name or column.is_stated:
+        return column.kind
+    return telltale(name) or column.kind
+
+
+def _with_units_of_all_eeg(change: Column, said: Overrides) -> Column:
+    unit = change.unit or said.units.get(ALL_EEG, "")
+    return replace(change, unit=unit, scale=change.scale or said.scales.get(ALL_EEG, 0.0))
 
 
 def _table_lines(description: TableDescription, options: ReadOptions) -> list[str]:

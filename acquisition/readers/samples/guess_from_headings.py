@@ -36,6 +36,7 @@ from acquisition.readers.tables.headings import SYNTHETIC, Heading
 from acquisition.readers.tables.numbers import filled_cells, is_number, is_truth_value
 from acquisition.readers.tables.table import Table, counts_up
 from acquisition.streams import GYRO, INTERVAL, VEHICLE
+from acquisition.text import StandIn
 
 # Headings that only tables have, matched against the whole heading in lower-case words. The first row that fits counts.
 _KIND_BY_HEADING = (
@@ -89,7 +90,7 @@ def guess_from_headings(
     description = TableDescription(
         columns=tuple(_describe_column(table, stated, column) for column in range(len(table.headings))),
         layout=layout.name if layout else "",
-        separator="" if layout and layout.rewrite else table.separator,
+        separator=options.separator or ("" if isinstance(table.file, StandIn) else table.separator),
         first_line=table.first_line,
         missing=(*options.missing, *(layout.missing if layout else ())),
         joined=joined,

@@ -288,27 +288,36 @@ def _in_unit(description: TableDescription, unit: str, evidence: str) -> TableDe
 
 
 def _with_guessed_unit(description: TableDescription, name: str, values: Floats) -> TableDescription:
-    counting = len(values) > 1 and np.median(np.diff(values[:STUDIED_ROWS])) == 1
-    if counting and description.rate_hz and values[0] < WALL_CLOCK_S and lost_by_counter(values) is not None:
+    counting = _steps_by_one(np.diff(values[:STUDIED_ROWS]))
+    if counting and description.rate_hz and _counts_samples(values):
         return _in_unit(description, SAMPLES, "the times go up by 1")
     unix_unit = unit_of_dates(values)
     if unix_unit:
         return _in_unit(description, unix_unit, "only in this unit are the times dates of these years")
-    fitting = _unit_that_fits(values, description, counting=bool(counting))
+    fitting = _unit_that_fits(values, description, counting=counting)
     if fitting:
-        unit, rate_hz = fitting
-        if unit not in ("s", DAYS) and not description.rate_hz:
-            warning = f"The times in {name} were read as {_UNIT_NAMES[unit]}; --time-unit overrules this."
-            description = description.with_warning(warning)
-        return _in_unit(description, unit, f"it gives {rate_hz:.4g} Hz, which fits such a signal")
-    if not counting:
-        return _in_unit(description, "s", "no unit gives a usual rate")
-    if description.rate_hz:
-        return _in_unit(description, SAMPLES, "the times go up by 1")
-    raise InputError(
-        f"The times in {name} go up by 1, which may be a second (1 Hz), a millisecond or a sample. "
-        "Give --rate or --time-unit."
-    )
+        return _in_fitting_unit(description, name, *fitting)
+    return _in_samples(description, name) if counting else _in_unit(description, "s", "no unit gives a usual rate")
+
+
+def _counts_samples(values: Floats) -> bool:
+    return bool(values[0] < WALL_CLOCK_S) and lost_by_counter(values) is not None
+
+
+def _in_fitting_unit(description: TableDescription, name: str, unit: str, rate_hz: float) -> TableDescription:
+    if unit not in ("s", DAYS) and not description.rate_hz:
+        warning = f"The times in {name} were read as {_UNIT_NAMES[unit]}; --time-unit overrules this."
+        description = description.with_warning(warning)
+    return _in_unit(description, unit, f"it gives {rate_hz:.4g} Hz, which fits such a signal")
+
+
+def _in_samples(description: TableDescription, name: str) -> TableDescription:
+    if not description.rate_hz:
+        raise InputError(
+            f"The times in {name} go up by 1, which may be a second (1 Hz), a millisecond or a sample. "
+            "Give --rate or --time-unit."
+        )
+    return _in_unit(description, SAMPLES, "the times go up by 1")
 
 
 def unit_of_dates(values: Floats) -> str | None:

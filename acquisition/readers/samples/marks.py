@@ -99,7 +99,9 @@ def all_marks(columns: list[MarkColumn], row_count: int, warnings: list[str]) ->
     for column in columns:
         if column.overflowed:
             warnings.append(f"{column.name} changes too often to hold events, and was left out.")
-        elif marks := list(column.marks(row_count)):
+            continue
+        marks = list(column.marks(row_count))
+        if marks:
             filled.append((column.name, marks))
     if len(filled) == 1:
         return filled[0][1]

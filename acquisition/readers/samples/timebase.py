@@ -213,11 +213,24 @@ def typical_step(stamps_s: Floats, stream_type: str) -> float:
     bursts = _Bursts.of(stamps_s)
     if bursts:
         return 1 / bursts.rate_hz
+    if _lie_on_a_grid(stamps_s):
+        return float(f"{np.median(np.diff(stamps_s)):.9g}")
     in_small_steps = np.median(np.abs(np.diff(stamps_s[:1000], prepend=0))) < 2
     pace = measure_pace(_without_holes(stamps_s, stream_type)) if in_small_steps else None
     if pace:
         return float(f"{1 / pace.rate_hz:.9g}")
     return max(0.0, float(np.median(np.diff(stamps_s))))
+
+
+def _lie_on_a_grid(stamps_s: Floats) -> bool:
+    """Whether every step is a whole number of the usual one, so that a long step means lost rows, however many."""
+    steps_s = np.diff(stamps_s[:STUDIED_ROWS])
+    usual_s = float(np.median(steps_s))
+    # Stamps that were merely rounded, as to milliseconds, lie on the grid of their last digit.
+    if usual_s <= 0 or abs(np.log10(usual_s) - round(np.log10(usual_s))) < 0.01:
+        return False
+    steps = steps_s / usual_s
+    return bool(steps.min() > 0.99 and np.abs(steps - np.rint(steps)).max() < 0.01 and (steps < 1.5).mean() > 0.8)
 
 
 def _without_holes(stamps_s: Floats, stream_type: str) -> Floats:
@@ -267,7 +280,7 @@ def _computed_times(stamps_s: Floats, step_s: float) -> Sampling | None:
     if steps.min() < 0.6 or ((steps > 1.4) & (steps < 1.6)).any():  # neither one step nor two
         return None
     runs = list(pairwise([0, *(np.flatnonzero(steps > 1.5) + 1).tolist(), len(stamps_s)]))
-    if len(runs) > max(1, len(stamps_s) // 20):
+    if len(runs) > max(1, len(stamps_s) // 20) and not _lie_on_a_grid(stamps_s):
         return None
     measured_hz = (len(stamps_s) - len(runs)) / sum(float(stamps_s[stop - 1] - stamps_s[start]) for start, stop in runs)
     # A whole rate is taken if it explains the stamps to within their rounding to milliseconds.

@@ -3,7 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass, field, replace
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from statistics import mode
 
@@ -395,11 +395,9 @@ def _decimal_marks(
     """Each column's own mark where its cells show one, and otherwise that of the first column that does."""
     if given:
         return (given,) * len(columns)
-    evident = [evident_mark(cells) for cells in columns]
-    numeric = [column for column in numeric if column < len(columns)]
-    shown = [evident[column] for column in numeric if evident[column]]
-    usual = shown[0] if shown else _likelier_mark(path, [columns[column] for column in numeric], separator)
-    return tuple(mark or usual or "." for mark in evident)
+    of_numbers = [cells for column, cells in enumerate(columns) if column in numeric]
+    usual = evident_mark(chain(*of_numbers)) or _likelier_mark(path, of_numbers, separator)
+    return tuple(evident_mark(cells) or usual for cells in columns)
 
 
 def _likelier_mark(path: Path, columns: list[tuple[str, ...]], separator: str) -> str:

@@ -186,3 +186,14 @@ def test_tables_without_a_known_signal_are_no_sessions_of_a_folder(tmp_path):
     write(tmp_path / "gaze.csv", table("time,gaze_x,gaze_y", TIMES, *VALUES.T))
     write(tmp_path / "results.csv", table("date,a,b", ["2024-01-01_10h00"] * 1500, *VALUES.T))
     assert [session.path.name for session in read_recordings([tmp_path])] == ["P1.edf"]
+
+
+def test_many_skipped_rows_are_gaps_and_no_lower_rate(tmp_path):
+    lines = [f"{TIMES[row]},blink,1" if row % 10 == 5 else line for row, line in enumerate(LINES[1:])]
+    check(opened(tmp_path, [LINES[0], *lines]), ROWS[ROWS % 10 != 5])
+
+
+def test_a_computers_microseconds_are_no_wall_clock(tmp_path):
+    check(
+        opened(tmp_path, table("time,Cz,Pz,Computer timestamp", TIMES, *VALUES.T, 5 * 10**9 + 4000 * ROWS).split("\n"))
+    )

@@ -223,3 +223,26 @@ def test_a_converters_counts_are_no_microvolts(tmp_path):
     assert session.stream().info.units == ("counts",) and said(session, "--scale")
     for option in ({"scale": 0.5}, {"unit": "uV"}):
         assert opened(tmp_path, "time,Cz", FRAMES / 250, counts, **option).stream().info.units == ("microvolts",)
+
+
+@pytest.mark.parametrize("form", ['"[{}]"', "{}"])
+def test_a_cell_may_list_the_intervals_of_a_packet(tmp_path, form):
+    packet_of_beat = np.ceil(BEAT_TIMES).astype(int)
+    seconds = np.unique(packet_of_beat)
+    between = ", " if "[" in form else " "
+    cells = [form.format(between.join(map(str, INTERVALS_MS[packet_of_beat == second]))) for second in seconds]
+    check_beats(opened(tmp_path, "timestamp,rr_intervals", 1_700_000_000 + seconds, cells))
+
+
+def test_live_link_face_counts_frames_in_its_timecode(tmp_path):
+    timecodes = [f"10:00:{frame // 60:02}:{frame % 60:02}.000" for frame in FRAMES]
+    session = opened(tmp_path, "Timecode,BlendShapeCount,EyeBlinkLeft", timecodes, [61] * 900, OPENING)
+    assert session.stream("Eyelid").info.rate_hz == 60
+    np.testing.assert_allclose(eyelids(session).T, [OPENING])
+
+
+def test_frames_stamped_in_whole_seconds_keep_their_time_when_the_rate_falls(tmp_path):
+    times = np.append(np.arange(600) / 30, 20 + np.arange(300) / 15)
+    stamps = [(datetime(2024, 1, 1) + timedelta(seconds=int(time_s))).isoformat() for time_s in times]
+    stream = opened(tmp_path, "Timestamp,eyelid", stamps, times).stream("Eyelid")
+    np.testing.assert_allclose(stream.column("eyelid"), stream.times, atol=0.04)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import islice
+from typing import NamedTuple
 
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.samples.vendors import open_rewritten, with_headings
@@ -17,30 +18,46 @@ _PULSE_HZ = 64
 _RATES_HZ = (1, 4, 32, _PULSE_HZ)
 _SLOW_SENSORS = {"EDA": "µS", "TEMP": "°C", "HR": "bpm"}
 _START = re.compile(r"\W?(?:(?P<unix>1\d{9})(?:[.,](?P<fraction>\d{1,9}))?\b|(?P<date>\d{4}-\d\d-\d\d[ T][\d:.]+))")
-_WHOLE_NUMBER = re.compile(r"\W?(\d{1,3})\b")
+_RATE = re.compile(r"\W?(\d{1,3})\b")
 _LINES_SEARCHED = 60
+
+
+class _Preamble(NamedTuple):
+    start_s: float
+    rate_hz: int
+    decimal: str
+    line_count: int
 
 
 def open_samples(file: TextFile, options: ReadOptions) -> Table | None:
     """The file's name says which sensor it is, or else its rate."""
-    head = list(islice(file.lines(), _LINES_SEARCHED))
-    filled = [number for number, line in enumerate(head) if re.match(r'"?[-\d]', line.strip())]
-    if len(filled) < 3:
-        return None
-    start_s = _start_s(head[filled[0]])
-    rate = _WHOLE_NUMBER.match(head[filled[1]])
-    if start_s is None or not rate or int(rate[1]) not in _RATES_HZ or _start_s(head[filled[2]]):
+    preamble = _preamble(list(islice(file.lines(), _LINES_SEARCHED)))
+    if preamble is None:
         return None
 
     def lines() -> Iterator[str]:
         for number, line in enumerate(file.lines()):
-            yield "\n" if number <= filled[1] else line
+            yield "\n" if number < preamble.line_count else line
 
+    table = open_rewritten(file, lines, replace(options, decimal=options.decimal or preamble.decimal))
+    headings = _headings(table, preamble.rate_hz)
+    return replace(with_headings(table, headings), rate_hz=float(preamble.rate_hz), start_s=preamble.start_s)
+
+
+def _preamble(lines: list[str]) -> _Preamble | None:
+    """The first two rows of numbers, if they are a start time and one of the E4's rates, and the third is a sample."""
+    numbered = [number for number, line in enumerate(lines) if re.match(r'"?[-\d]', line.strip())]
+    if len(numbered) < 3:
+        return None
+    start_line, rate_line, sample_line = (lines[number] for number in numbered[:3])
+    start_s = _start_s(start_line)
+    rate = _RATE.match(rate_line)
+    rate_hz = int(rate[1]) if rate else 0
+    if start_s is None or rate_hz not in _RATES_HZ or _start_s(sample_line):
+        return None
     # The rate's own decimal mark tells `12,5` from two numbers.
-    decimal = "," if re.match(r"\W?\d+,0+\b", head[filled[1]]) else "."
-    table = open_rewritten(file, lines, replace(options, decimal=options.decimal or decimal))
-    headings = _headings(table, int(rate[1]))
-    return replace(with_headings(table, headings), rate_hz=float(rate[1]), start_s=start_s)
+    decimal = "," if re.match(r"\W?\d+,0+\b", rate_line) else "."
+    return _Preamble(start_s, rate_hz, decimal, line_count=numbered[1] + 1)
 
 
 def read_intervals_header(table: Table) -> Table | None:
