@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording
@@ -51,7 +52,9 @@ def read_entry[T](entry: StudyEntry, work: Work[T], *, compare: bool, with_colum
         except InputError as error:
             if file.found.named and not entry.exclude:
                 raise
-            failures[number] = Failure(str(error), isinstance(error, NotARecording))
+            # Every command gives the same reason, however the path was spelt.
+            message = str(error).replace(str(file.path), file.path.name)
+            failures[number] = Failure(message, isinstance(error, NotARecording))
         else:
             runs.append(run)
     if not runs:
@@ -72,17 +75,17 @@ def without_runs(entry: StudyEntry, failures: Mapping[int, Failure]) -> StudyEnt
     return replace(entry, recordings=tuple(readable))
 
 
-def unreadable_runs(entry: StudyEntry, failures: Mapping[int, Failure]) -> tuple[list[StudyEntry], list[str]]:
-    """Return an excluded entry for each damaged run, and a warning for each stray file that is no recording."""
+def unreadable_runs(entry: StudyEntry, failures: Mapping[int, Failure]) -> tuple[list[StudyEntry], dict[Path, str]]:
+    """Return an excluded entry for each damaged run, and the stray files that are no recordings, with why."""
     excluded = []
-    warnings = []
+    skipped = {}
     for number, failure in failures.items():
         file = entry.recordings[number]
         if failure.not_a_recording and not file.row:
-            warnings.append(f"Skipped: {failure.message}")
+            skipped[file.path] = failure.message
         else:
             excluded.append(replace(entry, recordings=(file,), exclude=failure.message, is_unreadable=True))
-    return excluded, warnings
+    return excluded, skipped
 
 
 def entries_to_compare(counted: Sequence[StudyEntry], excluded: Sequence[StudyEntry]) -> set[StudyEntry]:

@@ -19,7 +19,6 @@ from acquisition.readers import ReadOptions
 from acquisition.session import Session
 from experiments.protocol.spellings import as_declared
 from experiments.study.catalogue import make_entries, with_names
-from experiments.study.entry import COLUMNS as COLUMNS  # TRANSITIONAL: use experiments.study.entry
 from experiments.study.entry import StudyEntry
 from experiments.study.files.copies import FilePair, find_copies
 from experiments.study.files.listing import list_files
@@ -38,8 +37,6 @@ from experiments.study.table_search import Tables, absolute, shown
 from experiments.study.tables import CONDITION, GROUP, SESSION, SESSIONS_TABLE, SUBJECT, Table
 from experiments.study.validation import validate
 
-StudySession = StudyEntry  # TRANSITIONAL: use experiments.study.entry.StudyEntry
-
 type RunTasks = Callable[[Sequence[Callable[[], Any]]], Sequence[Any]]
 """Runs some tasks, perhaps in other processes, and returns their results in order."""
 
@@ -54,8 +51,10 @@ class Study:
     folder: Path
     sessions: tuple[StudyEntry, ...]
     excluded: tuple[StudyEntry, ...] = ()
+    skipped: Mapping[Path, str] = field(default_factory=dict)
+    """The files that proved to be no recordings, such as notes, each with the reason."""
     file_warnings: tuple[str, ...] = ()
-    """What was noticed while the files were found and read. `warnings` has these and all others."""
+    """What was noticed while the files were found. `warnings` has these and all others."""
     disputed: tuple[FilePair, ...] = ()
     """Identical files that are filed as different sessions."""
     table_search: Tables = field(default_factory=lambda: Tables([]))
@@ -78,7 +77,8 @@ class Study:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.file_warnings, *self._disputed_warnings(), *validate(self.sessions, self.table_search))
+        skipped = [f"Skipped: {reason}" for reason in self.skipped.values()]
+        return (*skipped, *self.file_warnings, *self._disputed_warnings(), *validate(self.sessions, self.table_search))
 
     @property
     def notes(self) -> list[str]:
@@ -185,12 +185,12 @@ class Study:
         counted = []
         results = []
         excluded = list(self.excluded)
-        warnings = list(self.file_warnings)
+        skipped = dict(self.skipped)
         for entry in self.sessions:
             reading = readings.get(entry, Reading())
-            unreadable, skipped = unreadable_runs(entry, reading.failures)
+            unreadable, no_recordings = unreadable_runs(entry, reading.failures)
             excluded += unreadable
-            warnings += skipped
+            skipped |= no_recordings
             readable = without_runs(entry, reading.failures)
             if entry in copies:
                 excluded.append(replace(readable, exclude=copies[entry], is_copy=True, has_same_signal=True))
@@ -198,7 +198,7 @@ class Study:
                 counted.append(readable)
                 results.append(reading.result)
         sessions = tuple(with_names(counted))
-        study = replace(self, sessions=sessions, excluded=_named_by_path(excluded), file_warnings=tuple(warnings))
+        study = replace(self, sessions=sessions, excluded=_named_by_path(excluded), skipped=skipped)
         return study, dict(zip(sessions, results, strict=True))
 
     def _disputed_warnings(self) -> list[str]:
@@ -244,7 +244,7 @@ def open_study(
     """
     paths = [source for source in sources if not isinstance(source, Session)]
     tables = Tables(paths)
-    files, warnings = list_files(paths, options, tables, missing_ok=missing_ok)
+    files, skipped, warnings = list_files(paths, options, tables, missing_ok=missing_ok)
     files += [RecordingFile.of_open_session(source) for source in sources if isinstance(source, Session)]
     copies = find_copies(files)
     entries, entry_warnings = make_entries(files, copies, tables, options)
@@ -253,6 +253,7 @@ def open_study(
         _common_folder(paths, tables),
         counted,
         _named_by_path([entry for entry in entries if entry.exclude]),
+        skipped,
         (*warnings, *entry_warnings, *subject_warnings),
         tuple(copies.disputed),
         tables,

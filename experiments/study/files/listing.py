@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from acquisition.errors import InputError
 from acquisition.readers import ReadOptions, read_found
@@ -27,10 +27,15 @@ _SMALL_BYTES = 100_000
 """Notes and lists are smaller than this, and trying to read one as a recording takes milliseconds."""
 
 
-def list_files(
-    paths: Sequence[Path], options: ReadOptions | None, tables: Tables, *, missing_ok: bool
-) -> tuple[list[RecordingFile], list[str]]:
-    """Return the files that the tables list, in their order, and then the others; and a list of warnings."""
+class Listing(NamedTuple):
+    """`files` are those that the tables list, in their order, and then the others. `skipped` are no recordings."""
+
+    files: list[RecordingFile]
+    skipped: dict[Path, str]
+    warnings: list[str]
+
+
+def list_files(paths: Sequence[Path], options: ReadOptions | None, tables: Tables, *, missing_ok: bool) -> Listing:
     found = [file for file in find_recordings(paths, options) if file.named or not is_result(file.path)]
     found += _other_runs(found)
     matcher = _RowMatcher(found, tables)
@@ -40,15 +45,16 @@ def list_files(
 
     warnings = matcher.warnings
     unlisted = []
+    skipped = {}
     for file in matcher.files_without_a_row():
         reason = _why_it_is_no_recording(file, options)
         if reason:
-            warnings.append(f"Skipped: {reason}")
+            skipped[file.path] = reason
         else:
             unlisted.append(RecordingFile(file, matcher.header(file.path)))
     if unlisted:
         warnings += _exclusions_of_nothing(listed)
-    return _rows_moved_to_joined_sessions(listed + unlisted), warnings
+    return Listing(_rows_moved_to_joined_sessions(listed + unlisted), skipped, warnings)
 
 
 class _RowMatcher:
