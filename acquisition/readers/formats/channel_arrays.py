@@ -11,7 +11,7 @@ import numpy as np
 
 from acquisition.channels.kinds import ELECTRODES, OTHER, SCALP, names_scalp, telltale
 from acquisition.channels.units import is_counts, microvolts_per
-from acquisition.channels.waveforms import judge_waveform
+from acquisition.channels.waveforms import Verdict, judge_waveform
 from acquisition.errors import some
 from acquisition.session import Stream
 from acquisition.streams import ECG, EEG, EOG, OTHER_TYPE, PPG, Floats, StreamInfo
@@ -64,23 +64,32 @@ def _may_be_voltage(unit: str) -> bool:
 def _with_kinds_by_waveform(channels: list[ArrayChannel], warnings: list[str]) -> list[ArrayChannel]:
     """Judge the channels whose names tell nothing by their values, and say what was found."""
     verdicts = {channel: judge_waveform(channel.values, channel.rate_hz) for channel in channels if not channel.kind}
-    has_named_eeg = any(channel.kind == SCALP for channel in channels)
-    is_mostly_eeg = sum(verdict.kind == SCALP for verdict in verdicts.values()) > len(verdicts) / 2
-    labels_by_finding: dict[str, list[str]] = {}
-    judged = []
-    for channel in channels:
-        if channel in verdicts:
-            kind, evidence = verdicts[channel].kind, verdicts[channel].evidence
-            if kind == SCALP and has_named_eeg:  # it may be a band that was filtered out of the EEG
-                kind, evidence = OTHER, "it is not named as the EEG channels are"
-            elif kind == OTHER and is_mostly_eeg and not has_named_eeg:  # a bad electrode is still an electrode
-                kind, evidence = SCALP, "most channels beside it are EEG"
-            labels_by_finding.setdefault(f"{kind}, since {evidence}", []).append(channel.label)
-            channel = replace(channel, kind=kind)
-        judged.append(channel)
-    for finding, labels in labels_by_finding.items():
-        warnings.append(f"Each of {some(labels)} was taken for {finding}; --eeg or --kind overrules this.")
-    return judged
+    verdicts = _in_view_of_neighbours(verdicts, has_named_eeg=any(channel.kind == SCALP for channel in channels))
+    warnings += _verdict_warnings(verdicts)
+    return [replace(channel, kind=channel.kind or verdicts[channel].kind) for channel in channels]
+
+
+def _in_view_of_neighbours(
+    verdicts: dict[ArrayChannel, Verdict], *, has_named_eeg: bool
+) -> dict[ArrayChannel, Verdict]:
+    """Correct the verdicts on single channels by what the others are."""
+    if has_named_eeg:  # a further channel that looks like EEG may be a band that was filtered out of it
+        corrections = {SCALP: Verdict(OTHER, "it is not named as the EEG channels are")}
+    elif sum(verdict.kind == SCALP for verdict in verdicts.values()) > len(verdicts) / 2:
+        corrections = {OTHER: Verdict(SCALP, "most channels beside it are EEG")}  # a bad electrode is still one
+    else:
+        return verdicts
+    return {channel: corrections.get(verdict.kind, verdict) for channel, verdict in verdicts.items()}
+
+
+def _verdict_warnings(verdicts: dict[ArrayChannel, Verdict]) -> list[str]:
+    labels_by_verdict: dict[Verdict, list[str]] = {}
+    for channel, verdict in verdicts.items():
+        labels_by_verdict.setdefault(verdict, []).append(channel.label)
+    return [
+        f"Each of {some(labels)} was taken for {verdict.kind}, since {verdict.evidence}; --kind overrules this."
+        for verdict, labels in labels_by_verdict.items()
+    ]
 
 
 def _with_unique_labels(channels: list[ArrayChannel]) -> list[ArrayChannel]:

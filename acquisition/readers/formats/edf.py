@@ -46,19 +46,14 @@ def read_edf(path: Path, options: ReadOptions) -> Session:
         return Session(path, (), tuple(events), warnings=tuple(warnings), origin_s=header.start_s)
 
     raw = _open_with_mne(header)
-    # MNE takes `UV`, `nV` and other units that it does not know for volts, so its scaling is undone.
-    stream = raw_stream(path, raw, [signal.unit for signal in header.signals], mne_private.edf_gains(raw))
     _mark_slow_sensors(raw, header)
-    if _slower_signals(header):
-        stream = _in_fixed_blocks(stream, header.samples_per_record)
-    if header.discontinuous:
-        stream = _at_record_starts(stream, header, record_starts_s)
+    stream = _all_channels(raw, header, record_starts_s)
     if EQUIPMENT in header.recording_words:
         stream = _without_filler(stream, events)
         events = [event for event in events if event.name != FILLER]
-    session = raw_session(path, raw, stream, warnings, events)
-    if EQUIPMENT in header.recording_words:
-        session = _with_heartbeats_as_stream(session)
+        session = _with_heartbeats_as_stream(raw_session(path, raw, stream, warnings, events))
+    else:
+        session = raw_session(path, raw, stream, warnings, events)
     metadata = {"synthetic": True} if SYNTHETIC in header.recording_words else {}
     return replace(session, metadata=metadata, origin_s=header.start_s)
 
@@ -78,6 +73,16 @@ def _open_with_mne(header: EdfHeader) -> mne.io.BaseRaw:
         # MNE insists on the ending, unless it is given an open file, which it loads whole.
         with path.open("rb") as file:
             return read_raw(file, preload=True, encoding="latin1", verbose=QUIET)
+
+
+def _all_channels(raw: mne.io.BaseRaw, header: EdfHeader, record_starts_s: Floats) -> Stream:
+    # MNE takes `UV`, `nV` and other units that it does not know for volts, so its scaling is undone.
+    stream = raw_stream(header.path, raw, [signal.unit for signal in header.signals], mne_private.edf_gains(raw))
+    if _slower_signals(header):
+        stream = _in_fixed_blocks(stream, header.samples_per_record)
+    if header.discontinuous:
+        stream = _at_record_starts(stream, header, record_starts_s)
+    return stream
 
 
 def _mark_slow_sensors(raw: mne.io.BaseRaw, header: EdfHeader) -> None:

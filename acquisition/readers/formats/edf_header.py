@@ -106,9 +106,7 @@ def _parse_header(path: Path, file: BinaryIO) -> EdfHeader:
     check_size(path, signal_count)
     signals = _parse_signals(file, signal_count, sample_bytes)
     header_bytes = _BLOCK_BYTES * (signal_count + 1)
-    record_bytes = sample_bytes * sum(signal.samples for signal in signals)
-    if min(signal.samples for signal in signals) < 0 or not record_bytes:
-        raise ValueError("its records have no size")
+    record_bytes = sample_bytes * _samples_in_record(signals)
     return EdfHeader(
         path=path,
         signals=tuple(signal for signal in signals if signal.label not in _ANNOTATION_LABELS),
@@ -123,6 +121,13 @@ def _parse_header(path: Path, file: BinaryIO) -> EdfHeader:
         recording_words=tuple(_text(block[_RECORDING]).split()),
         start_s=_start_s(_text(block[_START])),
     )
+
+
+def _samples_in_record(signals: list[Signal]) -> int:
+    counts = [signal.samples for signal in signals]
+    if min(counts) < 0 or sum(counts) == 0:
+        raise ValueError("its records have no size")
+    return sum(counts)
 
 
 def _parse_signals(file: BinaryIO, count: int, sample_bytes: int) -> list[Signal]:

@@ -19,7 +19,7 @@ from acquisition.readers.errors import NotARecording, check_size, reading
 from acquisition.readers.formats.channel_arrays import ArrayChannel, streams_of_channels
 from acquisition.readers.formats.mne_raw import QUIET, not_continuous, open_raw, raw_session, raw_stream
 from acquisition.readers.options import SECONDS_PER, ReadOptions
-from acquisition.session import Session
+from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Floats
 
 _FIELDTRIP_FIELDS = {"trial", "label", "time"}
@@ -42,6 +42,8 @@ _MUCH_LARGER = 10
 """An array with this many times more values than any other is the recording, and the others describe it."""
 _LONGEST_PERIOD_S = 0.1
 """A step in time that is longer is no sampling period in seconds, and its unit must be given."""
+_RATE_DECIMALS = 4
+"""A rate that is worked out from times is rounded, so that 1 / 0.004 gives 250."""
 _EVEN_STEPS = 0.5
 """Times are even if no step is further than this share from the usual one: a missing sample would double it."""
 
@@ -107,31 +109,39 @@ def _flattened(struct: dict[str, Any], prefix: str = "") -> _Variables:
 def _read_arrays(path: Path, variables: _Variables, options: ReadOptions) -> Session:
     arrays = _sample_arrays(path, variables)
     main = _main_array(path, arrays, options)
-    companions = [array for array in arrays if array is not main and _accompanies(array, main)]
     rate_hz = _rate_hz(path, variables, main, options)
-    check_size(path, len(main.values) + len(companions), main.samples, rate_hz)
+    check_size(path, len(main.values), main.samples, rate_hz)
     channels = _main_channels(path, main, variables, rate_hz, options)
-    for array in companions:
-        channels += _companion_channels(array, main, rate_hz)
-
-    notes = _left_out_notes(path, [array for array in arrays if array is not main and array not in companions])
+    left_out = []
+    for array in arrays:
+        if array is main:
+            continue
+        if _accompanies(array, main):
+            channels += _companion_channels(array, main, rate_hz)
+        else:
+            left_out.append(array.name)
+    notes = [f"These arrays of {path.name} were left out: {some(left_out)}."] if left_out else []
     streams = streams_of_channels(channels, notes)
-    if all(set(stream.info.kinds) <= {OTHER, COUNTER, "time"} for stream in streams) and not (
-        options.eeg or options.kinds
-    ):
+    if not options.eeg and not options.kinds:
+        _require_known_signal(path, main, streams)
+    return Session(path, _named_as_chosen(streams, main, options), warnings=tuple(notes))
+
+
+def _require_known_signal(path: Path, main: _Array, streams: tuple[Stream, ...]) -> None:
+    if all(set(stream.info.kinds) <= {OTHER, COUNTER, "time"} for stream in streams):
         raise NotARecording(
             f"Nothing shows that {main.name} in {path.name} is EEG or another signal that Wakelane knows. If it is "
-            f"EEG, give --eeg {main.name}; or name what its channels are, as in --kind {channels[0].label}=ecg."
+            f"EEG, give --eeg {main.name}; or name what its channels are, as in --kind "
+            f"{streams[0].info.channels[0]}=ecg."
         )
-    if options.eeg == (main.name,) and streams[0].info.type == EEG:  # --eeg goes on to look for a stream of that name
-        streams = (replace(streams[0], info=replace(streams[0].info, name=main.name)), *streams[1:])
-    return Session(path, streams, warnings=tuple(notes))
 
 
-def _left_out_notes(path: Path, arrays: list[_Array]) -> list[str]:
-    if not arrays:
-        return []
-    return [f"These arrays of {path.name} were left out: {some(array.name for array in arrays)}."]
+def _named_as_chosen(streams: tuple[Stream, ...], main: _Array, options: ReadOptions) -> tuple[Stream, ...]:
+    """Where --eeg names the array, give its stream that name, since `choose_eeg` goes on to look for it."""
+    first, *others = streams
+    if options.eeg != (main.name,) or first.info.type != EEG:
+        return streams
+    return replace(first, info=replace(first.info, name=main.name)), *others
 
 
 def _named(variables: _Variables, pattern: re.Pattern[str]) -> _Variables:
@@ -153,13 +163,11 @@ def _sample_arrays(path: Path, variables: _Variables) -> list[_Array]:
         raise NotARecording(
             f"{path.name} is LabChart's export, with its channels end to end. Export it as EDF or text."
         )
-    numeric = {name: value for name, value in variables.items() if _is_numeric(value)}
     arrays: list[_Array] = []
-    for name in sorted(numeric, key=lambda name: numeric[name].size, reverse=True):
-        values = np.atleast_2d(numeric[name])
+    for name, values in _numeric_by_size(variables):
         if values.ndim > 2 and not arrays:
             raise not_continuous(path, f"{name} in {values.ndim} dimensions, as epochs have")
-        if values.ndim == 2 and max(values.shape) >= _FEWEST_SAMPLES and not _TIME.fullmatch(_key(name)):
+        if _may_hold_samples(name, values):
             arrays.append(_Array(name, values if values.shape[0] < values.shape[1] else values.T))
     if not arrays:
         raise NotARecording(
@@ -169,26 +177,40 @@ def _sample_arrays(path: Path, variables: _Variables) -> list[_Array]:
     return arrays
 
 
+def _numeric_by_size(variables: _Variables) -> list[tuple[str, NDArray[Any]]]:
+    """List the arrays of real numbers with their names, the largest first, each in at least two dimensions."""
+    numeric = [(name, np.atleast_2d(value)) for name, value in variables.items() if _is_numeric(value)]
+    return sorted(numeric, key=lambda item: item[1].size, reverse=True)
+
+
+def _may_hold_samples(name: str, values: NDArray[Any]) -> bool:
+    is_long = values.size > 0 and max(values.shape) >= _FEWEST_SAMPLES
+    return values.ndim == 2 and is_long and not _TIME.fullmatch(_key(name))
+
+
 def _main_array(path: Path, arrays: list[_Array], options: ReadOptions) -> _Array:
-    """Choose the array that the user names, or that is named as EEG, or that has no rival."""
+    """Choose the array that the user names, or else the likeliest if it has no rival."""
     for array in arrays:
         if options.eeg == (array.name,):
             return array
-    unexplained = [array for array in arrays if not telltale(array.field)]
-    candidates = [array for array in unexplained if _says_eeg(array)] or unexplained or arrays
-    largest = candidates[0]
-    rivals = [
-        array
-        for array in candidates[1:]
-        if array.values.size * _MUCH_LARGER > largest.values.size and not _accompanies(array, largest)
-    ]
+    largest, *smaller = _likeliest(arrays)
+    rivals = [array.name for array in smaller if _is_rival(array, largest)]
     if rivals:
-        names = some(array.name for array in (largest, *rivals))
         raise NotARecording(
-            f"{path.name} holds several arrays that could be the recording: {names}. Name one, as in "
-            f"--eeg {largest.name}."
+            f"{path.name} holds several arrays that could be the recording: {some([largest.name, *rivals])}. Name "
+            f"one, as in --eeg {largest.name}."
         )
     return largest
+
+
+def _likeliest(arrays: list[_Array]) -> list[_Array]:
+    """Keep the arrays that are named as EEG, or failing those the ones that are not named as something else."""
+    unexplained = [array for array in arrays if not telltale(array.field)]
+    return [array for array in unexplained if _says_eeg(array)] or unexplained or arrays
+
+
+def _is_rival(array: _Array, largest: _Array) -> bool:
+    return array.values.size * _MUCH_LARGER > largest.values.size and not _accompanies(array, largest)
 
 
 def _says_eeg(array: _Array) -> bool:
@@ -229,22 +251,36 @@ def _is_positive_number(value: Any) -> bool:
 def _rates_from_times_hz(path: Path, variables: _Variables, main: _Array, options: ReadOptions) -> list[float]:
     """Find the rate from a sampling period, a vector of times, or a row of the array that holds the times."""
     steps = [float(value) for value in _named(variables, _PERIOD).values() if _is_positive_number(value)]
-    for name, times in _named(variables, _TIME).items():
-        if _is_numeric(times) and times.shape == (main.samples,):
-            step = _even_step(times)
-            if step is None and not options.rate_hz:
-                raise NotARecording(
-                    f"The times in {name} of {path.name} are uneven. Save it as CSV with a column of times, which "
-                    "keeps the gaps, or give --rate HZ to ignore them."
-                )
-            steps += [step] if step else []
-    steps = steps or [step for step in map(_even_step, main.values) if step]
+    steps += _steps_of_time_vectors(path, variables, main, options)
+    if not steps:
+        steps = [step for step in map(_even_step, main.values) if step]
     unit = options.time_unit or str(variables.get("isi_units", ""))  # AcqKnowledge's export says which
-    if unit in SECONDS_PER:
-        periods_s = [step * SECONDS_PER[unit] for step in steps]
-    else:
-        periods_s = [step for step in steps if step <= _LONGEST_PERIOD_S]
-    return sorted({round(1 / period_s, 4) for period_s in periods_s})
+    return _rates_of_steps_hz(steps, unit)
+
+
+def _steps_of_time_vectors(path: Path, variables: _Variables, main: _Array, options: ReadOptions) -> list[float]:
+    steps = []
+    for name, times in _named(variables, _TIME).items():
+        if not _is_numeric(times) or times.shape != (main.samples,):
+            continue
+        step = _even_step(times)
+        if step:
+            steps.append(step)
+        elif not options.rate_hz:
+            raise NotARecording(
+                f"The times in {name} of {path.name} are uneven. Save it as CSV with a column of times, which "
+                "keeps the gaps, or give --rate HZ to ignore them."
+            )
+    return steps
+
+
+def _rates_of_steps_hz(steps: list[float], unit: str) -> list[float]:
+    """Without a known unit, only a step that is short enough to be in seconds gives a rate."""
+    rates_hz = set()
+    for step in steps:
+        if unit in SECONDS_PER or step <= _LONGEST_PERIOD_S:
+            rates_hz.add(round(1 / (step * SECONDS_PER.get(unit, 1.0)), _RATE_DECIMALS))
+    return sorted(rates_hz)
 
 
 def _even_step(values: NDArray[Any]) -> float | None:
@@ -257,22 +293,32 @@ def _even_step(values: NDArray[Any]) -> float | None:
 def _main_channels(
     path: Path, main: _Array, variables: _Variables, rate_hz: float, options: ReadOptions
 ) -> list[ArrayChannel]:
+    is_eeg = options.eeg == (main.name,) or _says_eeg(main)
+    kind_of_array = SCALP if is_eeg else telltale(main.field)
+    channels = []
+    for label, unit, values in zip(_labels(path, main, variables), _units(main, variables), main.values, strict=True):
+        channels.append(ArrayChannel(label, unit, rate_hz, values, _kind_in_array(label, values, kind_of_array)))
+    return channels
+
+
+def _labels(path: Path, main: _Array, variables: _Variables) -> list[str]:
     count = len(main.values)
     labels = _texts_for_channels(variables, _LABELS, count)
-    if not labels and count > _MOST_UNLABELLED_CHANNELS:
+    if labels:
+        return labels
+    if count > _MOST_UNLABELLED_CHANNELS:
         raise NotARecording(
             f"{main.name} in {path.name} is {count:,} by {main.samples:,}, which may be epochs or features as well as "
             "channels. If it is continuous, save a label for each channel beside it, as channels."
         )
-    if not labels:
-        labels = [main.field] if count == 1 else [f"ch{number}" for number in range(1, count + 1)]
-    units = _texts_for_channels(variables, _UNITS, count) or _texts_for_channels(variables, _UNITS, 1) * count
-    is_eeg = options.eeg == (main.name,) or _says_eeg(main)
-    channels = []
-    for label, unit, values in zip(labels, units or [""] * count, main.values, strict=True):
-        kind = _kind_in_array(label, values, SCALP if is_eeg else telltale(main.field))
-        channels.append(ArrayChannel(label, unit or _unit_by_type(values), rate_hz, values, kind))
-    return channels
+    return [main.field] if count == 1 else [f"ch{number}" for number in range(1, count + 1)]
+
+
+def _units(main: _Array, variables: _Variables) -> list[str]:
+    """The file may give a unit for each channel, or one for all."""
+    count = len(main.values)
+    for_all = _texts_for_channels(variables, _UNITS, 1) or [_unit_by_type(main.values)]
+    return _texts_for_channels(variables, _UNITS, count) or for_all * count
 
 
 def _kind_in_array(label: str, values: Floats, kind_of_array: str) -> str:
@@ -295,10 +341,19 @@ def _unit_by_type(values: NDArray[Any]) -> str:
 
 
 def _texts_for_channels(variables: _Variables, pattern: re.Pattern[str], count: int) -> list[str]:
-    """Find a cell array or a matrix of characters with such a name and with `count` texts. It is empty if none has."""
+    """Find a variable with such a name that holds `count` texts. The list is empty if there is none."""
     for value in _named(variables, pattern).values():
-        texts = [value] if isinstance(value, str) else value
-        is_list = isinstance(texts, list) or (isinstance(texts, np.ndarray) and texts.ndim == 1)
-        if is_list and len(texts) == count and all(isinstance(text, str) for text in texts):
-            return [str(text).strip() for text in texts]
+        texts = _as_texts(value)
+        if len(texts) == count:
+            return texts
     return []
+
+
+def _as_texts(value: Any) -> list[str]:
+    """Read one text, a cell array of them, or the rows of a matrix of characters. Anything else has none."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    items = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, str) for item in items):
+        return []
+    return [item.strip() for item in items]

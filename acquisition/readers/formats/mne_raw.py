@@ -108,14 +108,17 @@ def raw_session(
 
 def split_eeg(stream: Stream) -> tuple[Stream, ...]:
     """Give a pulse wave its own stream, and set aside what passes for EEG by name but not by its type or unit."""
-    info = classify(stream.info)
-    eeg = columns_of(info, SCALP)
-    pulse = columns_of(info, "ppg")
-    rest = [column for column in range(len(info.channels)) if column not in pulse]
-    aside = rest
-    if eeg:
-        aside = [column for column in _only_named_like_eeg(stream.info, eeg) if column in rest]
-    parts = {EEG: [column for column in rest if column not in aside], OTHER_TYPE: aside, PPG: pulse}
+    classified = classify(stream.info)
+    eeg = columns_of(classified, SCALP)
+    aside = _only_named_like_eeg(stream.info, eeg) if eeg else range(len(classified.kinds))
+    parts: dict[str, list[int]] = {EEG: [], OTHER_TYPE: [], PPG: []}
+    for column, kind in enumerate(classified.kinds):
+        if kind == "ppg":
+            parts[PPG].append(column)
+        elif column in aside:
+            parts[OTHER_TYPE].append(column)
+        else:
+            parts[EEG].append(column)
     return tuple(take_columns(stream, columns, stream_type) for stream_type, columns in parts.items() if columns)
 
 

@@ -89,19 +89,27 @@ def _with_evident_headings(table: Table, body: list[Row], warnings: list[str]) -
 
 def _evident_names(columns: list[tuple[str, ...]]) -> tuple[str, ...]:
     """Name the columns where they can be only one thing. Of two times, the second could be an end or a duration."""
-    words = [cell for cell in columns[-1] if not is_value(cell)]
-    if len(columns) == 1 and _are_stages(words):
+    if len(columns) == 1 and _are_stages(columns[0]):
         return ("stage",)
-    if len(columns) == 2 and words and all(map(is_value, columns[0])):
-        when = "epoch" if _counts_up(columns[0]) else "time"
-        what = "stage" if _are_stages(words) else "label"
-        return when, what
+    if len(columns) == 2:
+        return _names_of_time_and_words(*columns)
     if len(columns) == 3 and _are_audacity_spans(columns[0], columns[1]):
         return "start", "end", "label"
     return ()
 
 
-def _are_stages(words: list[str]) -> bool:
+def _names_of_time_and_words(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
+    """Words after a time or an epoch's number can be nothing but labels."""
+    if not all(map(is_value, first)) or all(map(is_value, second)):
+        return ()
+    when = "epoch" if _counts_up(first) else "time"
+    what = "stage" if _are_stages(second) else "label"
+    return when, what
+
+
+def _are_stages(cells: tuple[str, ...]) -> bool:
+    """Whether most of the words among the cells are sleep stages."""
+    words = [cell for cell in cells if not is_value(cell)]
     stages = [word for word in words if stage_name(word)]
     return len(stages) > len(words) / 2 and any(map(is_surely_stage, words))
 

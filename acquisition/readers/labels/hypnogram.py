@@ -140,10 +140,9 @@ def length_warnings(path: Path, count: int, epoch_s: float, recording_s: float |
 def _guess_stage_and_epoch_columns(rows: Batch, epochs: int | None) -> tuple[int, int | None]:
     """Find the stages, and the epochs' numbers if any. A column that rises evenly is no stage."""
     steps = _even_steps(rows)
-    others = [column for column in range(len(rows.columns)) if column not in steps and column != epochs]
-    counters = [column for column, step in steps.items() if step == 1]
-    if epochs is None and counters:
-        epochs = counters[0]
+    others = set(range(len(rows.columns))) - {*steps, epochs}
+    if epochs is None:
+        epochs = min((column for column, step in steps.items() if step == 1), default=None)
     # A column that rises by another step holds times. They can be ignored only if they begin at 0.
     begins_late = epochs is None and any(rows.numbers(column)[0] != 0 for column in steps)
     if len(others) != 1 or begins_late:
@@ -151,7 +150,7 @@ def _guess_stage_and_epoch_columns(rows: Batch, epochs: int | None) -> tuple[int
             f"{rows.table.file.path.name} does not say what its columns hold. Name them with --label-columns, as in "
             "stage,note or onset,stage."
         )
-    return others[0], epochs
+    return others.pop(), epochs
 
 
 def _even_steps(rows: Batch) -> dict[int, float]:

@@ -349,16 +349,18 @@ def _assumption_warnings(table: Table, trials: list[_Trial]) -> list[str]:
 
 
 def _events(trials: list[_Trial]) -> list[Event]:
-    stimuli_s = np.sort([trial.onset_s for trial in trials if trial.outcome is not _Outcome.NO_TRIAL])
+    onsets_s = np.array([trial.onset_s for trial in trials if trial.outcome is not _Outcome.NO_TRIAL])
     events: list[Event] = []
+    last_event_s = 0.0
     for trial in trials:
-        if np.isnan(trial.onset_s) and trial.outcome is _Outcome.FALSE_START:  # it came before any stimulus did
-            trial = replace(trial, onset_s=events[-1].onset_s if events else 0.0)
-        later_s = stimuli_s[stimuli_s > trial.onset_s]
-        own = _events_of_trial(trial, next_onset_s=float(later_s[0]) if len(later_s) else np.inf)
-        if trial.is_practice:
-            own = [replace(event, details={**event.details, "practice": True}) for event in own]
-        events += own
+        if np.isnan(trial.onset_s) and trial.outcome is _Outcome.FALSE_START:  # its stimulus never came
+            trial = replace(trial, onset_s=last_event_s)
+        next_onset_s = float(onsets_s[onsets_s > trial.onset_s].min(initial=np.inf))
+        for event in _events_of_trial(trial, next_onset_s):
+            if trial.is_practice:
+                event = replace(event, details={**event.details, "practice": True})
+            events.append(event)
+            last_event_s = event.onset_s
     return events
 
 

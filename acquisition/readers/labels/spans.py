@@ -132,21 +132,25 @@ def _with_colons_restored(
     rows: Batch, onset: int, options: ReadOptions, recording: Session | None, warnings: list[str]
 ) -> Batch:
     """Respell 1410, 14.10 or 14h10 as 14:10 where they surely mean that. Warn where they only might."""
-    table = rows.table
-    cells = rows.columns[onset]
-    could_be_clock = all(_WITHOUT_COLON.fullmatch(cell.strip()) for cell in cells)
-    if not could_be_clock or table.headings[onset].time_unit or is_bids_events(table.file.path):
+    if not _may_lack_colons(rows, onset):
         return rows
-    time_columns = (onset, *table.find(END))
+    time_columns = (onset, *rows.table.find(END))
     respelt = with_cells(rows, {column: tuple(map(_with_colon, rows.columns[column])) for column in time_columns})
-    if options.label_times in (TIME_OF_DAY, HOURS_MINUTES) or "h" in cells[0]:
+    if options.label_times in (TIME_OF_DAY, HOURS_MINUTES) or "h" in rows.columns[onset][0]:
         return respelt
     unit_is_given = options.label_times or options.time_unit
-    if recording and not unit_is_given and _fit_as_times_of_day(respelt, onset, recording):
+    if not unit_is_given and _fit_as_times_of_day(respelt, onset, recording):
         warnings.append(
-            f"The times in {table.file.path.name} would fit as times of day too; --label-times clock says so."
+            f"The times in {rows.table.file.path.name} would fit as times of day too; --label-times clock says so."
         )
     return rows
+
+
+def _may_lack_colons(rows: Batch, onset: int) -> bool:
+    """Whether every onset could be hours and minutes, and nothing says what unit they have."""
+    if rows.table.headings[onset].time_unit or is_bids_events(rows.table.file.path):
+        return False
+    return all(_WITHOUT_COLON.fullmatch(cell.strip()) for cell in rows.columns[onset])
 
 
 def _with_colon(cell: str) -> str:
@@ -157,8 +161,8 @@ def _with_colon(cell: str) -> str:
     return f"{match[1]}:{minutes.ljust(2, '0')}"
 
 
-def _fit_as_times_of_day(rows: Batch, onset: int, recording: Session) -> bool:
-    if len(rows.lines) < 2:
+def _fit_as_times_of_day(rows: Batch, onset: int, recording: Session | None) -> bool:
+    if recording is None or len(rows.lines) < 2:
         return False
     column = _read_time_column(rows, onset, None, required=True)
     of_day = time_of_day(column, recording)
@@ -222,23 +226,28 @@ def _read_durations(
 
     written = _read_durations_or_ends(rows, column, onsets, recording)
     unit = _unit_in_heading(table.headings[column], written)
-    conversion = onsets.conversion
+    own_unit_s = _own_unit_s(table, written, unit, options, recording)
     # Numbers with no unit of their own take the onsets'. That need not be right, but nothing else is known.
-    unit_is_assumed = written.kind == "number" and not unit
-    if written.kind != "number":
-        conversion = replace(conversion, unit_s=1.0)
-    elif unit:
-        conversion = replace(conversion, unit_s=seconds_per(table.file.path, unit, options, recording))
+    conversion = replace(onsets.conversion, unit_s=own_unit_s or onsets.conversion.unit_s)
 
     if has_column(table, DURATION):
         durations_s = _from_durations(written, conversion, onsets)
-        if unit_is_assumed and recording:
+        if own_unit_s is None and recording:
             warnings += _overrun_warnings(table, onsets.session_s, durations_s, recording)
     else:
         durations_s = _from_ends(written, conversion, onsets) + epoch_s  # the last epoch belongs to the label
     _require(rows, column, ~(durations_s < 0), "makes the label end before it begins")
     _require(rows, column, ~(durations_s > _FARTHEST_S), "is longer than any recording")
     return durations_s
+
+
+def _own_unit_s(
+    table: Table, written: TimeColumn, unit: str | None, options: ReadOptions, recording: Session | None
+) -> float | None:
+    """The size of a column's unit, or None for numbers whose heading names none. Other times are read in seconds."""
+    if written.kind != "number":
+        return 1.0
+    return seconds_per(table.file.path, unit, options, recording) if unit else None
 
 
 def _read_durations_or_ends(rows: Batch, column: int, onsets: _Onsets, recording: Session | None) -> TimeColumn:

@@ -131,22 +131,28 @@ def _spans_by_first_column_that_fits(
 
 def _rating_warnings(file_name: str, events: list[Event]) -> list[str]:
     ratings = [event for event in events if _is_sleepiness_rating(event)]
+    return _off_scale_warnings(file_name, ratings) + _repeated_rating_warnings(file_name, ratings)
+
+
+def _off_scale_warnings(file_name: str, ratings: list[Event]) -> list[str]:
     values = {rating.details["value"] for rating in ratings}
     off_scale = sorted(value for value in values if not _LOWEST_KSS <= value <= _HIGHEST_KSS)
-    warnings = []
-    if off_scale:
-        warnings.append(
-            f"{file_name} has ratings outside the KSS's 1 to 10: {', '.join(map(str, off_scale[:_MOST_LISTED]))}. "
-            "They were kept; empty the cells if they stand for no answer."
-        )
+    if not off_scale:
+        return []
+    return [
+        f"{file_name} has ratings outside the KSS's 1 to 10: {', '.join(map(str, off_scale[:_MOST_LISTED]))}. "
+        "They were kept; empty the cells if they stand for no answer."
+    ]
+
+
+def _repeated_rating_warnings(file_name: str, ratings: list[Event]) -> list[str]:
     for onset_s, count in Counter(rating.onset_s for rating in ratings).items():
         if count > 1:
-            warnings.append(
+            return [
                 f"{file_name} has several ratings at {onset_s:g} s. If they are of several recordings, give "
                 "--label-rows COLUMN=VALUE."
-            )
-            break
-    return warnings
+            ]
+    return []
 
 
 def _is_sleepiness_rating(event: Event) -> bool:

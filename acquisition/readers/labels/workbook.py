@@ -29,19 +29,19 @@ def read_workbook(path: Path, options: ReadOptions, recording: Session | None = 
     tables = _open_sheets(path, options)
     wanted = row_filters(options).get(SHEET)
     if wanted:
-        names = [name for name in tables if name.strip().casefold() == wanted.casefold()]
-    else:
-        names = _sheets_of_labels(path, tables, recording)
-    name = _only_sheet(names, options, recording)
-    if name is None:
-        listed = ", ".join(names or tables) or "nothing"
-        message = f"{path.name} has these sheets: {listed}. Name one of them with --label-rows sheet=NAME."
-        # A workbook that was only come across in a folder is skipped.
-        raise InputError(message) if recording or wanted else NotARecording(message)
+        return read_label_table(tables[_sheet_named(wanted, path, tables)], options, recording)
+    name = _likeliest_sheet(path, tables, options, recording)
     labels = read_label_table(tables[name], options, recording)
-    if wanted or len(tables) == 1:
+    if len(tables) == 1:
         return labels
     return replace(labels, warnings=(f"Of the sheets of {path.name}, {name} was read.", *labels.warnings))
+
+
+def _sheet_named(wanted: str, path: Path, tables: dict[str, Table]) -> str:
+    names = [name for name in tables if name.strip().casefold() == wanted.casefold()]
+    if len(names) != 1:
+        raise InputError(_ask_for_sheet(path, names or list(tables)))
+    return names[0]
 
 
 def _sheets_of_labels(path: Path, tables: dict[str, Table], recording: Session | None) -> list[str]:
@@ -54,12 +54,21 @@ def _sheets_of_labels(path: Path, tables: dict[str, Table], recording: Session |
     return names
 
 
-def _only_sheet(names: list[str], options: ReadOptions, recording: Session | None) -> str | None:
+def _likeliest_sheet(path: Path, tables: dict[str, Table], options: ReadOptions, recording: Session | None) -> str:
+    names = _sheets_of_labels(path, tables, recording)
     if len(names) == 1:
         return names[0]
-    if recording is None:
-        return None
-    return match_subject(subject_of_recording(recording, options), names)
+    if recording is None:  # a workbook that was only come across in a folder is skipped
+        raise NotARecording(_ask_for_sheet(path, names))
+    own = match_subject(subject_of_recording(recording, options), names)
+    if own is None:
+        raise InputError(_ask_for_sheet(path, names))
+    return own
+
+
+def _ask_for_sheet(path: Path, names: list[str]) -> str:
+    listed = ", ".join(names) or "nothing"
+    return f"{path.name} has these sheets: {listed}. Name one of them with --label-rows sheet=NAME."
 
 
 def _open_sheets(path: Path, options: ReadOptions) -> dict[str, Table]:

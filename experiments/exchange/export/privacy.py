@@ -215,14 +215,21 @@ def date_columns(stream: Stream) -> dict[int, float]:
     span_s = float(stream.times[-1] - stream.times[0])
     zeros = {}
     for column, (label, kind) in enumerate(zip(stream.info.channels, kinds_of(stream.info), strict=True)):
-        values = np.concatenate([head[:, column], tail[:, column]]).astype(float)
-        stamps = values[np.isfinite(values) & (values != 0)]  # 0 stands for no stamp
-        named_as_time = kind == "time" or bool(_TIME_KEY.search(words(label)))
-        if len(stamps) and _are_dates(stamps, span_s, named_as_time=named_as_time):
-            zeros[column] = float(stamps[0])
-        elif kind in ("other", "time") and _IDENTIFYING_KEY.search(words(label)):
-            zeros[column] = np.nan
+        zero = _zero_of_channel(label, kind, np.concatenate([head[:, column], tail[:, column]]).astype(float), span_s)
+        if zero is not None:
+            zeros[column] = zero
     return zeros
+
+
+def _zero_of_channel(label: str, kind: str, values: Floats, span_s: float) -> float | None:
+    """The first date in a channel of dates, NaN for one that is named as identifying, and None for any other."""
+    stamps = values[np.isfinite(values) & (values != 0)]  # 0 stands for no stamp
+    named_as_time = kind == "time" or bool(_TIME_KEY.search(words(label)))
+    if len(stamps) and _are_dates(stamps, span_s, named_as_time=named_as_time):
+        return float(stamps[0])
+    if kind in ("other", "time") and _IDENTIFYING_KEY.search(words(label)):
+        return np.nan
+    return None
 
 
 def _are_dates(stamps: Floats, span_s: float, *, named_as_time: bool) -> bool:
