@@ -7,9 +7,9 @@ from acquisition.readers import read_recording
 from acquisition.session import Session
 from acquisition.streams import DECISIONS, MARKERS
 from experiments.events import markers
-from experiments.exchange.recording_quality import measure_quality
 from experiments.live.plan import Plan
 from experiments.study.folder import quoted
+from experiments.study.recording_quality import measure_quality
 
 
 def closing_summary(plan: Plan) -> list[str]:
