@@ -13,7 +13,6 @@ copyright = "the Wakelane developers"
 release = tomllib.loads((DOCS.parent / "pyproject.toml").read_text("utf-8"))["project"]["version"]
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "sphinx_copybutton", "generated_references"]
-exclude_patterns = ["zeromq.md"]  # TRANSITIONAL: use guides/
 
 myst_enable_extensions = ["deflist"]
 myst_heading_anchors = 3

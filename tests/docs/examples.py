@@ -22,7 +22,6 @@ _BLOCK = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _GIVEN = re.compile(r"^<!-- given: (.+) -->$", re.MULTILINE)
-_OLD = ("zeromq.md",)  # TRANSITIONAL: use guides/
 
 
 @dataclass(frozen=True)
@@ -49,5 +48,4 @@ def read_page(name):
 
 def all_pages():
     paths = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-    paths = [path for path in paths if path not in [DOCS / name for name in _OLD]]  # TRANSITIONAL: use guides/
     return [read_page(path.relative_to(ROOT).as_posix()) for path in paths]
