@@ -182,7 +182,7 @@ def simulate(
     detector_names: list[str] = as_list(detectors)
     if not all(isinstance(name, str) for name in detector_names):
         raise InputError('A session records where its detectors come from, so give each as a name or "file.py:Class".')
-    setup, visit = scheduled.set_up_visit(
+    setup, plan = scheduled.set_up_scheduled(
         fspath(protocol or scheduled.default_protocol()),
         str(subject),
         seed,
@@ -197,11 +197,11 @@ def simulate(
         settings=settings_by_detector(settings),
         baseline=None if baseline is None else fspath(baseline),
     )
-    questions = [doubt.text for doubt in visit.doubts]
-    if not yes and any(doubt.grave for doubt in visit.doubts):
+    questions = [question.text for question in plan.questions]
+    if not yes and any(question.grave for question in plan.questions):
         raise InputError(f"{' '.join(questions)} To go on all the same, give yes=True.")
     detector_warnings = simulation.simulate(setup)
-    filing_warnings = visit.enter(setup.out, synthetic=True)
+    filing_warnings = plan.enter(setup.out, synthetic=True)
     warn([*questions, *filing_warnings], StudyWarning)
     warn(detector_warnings, DetectorWarning)
     return read_session(setup.out.absolute())
