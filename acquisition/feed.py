@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from acquisition.cleaning import without_bad_parts
 from acquisition.session import Session, Stream
 from acquisition.streams import DRIVE_TYPES, Chunk, Floats, StreamInfo, input_keys
 
@@ -32,7 +33,11 @@ def by_input_key[S: _Described](signals: Mapping[str, S], streams: Sequence[S]) 
 
 
 def detector_inputs(session: Session) -> dict[str, Stream]:
-    """Return every stream of a session that a detector can read. An empty stream never takes another's key."""
+    """Return every stream of a session that a detector can read. An empty stream never takes another's key.
+
+    What the user has marked as bad is NaN in them.
+    """
+    session = without_bad_parts(session)
     empty_last = sorted(session.streams, key=lambda stream: not len(stream))
     return by_input_key(session.signals, empty_last)
 

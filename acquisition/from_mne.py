@@ -7,35 +7,31 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.channels.kinds import ELECTRODES, SCALP, columns_of, kinds_of
+from acquisition import cleaning
+from acquisition.channels.kinds import SCALP, columns_of, kinds_of
 from acquisition.errors import InputError
 from acquisition.readers import ReadOptions, settle
 from acquisition.readers.formats.mne_formats import session_of_raw
 from acquisition.readers.selection import take_columns
-from acquisition.session import BAD_CHANNELS, Session, Stream
+from acquisition.session import Session, Stream
 from acquisition.streams import EEG, OTHER_TYPE, Event, Floats
-from acquisition.to_mne import GAP_ANNOTATION, mne_sample_numbers
+from acquisition.to_mne import mne_sample_numbers
 
 _PADDING_S = 1.0
 """An EDF file is filled up to a whole second, so a recording that went through one may be this much longer."""
 _SAME_EVENT_S = 0.05
 """Saving or resampling moves an annotation by a sample or two; a lost crop or another session moves it by far more."""
-_CLEANED_OFFLINE = (
-    "The EEG was replaced from MNE. Cleaning that looks ahead, as ICA and zero-phase filters do, is not what a live "
-    "detector would have had."
-)
 
 
 def session_from_raw(raw: mne.io.BaseRaw, subject: str | None) -> Session:
-    """Return the recording as `read_recording` would return a FIF file of it, with its bad parts blanked."""
+    """Return the recording as `read_recording` would return a FIF file of it."""
     _require_raw(raw)
     raw = raw.copy()
     path = Path(raw.filenames[0] or "mne-raw")
     session = settle(session_of_raw(path, raw), ReadOptions())
     if subject is None:
         subject = (raw.info["subject_info"] or {}).get("his_id", "")
-    session = replace(session, metadata={**session.metadata, "subject": str(subject).strip()})
-    return _with_bad_parts_blanked(session, raw.info["bads"], _bad_stretches(raw))
+    return replace(session, metadata={**session.metadata, "subject": str(subject).strip()})
 
 
 def with_eeg_of(session: Session, raw: mne.io.BaseRaw) -> Session:
@@ -54,14 +50,14 @@ def with_eeg_of(session: Session, raw: mne.io.BaseRaw) -> Session:
     scalp = take_columns(new_eeg, columns_of(new_eeg.info, SCALP), EEG)
     scalp = replace(scalp, info=replace(scalp.info, name=old_eeg.info.name, synthetic=old_eeg.info.synthetic))
     streams = [_on_session_clock(scalp, clock), *_all_but_scalp(session, old_eeg, scalp)]
-    marks = [clock.event(event) for event in cleaned.events if _is_bad(event.name) and event.name != GAP_ANNOTATION]
-    events = [event for event in session.events if not _is_bad(event.name)] + marks
-    return replace(
-        session,
-        streams=tuple(streams),
-        events=tuple(sorted(events, key=lambda event: event.onset_s)),
-        metadata={**session.metadata, BAD_CHANNELS: list(raw.info["bads"]), "synthetic": session.synthetic},
-        warnings=tuple(dict.fromkeys([*session.warnings, _CLEANED_OFFLINE])),
+    events = [event for event in session.events if not cleaning.is_bad_stretch(event)]
+    for event in cleaned.events:
+        if cleaning.is_bad_stretch(event) and event.name != cleaning.GAP:
+            events.append(clock.event(event))
+    events.sort(key=lambda event: event.onset_s)
+    metadata = {**session.metadata, cleaning.EEG_REPLACED: True, cleaning.BAD_CHANNELS: list(raw.info["bads"])}
+    return cleaning.with_cleaning_warnings(
+        replace(session, streams=tuple(streams), events=tuple(events), metadata=metadata)
     )
 
 
@@ -71,59 +67,6 @@ def _require_raw(raw: object) -> None:
             f"raw must be a continuous MNE recording (mne.io.Raw), not a {type(raw).__name__}. "
             "Use the recording from before epoching."
         )
-
-
-def _is_bad(annotation: str) -> bool:
-    """MNE's own rule."""
-    return annotation.casefold().startswith("bad")
-
-
-@dataclass(frozen=True)
-class _BadStretch:
-    """In seconds from the first sample of the `Raw`. With no `channels`, it holds for all."""
-
-    start_s: float
-    stop_s: float
-    channels: tuple[str, ...]
-
-
-def _bad_stretches(raw: mne.io.BaseRaw) -> list[_BadStretch]:
-    stretches = []
-    for annotation in raw.annotations:
-        if _is_bad(annotation["description"]):
-            start_s = float(annotation["onset"]) - raw.first_time
-            channels = tuple(annotation.get("ch_names", ()))
-            stretches.append(_BadStretch(start_s, start_s + float(annotation["duration"]), channels))
-    return stretches
-
-
-def _with_bad_parts_blanked(session: Session, bad_channels: list[str], stretches: list[_BadStretch]) -> Session:
-    """Make bad samples NaN, which every measure and detector takes for missing."""
-    if not bad_channels and not stretches:
-        return session
-    streams = []
-    for stream in session.streams:
-        streams.append(_blanked(stream, bad_channels, stretches) if stream.info.type == EEG else stream)
-    return replace(session, streams=tuple(streams), metadata={**session.metadata, BAD_CHANNELS: list(bad_channels)})
-
-
-def _blanked(stream: Stream, bad_channels: list[str], stretches: list[_BadStretch]) -> Stream:
-    labels = np.array(stream.info.channels)
-    is_electrode = np.isin(kinds_of(stream.info), ELECTRODES)
-    half_sample_s = 0.5 / stream.info.rate_hz
-
-    def read(start: int, stop: int) -> Floats:
-        values = np.array(stream.read(start, stop), np.float32)
-        times = stream.times[start:stop] + half_sample_s
-        values[:, np.isin(labels, bad_channels)] = np.nan
-        for stretch in stretches:
-            first, last = np.searchsorted(times, [stretch.start_s, stretch.stop_s])
-            if first < last:
-                columns = np.isin(labels, stretch.channels) if stretch.channels else is_electrode
-                values[first:last, columns] = np.nan
-        return values
-
-    return replace(stream, read=read)
 
 
 @dataclass(frozen=True)

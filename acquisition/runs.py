@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.cleaning import without_bad_parts
 from acquisition.session import Session, Stream
 from acquisition.streams import Event, StreamInfo
 
@@ -16,8 +17,9 @@ def join_runs(runs: Sequence[Session]) -> Session:
 
     The result has the path and the metadata of the first run, and the events, warnings and samples of all. Its `runs`
     are the single runs, moved to that time axis. Work run by run wherever a filter or a trial must not span the join.
-    A single run is returned as it is. No samples are read.
+    No samples are read. This is the session that is measured, so what the user has marked as bad is NaN in it.
     """
+    runs = [without_bad_parts(run) for run in runs]
     if len(runs) == 1:
         return runs[0]
     placed = _end_to_end(runs)

@@ -29,9 +29,6 @@ if TYPE_CHECKING:
     import mne
     import pandas as pd
 
-BAD_CHANNELS = "bad_channels"
-"""The key, in a session's metadata, of the channels that the user marked as bad in MNE."""
-
 _BLOCK_VALUES = 1_000_000
 """How many values are read at a time: a few megabytes."""
 _RAGGED_END_S = 2.0
@@ -340,16 +337,21 @@ class Session:
         first_columns = ["onset", "duration", "trial_type"]
         return pd.DataFrame(rows, columns=first_columns + sorted(details - set(first_columns)))
 
-    def to_mne(self) -> "mne.io.RawArray":
+    def to_mne(self, *, eog_and_ecg: bool = False) -> "mne.io.RawArray":
         """Return the EEG as an MNE recording.
+
+        Parameters
+        ----------
+        eog_and_ecg : bool
+            Add the channels of the session's EOG and ECG streams, at the EEG's times. ICA needs them to find blinks and
+            heartbeats. Those that came inside the EEG stream are always there.
 
         Returns
         -------
         mne.io.RawArray
             In volts, with the events as annotations. Each event stays on its sample, even where the amplifier's true
-            rate is not the declared one. A gap is filled with zeros under ``BAD_gap``, and so are channels and
-            stretches that were marked as bad. Channels that are named after 10–05 sites get their standard positions,
-            if at least half of them are.
+            rate is not the declared one. A gap is filled with zeros under ``BAD_gap``. Channels that are named after
+            10–05 sites get their standard positions, if at least half of them are.
 
         Examples
         --------
@@ -360,14 +362,14 @@ class Session:
         """
         from acquisition.to_mne import to_mne
 
-        return to_mne(self)
+        return to_mne(self, eog_and_ecg=eog_and_ecg)
 
     def with_eeg(self, raw: "mne.io.BaseRaw") -> Session:
         """Return the same session with the EEG of an MNE recording, such as one that you have cleaned.
 
-        The subject, the events and every other stream are kept, and nothing is written to disk. Cleaning that looks
-        ahead, as ICA and zero-phase filters do, is not what a live detector would have had, and the new session's
-        ``warnings`` say so.
+        The subject, the events and every other stream are kept, and :func:`wakelane.write_session` stores the result.
+        Cleaning that looks ahead, as ICA and zero-phase filters do, is not what a live detector would have had, and the
+        new session's ``warnings`` say so.
 
         Parameters
         ----------
@@ -388,8 +390,8 @@ class Session:
         >>> raw = session.to_mne().filter(1, 40, verbose=False)
         >>> raw.info["bads"] = ["T7"]
         >>> cleaned = session.with_eeg(raw)
-        >>> cleaned.subject, bool(cleaned.to_frame()["T7"].isna().all())
-        ('V1', True)
+        >>> cleaned.subject, cleaned.metadata["bad_channels"]
+        ('V1', ['T7'])
         """
         from acquisition.from_mne import with_eeg_of
 

@@ -1,24 +1,30 @@
 """A session's EEG as an MNE recording, which knows one rate and no gaps. `from_mne` is the way back."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.channels.kinds import ELECTRODES, columns_of, kinds_of
+from acquisition import cleaning
+from acquisition.channels.kinds import ELECTRODES, columns_of, kinds_of, pick
 from acquisition.channels.montage import standard_montage
 from acquisition.channels.units import is_counts, microvolts_per
 from acquisition.errors import InputError
-from acquisition.session import BAD_CHANNELS, Session, Stream
-from acquisition.streams import EEG, Floats, StreamInfo
+from acquisition.session import Session, Stream
+from acquisition.streams import ECG, EEG, EOG, Event, Floats, StreamInfo
 
-GAP_ANNOTATION = "BAD_gap"
 _LONGEST_FILL_S = 3600.0
 """A longer gap is shortened to this, or a clock that jumped by days would fill the memory with zeros."""
 _KINDS_THAT_MNE_SHARES = ("eeg", "eog", "ecg", "emg")
 
 
-def to_mne(session: Session) -> mne.io.RawArray:
+def to_mne(session: Session, *, eog_and_ecg: bool = False) -> mne.io.RawArray:
     eeg = session.stream(EEG)
+    if eog_and_ecg:
+        for stream_type in (EOG, ECG):
+            if stream_type in session.signals:
+                eeg = _with_channels_of(eeg, session.signals[stream_type])
     sample_numbers = mne_sample_numbers(eeg)
     data = np.zeros((len(eeg.info.channels), sample_numbers[-1] + 1))
     data[:, sample_numbers] = eeg.values.T
@@ -26,12 +32,30 @@ def to_mne(session: Session) -> mne.io.RawArray:
 
     info = _mne_info(eeg.info)
     info["description"] = _description(session, eeg)
-    if BAD_CHANNELS in session.metadata:
-        info["bads"] = [label for label in session.metadata[BAD_CHANNELS] if label in eeg.info.channels]
-        data[np.isnan(data)] = 0.0  # MNE's filters would spread a NaN over the whole channel
+    info["bads"] = [label for label in cleaning.bad_channels(session) if label in eeg.info.channels]
     raw = mne.io.RawArray(data, info, verbose="error")
     raw.set_annotations(_annotations(session, eeg, sample_numbers), emit_warning=False, verbose="error")
     return raw
+
+
+def _with_channels_of(eeg: Stream, other: Stream) -> Stream:
+    """Add another stream's electrodes, interpolated to the EEG's times. They are 0 where it was not recording."""
+    columns = [n for n in columns_of(other.info, *ELECTRODES) if other.info.channels[n] not in eeg.info.channels]
+    added = pick(other.info, columns)
+    values = [eeg.values]
+    for label in added.channels:
+        values.append(np.interp(eeg.times, other.times, np.nan_to_num(other.column(label)), left=0, right=0))
+    info = replace(
+        eeg.info,
+        channels=eeg.info.channels + added.channels,
+        units=_units(eeg.info) + _units(added),
+        kinds=kinds_of(eeg.info) + tuple(kinds_of(other.info)[column] for column in columns),
+    )
+    return Stream.from_array(info, eeg.times, np.column_stack(values))
+
+
+def _units(info: StreamInfo) -> tuple[str, ...]:
+    return info.units or ("",) * len(info.channels)
 
 
 def mne_sample_numbers(stream: Stream) -> NDArray[np.int64]:
@@ -59,9 +83,7 @@ def _volts_per_unit(info: StreamInfo) -> Floats:
 
 
 def _electrodes_in_counts(info: StreamInfo) -> list[int]:
-    if not info.units:
-        return []
-    return [column for column in columns_of(info, *ELECTRODES) if is_counts(info.units[column])]
+    return [column for column in columns_of(info, *ELECTRODES) if is_counts(_units(info)[column])]
 
 
 def _description(session: Session, eeg: Stream) -> str | None:
@@ -89,9 +111,18 @@ def _annotations(session: Session, eeg: Stream, sample_numbers: NDArray[np.int64
     onsets_s = np.interp([event.onset_s for event in events], eeg.times, sample_numbers / rate_hz).tolist()
     durations_s = [event.duration_s for event in events]
     names = [event.name for event in events]
+    channels = [_channels_of(event, eeg) for event in events]
     for first_after, _ in eeg.gaps:
         first_filled = sample_numbers[first_after - 1] + 1
         onsets_s.append(first_filled / rate_hz)
         durations_s.append((sample_numbers[first_after] - first_filled) / rate_hz)
-        names.append(GAP_ANNOTATION)
-    return mne.Annotations(onsets_s, durations_s, names)
+        names.append(cleaning.GAP)
+        channels.append([])
+    return mne.Annotations(onsets_s, durations_s, names, ch_names=channels)
+
+
+def _channels_of(event: Event, eeg: Stream) -> list[str]:
+    """Return the channels that a bad stretch is limited to. For MNE, none means all."""
+    if not cleaning.is_bad_stretch(event):
+        return []
+    return [label for label in event.details.get(cleaning.CHANNELS, ()) if label in eeg.info.channels]

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from wakelane._library.evaluation import evaluate
     from wakelane._library.models import load_model, replay, train
     from wakelane._library.reporting import report
-    from wakelane._library.sessions import from_mne, read_session, simulate
+    from wakelane._library.series import detector_features, target_series
+    from wakelane._library.sessions import from_mne, read_session, simulate, write_session
     from wakelane._library.study import Study, read_study
     from wakelane._library.warning_classes import DetectorWarning, MeasureWarning, StudyWarning, WakelaneWarning
 
@@ -46,6 +47,7 @@ __all__ = [
     "StudyWarning",
     "WakelaneWarning",
     "Windows",
+    "detector_features",
     "evaluate",
     "from_mne",
     "load_model",
@@ -55,7 +57,9 @@ __all__ = [
     "replay",
     "report",
     "simulate",
+    "target_series",
     "train",
+    "write_session",
 ]
 
 # Each module is imported when one of its names is first used, so that `wakelane --help` needs neither NumPy nor a
@@ -70,7 +74,8 @@ _NAMES_BY_MODULE = {
     "wakelane._library.evaluation": ["evaluate"],
     "wakelane._library.models": ["load_model", "replay", "train"],
     "wakelane._library.reporting": ["report"],
-    "wakelane._library.sessions": ["from_mne", "read_session", "simulate"],
+    "wakelane._library.sessions": ["from_mne", "read_session", "simulate", "write_session"],
+    "wakelane._library.series": ["detector_features", "target_series"],
     "wakelane._library.study": ["Study", "read_study"],
     "wakelane._library.warning_classes": ["DetectorWarning", "MeasureWarning", "StudyWarning", "WakelaneWarning"],
 }

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquisition.channels.kinds import VEHICLE_KINDS, columns_of
+from acquisition.cleaning import with_cleaning_warnings
 from acquisition.errors import InputError, some
 from acquisition.files import require_file
 from acquisition.readers.conform import choose_eeg, conform, is_native, with_triggers
@@ -161,7 +162,8 @@ def _in_standard_form(
     says_vehicle = not set(VEHICLE_KINDS).isdisjoint(options.overrides.kinds.values())
     if (has_new_vehicle or says_vehicle or not is_standard) and _has_vehicle(session):
         session = with_vehicle(session)
-    return replace(session, events=tuple(sorted(session.events, key=lambda event: event.onset_s)))
+    events = sorted(session.events, key=lambda event: event.onset_s)
+    return with_cleaning_warnings(replace(session, events=tuple(events)))
 
 
 def _is_standard(session: Session) -> bool:

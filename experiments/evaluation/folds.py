@@ -15,7 +15,6 @@ import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.streams import Floats
-from detectors.core.detector import Detector
 from detectors.core.model import Model, Training
 from detectors.core.pipeline import scores_and_uncertainty
 from experiments.cache import Entry, key_of
@@ -26,7 +25,7 @@ from experiments.evaluation.schemes import Split
 from experiments.evaluation.scoring import alerts, metrics
 from experiments.evaluation.scoring.held_out import FEATURE_EVERY_S, HeldOutScores, grid, highest, latest
 from experiments.evaluation.split_fitting import fit_key, fit_split, gap_s
-from experiments.training.features import SessionFeatures, fault_advice
+from experiments.training.features import SessionFeatures, fault_advice, feature_names
 from experiments.training.own_input import refuse_own_input
 from experiments.training.targets import Target, classes
 
@@ -181,7 +180,7 @@ def _score(
         row |= _facts_of_stored_model(model.training, recording)
     elif split.block_s:
         row["gap_s"] = gap_s(model.detector, recording, target)
-    names = _feature_names(model.detector, series.features.shape[1])
+    names = feature_names(model.detector, series.features.shape[1])
     learnt = bool(model.parameters) and not candidate.model_document
     return Fold(row, series, surrogates, names, learnt, first_table.warnings)
 
@@ -239,13 +238,6 @@ def _require_enough_points(
         raise InputError(f"{candidate.label} is unknown wherever {recording.name} is labelled. {advice}")
 
 
-def _feature_names(detector: Detector, count: int) -> list[str]:
-    """Features that the detector does not name are numbered from 1."""
-    if len(detector.feature_names) == count:
-        return [str(name) for name in detector.feature_names]
-    return [str(number) for number in range(1, count + 1)]
-
-
 def _why_figures_are_missing(figures: Mapping[str, float]) -> str:
     has_r = not math.isnan(figures["r"])
     if math.isnan(figures["roc_area"]):
@@ -283,7 +275,7 @@ def _store(store: FeatureStore, key: str, fold: Fold) -> None:
 
 
 def _restored(entry: Entry) -> Fold:
-    row, feature_names, learnt, warnings = entry.facts
+    row, names, learnt, warnings = entry.facts
     arrays = dict(entry.arrays)
     surrogates = {name: arrays.pop(name) for name in metrics.TESTED if name in arrays}
-    return Fold(row, HeldOutScores(**arrays), surrogates, feature_names, learnt, warnings)
+    return Fold(row, HeldOutScores(**arrays), surrogates, names, learnt, warnings)

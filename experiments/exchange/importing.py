@@ -4,7 +4,9 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from acquisition.cleaning import BAD_CHANNELS, EEG_REPLACED
 from acquisition.errors import InputError
 from acquisition.files import require_new, whole_file
 from acquisition.progress import Progress, silent
@@ -79,10 +81,21 @@ def import_folder(
         yield target, run
 
 
+def save_session(session: Session, out: Path) -> None:
+    """Write a session as it is in memory. One of Wakelane's own stays the same recording, as a correction of it."""
+    check_session_path(out)
+    if not session.subject:
+        raise InputError(f"{session.path.name} does not say whose recording it is. Give it a subject first.")
+    if "format_version" in session.metadata:
+        _rewrite(session, _corrected_metadata(session, session.subject), out, silent)
+    else:
+        write_session(with_import_metadata(session, session.subject), out)
+
+
 def with_import_metadata(session: Session, subject: str) -> Session:
     """Give another program's recording a session's metadata. Its header's names and its true date are not kept."""
     metadata = {"id": uuid.uuid4().hex, "subject": subject, "synthetic": session.synthetic, "imported": True}
-    for key in (CONDITION, PERIOD):
+    for key in (CONDITION, PERIOD, BAD_CHANNELS, EEG_REPLACED):
         if key in session.metadata:
             metadata[key] = session.metadata[key]
     start = shifted_start(replace(session, metadata={**session.metadata, "subject": subject}))
@@ -127,13 +140,21 @@ def _write(session: Session, subject: str, out: Path, options: ReadOptions, prog
 
 def _write_correction(session: Session, subject: str, out: Path, options: ReadOptions, progress: Progress) -> None:
     """Copy one of Wakelane's own sessions, which keeps its protocol, seed, start and models."""
-    metadata = {key: value for key, value in session.metadata.items() if key != "models"}
-    metadata |= {"subject": subject, CORRECTIONS: corrections(session.metadata) + 1}
+    metadata = _corrected_metadata(session, subject)
     only_the_subject_changes = replace(options, subject=None) == ReadOptions()
     if only_the_subject_changes:  # the raw stamps can stay, so that the copy's decisions still verify
         with whole_file(out) as file:
             copy_under(metadata, session.path, file)
-        return
+    else:
+        _rewrite(session, metadata, out, progress)
+
+
+def _corrected_metadata(session: Session, subject: str) -> dict[str, Any]:
+    metadata = {key: value for key, value in session.metadata.items() if key != "models"}
+    return metadata | {"subject": subject, CORRECTIONS: corrections(session.metadata) + 1}
+
+
+def _rewrite(session: Session, metadata: dict[str, Any], out: Path, progress: Progress) -> None:
     rewritten = replace(session, events=_with_models_in_markers(session), metadata=metadata | {"imported": True})
     write_session(rewritten, out, progress)
 

@@ -41,6 +41,13 @@ class SessionFeatures:
     warnings: tuple[str, ...] = ()
 
 
+def feature_names(detector: Detector, count: int) -> list[str]:
+    """Return a name for each of `count` features. Those that the detector does not name are numbered from 1."""
+    if len(detector.feature_names) == count:
+        return [str(name) for name in detector.feature_names]
+    return [str(number) for number in range(1, count + 1)]
+
+
 def stream_infos(session: Session) -> dict[str, StreamInfo]:
     """The streams that a detector can read, by type."""
     return {kind: stream.info for kind, stream in detector_inputs(session).items()}

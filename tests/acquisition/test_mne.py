@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import wakelane
+from acquisition.cleaning import without_bad_parts
 from acquisition.session import Stream
 from acquisition.streams import Event
 from tests.support import noise_session
+from tests.support import wakelane as command
 
 RATE_HZ = 250.0
 
@@ -77,10 +79,10 @@ def test_bad_channels_and_stretches_are_missing_and_come_back_marked(session):
     raw.info["bads"] = ["O1"]
     raw.annotations.append([30, 45], [4, 2], ["BAD_muscle", "bad_pop"], ch_names=[[], ["Pz"]])
     cleaned = session.with_eeg(raw)
-    missing_s = cleaned.to_frame().isna().sum() / RATE_HZ
+    missing_s = without_bad_parts(cleaned).to_frame().isna().sum() / RATE_HZ
     assert missing_s.to_dict() == {"Cz": 4, "Pz": 6, "O1": 58}
     again = cleaned.to_mne()
-    assert again.info["bads"] == ["O1"] and np.isfinite(again.get_data()).all()
+    assert again.info["bads"] == ["O1"] and again.get_data() == pytest.approx(raw.get_data()[:3], abs=1e-10)
     assert {"BAD_muscle", "bad_pop", "BAD_gap"} <= set(again.annotations.description)
 
 
@@ -105,3 +107,52 @@ def test_analyses_take_the_new_eeg_and_not_the_file_s(day_two, tmp_path):
     assert after.alpha_db - before.alpha_db == pytest.approx(6, abs=0.7) and after.lane_sd_m == before.lane_sd_m
     decisions = wakelane.replay(cleaned, detectors="alpha-shift").set_index("time")
     assert set(decisions.state[155:180]) == {"unknown"} and "unknown" not in set(decisions.state[130:149])
+
+
+@pytest.mark.slow
+def test_ica_gets_the_eog_and_the_ecg_at_the_eeg_s_times(day_two):
+    session = wakelane.read_session(day_two)
+    raw = session.to_mne(eog_and_ecg=True)
+    assert set(raw.get_channel_types()) == {"eeg", "eog", "ecg"} and set(session.to_mne().get_channel_types()) == {
+        "eeg"
+    }
+    assert np.corrcoef(raw.get_data("eog")[0], raw.get_data("Fp1")[0])[0, 1] > 0.5
+    assert session.with_eeg(raw).stream().info.channels == session.stream().info.channels
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::wakelane.WakelaneWarning")
+def test_training_on_a_marked_file_leaves_out_what_is_marked(tmp_path):
+    def model_of(name, *, gain, marked):
+        def change(values):
+            values[50_000:60_000] *= gain
+
+        raw = noise_session(400, marks_s=range(100, 390, 9), change=change).to_mne()
+        if marked:
+            raw.annotations.append(200, 40, "BAD_muscle")
+        raw.save(tmp_path / f"{name}_raw.fif")
+        return wakelane.train(tmp_path / f"{name}_raw.fif", target="events:Event").threshold
+
+    assert model_of("a", gain=1, marked=False) != model_of("b", gain=2, marked=False)
+    assert model_of("c", gain=1, marked=True) == model_of("d", gain=2, marked=True)
+
+
+@pytest.mark.slow
+def test_a_cleaned_session_is_stored_whole_and_its_marks_reach_bids(day_two, tmp_path):
+    session = wakelane.read_session(day_two)
+    raw = session.to_mne().apply_function(lambda volts: volts / 2)
+    raw.info["bads"] = ["T7"]
+    raw.annotations.append(30, 5, "BAD_muscle")
+    wakelane.write_session(session.with_eeg(raw), tmp_path / "cleaned.xdf")
+
+    stored = wakelane.read_session(tmp_path / "cleaned.xdf")
+    assert stored.stream().values == pytest.approx(session.stream().values / 2, abs=1e-3)
+    assert stored.to_frame("Vehicle").to_numpy() == pytest.approx(session.to_frame("Vehicle").to_numpy())
+    assert (stored.subject, stored.metadata["protocol"]) == (session.subject, session.metadata["protocol"])
+    assert len(stored.events) == len(session.events) + 1 and "looks ahead" in " ".join(stored.warnings)
+
+    command("export", tmp_path / "cleaned.xdf", "--bids", tmp_path / "bids")
+    exported = wakelane.read_session(next((tmp_path / "bids").glob("sub-*/**/*_eeg.vhdr")))
+    assert exported.metadata["bad_channels"] == ["T7"]
+    missing_s = without_bad_parts(exported).to_frame().isna().sum() / RATE_HZ
+    assert (missing_s["Cz"], missing_s["T7"]) == (5, 240)

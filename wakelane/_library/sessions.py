@@ -1,4 +1,4 @@
-"""The ways to get a session: from a file, from MNE, or from a virtual participant."""
+"""Getting a session from a file, from MNE or from a virtual participant, and writing one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -104,6 +104,32 @@ def from_mne(raw: "mne.io.BaseRaw", *, subject: str | None = None) -> Session:
     from acquisition.from_mne import session_from_raw
 
     return _with_warnings_in_python_terms(session_from_raw(raw, subject))
+
+
+@errors_in_python_terms
+def write_session(session: Session, path: PathName) -> None:
+    """Store a session as it is in memory, such as one whose EEG you have cleaned.
+
+    Parameters
+    ----------
+    session : Session
+        It needs a subject. Its bad channels and stretches are stored with it.
+    path : path-like
+        A new ``.xdf`` file. Keep cleaned sessions in a folder of their own: a study counts each recording once, and
+        prefers the file that its ``sessions.tsv`` lists.
+
+    Examples
+    --------
+    >>> import wakelane
+    >>> session = wakelane.simulate(subject="V1", minutes=1, out="drive.xdf")
+    >>> raw = session.to_mne().filter(1, 40, verbose=False)
+    >>> wakelane.write_session(session.with_eeg(raw), "cleaned/drive.xdf")
+    >>> wakelane.read_session("cleaned/drive.xdf").subject
+    'V1'
+    """
+    from experiments.exchange.importing import save_session
+
+    save_session(session, Path(path))
 
 
 @errors_in_python_terms

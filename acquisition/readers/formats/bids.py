@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acquisition.cleaning import BAD_CHANNELS
 from acquisition.nesting import load_json
 from acquisition.readers.errors import check_size, reading
 from acquisition.readers.formats.bids_layout import OWN_KEY, StoredTiming
@@ -85,7 +86,7 @@ def _restore_events(events: tuple[Event, ...], timing: StoredTiming) -> tuple[Ev
 
 
 def _with_channel_types(session: Session, channels: _TsvRows) -> Session:
-    """Apply the types in `*_channels.tsv`, and say which channels it marks as bad."""
+    """Apply the types in `*_channels.tsv`, and its marks of bad channels."""
     if not channels:
         return session
     types = {row["name"]: row["type"].upper() for row in channels}
@@ -96,12 +97,11 @@ def _with_channel_types(session: Session, channels: _TsvRows) -> Session:
             streams += split_eeg(replace(stream, info=replace(stream.info, kinds=kinds)))
         else:
             streams.append(stream)
-    return replace(session, streams=tuple(streams), warnings=(*session.warnings, *_bad_channel_warnings(channels)))
-
-
-def _bad_channel_warnings(channels: _TsvRows) -> list[str]:
+    metadata = dict(session.metadata)
     bad = [row["name"] for row in channels if row.get("status") == "bad"]
-    return [f"The data set marks these channels as bad: {', '.join(bad)}."] if bad else []
+    if bad:
+        metadata[BAD_CHANNELS] = bad
+    return replace(session, streams=tuple(streams), metadata=metadata)
 
 
 def _physio_and_motion(recording: Path, prefix: str, warnings: list[str]) -> list[Stream]:

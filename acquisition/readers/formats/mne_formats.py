@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mne
 
+from acquisition.cleaning import BAD_CHANNELS
 from acquisition.readers.errors import check_size, reading
 from acquisition.readers.formats import mne_private
 from acquisition.readers.formats.mne_raw import (
@@ -79,6 +80,9 @@ def read_fif(path: Path, options: ReadOptions) -> Session:
 def session_of_raw(path: Path, raw: mne.io.BaseRaw) -> Session:
     """Make a session of a `Raw` in MNE's own units. One made from a synthetic session says so in its description."""
     session = raw_session(path, raw, raw_stream(path, raw, declared_units(raw)))
+    metadata: dict[str, object] = {}
     if "SYNTHETIC" in (raw.info["description"] or ""):
-        return replace(session, metadata={"synthetic": True})
-    return session
+        metadata["synthetic"] = True
+    if raw.info["bads"]:
+        metadata[BAD_CHANNELS] = list(raw.info["bads"])
+    return replace(session, metadata=metadata)

@@ -14,6 +14,7 @@ from mne.io.constants import FIFF
 from acquisition.channels.classify import classify
 from acquisition.channels.kinds import SCALP, columns_of
 from acquisition.channels.units import microvolts_per
+from acquisition.cleaning import CHANNELS
 from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording, check_size, reading
 from acquisition.readers.selection import take_columns
@@ -134,10 +135,12 @@ def _only_named_like_eeg(info: StreamInfo, eeg: list[int]) -> list[int]:
 
 
 def _annotations(raw: mne.io.BaseRaw) -> list[Event]:
-    annotations = raw.annotations
     events = []
-    for onset_s, name, duration_s in zip(annotations.onset, annotations.description, annotations.duration, strict=True):
-        events.append(Event(float(onset_s - raw.first_time), str(name), float(np.nan_to_num(duration_s))))
+    for annotation in raw.annotations:
+        onset_s = float(annotation["onset"] - raw.first_time)
+        duration_s = float(np.nan_to_num(annotation["duration"]))
+        details = {CHANNELS: list(annotation["ch_names"])} if annotation.get("ch_names") else {}
+        events.append(Event(onset_s, str(annotation["description"]), duration_s, details))
     return events
 
 

@@ -62,7 +62,9 @@ DataFile={name}.eeg
 """The marker file has no markers, since BIDS keeps events in a table."""
 
 
-def write_eeg(grid: Grid, base: Path, task: dict[str, str], provenance: dict[str, Any], progress: Progress) -> None:
+def write_eeg(
+    grid: Grid, bad_labels: list[str], base: Path, task: dict[str, str], provenance: dict[str, Any], progress: Progress
+) -> None:
     """Write the files whose names begin with `base`.
 
     `task` holds the sidecar's fields about the task, and `provenance` what Wakelane notes of the session.
@@ -71,8 +73,9 @@ def write_eeg(grid: Grid, base: Path, task: dict[str, str], provenance: dict[str
     comment = SYNTHETIC_NOTE if provenance["synthetic"] else "Exported by Wakelane."
     _write_brainvision(grid, Path(f"{base}_eeg.vhdr"), comment, progress)
     types = [_CHANNEL_TYPES.get(kind, "MISC") for kind in kinds_of(stream.info)]
-    channels = zip(channel_labels(stream), types, channel_units(stream), strict=True)
-    write_tsv(Path(f"{base}_channels.tsv"), ("name", "type", "units"), channels)
+    statuses = ["bad" if label in bad_labels else "good" for label in stream.info.channels]
+    channels = zip(channel_labels(stream), types, channel_units(stream), statuses, strict=True)
+    write_tsv(Path(f"{base}_channels.tsv"), ("name", "type", "units", "status"), channels)
     sidecar = {
         **task,
         "SamplingFrequency": grid.timing.file_rate_hz,

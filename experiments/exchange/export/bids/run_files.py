@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from acquisition.cleaning import bad_channels
 from acquisition.progress import Progress
 from acquisition.readers.formats.bids_layout import OWN_KEY, StoredTiming
 from acquisition.readers.labels.columns import EXACT_COLUMN
@@ -118,7 +119,7 @@ def _write_eeg_and_events(
     if session.metadata.get(SHIFTED):
         provenance[SHIFTED] = session.metadata[SHIFTED]
     if EEG in session.signals:
-        write_eeg(clock, folder / base, _task_fields(session), provenance, progress)
+        write_eeg(clock, bad_channels(session), folder / base, _task_fields(session), provenance, progress)
         _write_events(session, session.events, clock, folder / base, {})
         return f"{base}_eeg.vhdr"
     events = session.events or (Event(0.0, WHOLE_RECORDING, session.duration_s),)
