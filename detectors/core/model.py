@@ -119,17 +119,6 @@ class Model:
         """
         write_text(Path(path), json.dumps(model_to_document(self)) + "\n")
 
-    @classmethod
-    def untrained(cls, detector: Detector) -> Model:  # TRANSITIONAL: use untrained_model
-        return untrained_model(detector)
-
-    def to_document(self) -> dict[str, Any]:  # TRANSITIONAL: use model_to_document
-        return model_to_document(self)
-
-    @classmethod
-    def from_document(cls, document: Any, plugins: Any = ()) -> Model:  # TRANSITIONAL: use model_from_document
-        return model_from_document(document, plugins)
-
 
 def untrained_model(detector: Detector) -> Model:
     """The model of a detector that runs as it is."""

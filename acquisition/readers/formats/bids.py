@@ -39,10 +39,12 @@ def add_bids_files(session: Session) -> Session:
     prefix = stem(path).removesuffix("_eeg")
     exported = _read_json(path.with_name(f"{prefix}_eeg.json")).get(OWN_KEY)
     with reading(path, "BIDS"):
+        channels = _read_tsv(path.with_name(f"{prefix}_channels.tsv"))
         if exported:
             session = _restore_export(session, exported, prefix)
         else:
-            session = _with_channel_types(session, _read_tsv(path.with_name(f"{prefix}_channels.tsv")))
+            session = _with_channel_types(session, channels)
+        session = _with_bad_channels(session, channels)
     warnings = list(session.warnings)
     streams = _physio_and_motion(path, prefix, warnings)
     return replace(session, streams=(*session.streams, *streams), warnings=tuple(warnings))
@@ -86,7 +88,7 @@ def _restore_events(events: tuple[Event, ...], timing: StoredTiming) -> tuple[Ev
 
 
 def _with_channel_types(session: Session, channels: _TsvRows) -> Session:
-    """Apply the types in `*_channels.tsv`, and its marks of bad channels."""
+    """Apply the types in `*_channels.tsv`."""
     if not channels:
         return session
     types = {row["name"]: row["type"].upper() for row in channels}
@@ -97,11 +99,14 @@ def _with_channel_types(session: Session, channels: _TsvRows) -> Session:
             streams += split_eeg(replace(stream, info=replace(stream.info, kinds=kinds)))
         else:
             streams.append(stream)
-    metadata = dict(session.metadata)
+    return replace(session, streams=tuple(streams))
+
+
+def _with_bad_channels(session: Session, channels: _TsvRows) -> Session:
     bad = [row["name"] for row in channels if row.get("status") == "bad"]
-    if bad:
-        metadata[BAD_CHANNELS] = bad
-    return replace(session, streams=tuple(streams), metadata=metadata)
+    if not bad:
+        return session
+    return replace(session, metadata={**session.metadata, BAD_CHANNELS: bad})
 
 
 def _physio_and_motion(recording: Path, prefix: str, warnings: list[str]) -> list[Stream]:

@@ -7,7 +7,7 @@ import pytest
 
 import wakelane
 from acquisition.streams import Decision
-from detectors.core.model import Model
+from detectors.core.model import untrained_model
 from detectors.methods.adaptive import Adaptive
 from detectors.methods.alpha_shift import AlphaShift
 from experiments.protocol.protocol import Alerts, Protocol
@@ -122,6 +122,6 @@ def test_one_flat_channel_is_not_blamed_for_the_warm_up():
     def flatten(values):
         values[:, 0] = 0
 
-    result = replay(noise_session(80, change=flatten), [DeployedModel("adaptive", Model.untrained(Adaptive()))])
+    result = replay(noise_session(80, change=flatten), [DeployedModel("adaptive", untrained_model(Adaptive()))])
     assert result.decisions[0].state == "unknown" and result.decisions[-1].state == "awake"
     assert not result.warnings

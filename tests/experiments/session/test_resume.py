@@ -7,7 +7,7 @@ import pytest
 
 from acquisition.session import Stream
 from acquisition.xdf.session_writer import write_session
-from detectors.core.model import Model
+from detectors.core.model import untrained_model
 from detectors.methods.adaptive import AdaptiveFast
 from detectors.methods.alpha_shift import AlphaShift
 from detectors.methods.time_on_task import TimeOnTask
@@ -32,7 +32,7 @@ def second_run(tmp_path):
 
 def replayed(session, detector):
     session.path.parent.mkdir(exist_ok=True)
-    return replay(session, [DeployedModel(detector.name, Model.untrained(detector))])
+    return replay(session, [DeployedModel(detector.name, untrained_model(detector))])
 
 
 def drowsy_share(result):
@@ -50,7 +50,7 @@ def test_a_driver_who_is_tired_by_now_is_held_against_the_first_run(second_run, 
 
 def test_a_baseline_from_an_earlier_day_outlasts_an_interruption(second_run, tmp_path):
     write_session(noise_session(200, seed=2, change=tired), tmp_path / "tired.xdf")
-    entry = DeployedModel("fast", Model.untrained(AdaptiveFast()))
+    entry = DeployedModel("fast", untrained_model(AdaptiveFast()))
     (entry,) = with_baseline([entry], str(tmp_path / "tired.xdf"), "", keep_artifacts=False)
     second_run.path.parent.mkdir()
     assert drowsy_share(replay(second_run, [DeployedModel.from_record(entry.to_record())])) == 0
