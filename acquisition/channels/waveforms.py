@@ -28,7 +28,7 @@ _SPIKY_KURTOSIS = 40.0
 """Noise has a kurtosis of 3, and EEG at 5 to 35 Hz can pass 15 with blinks. Saccades and steps have far more."""
 _LEAST_FAST_SHARE = 2e-3
 """EEG has more than this share of its power above 4 Hz, even in deep sleep or with large blinks."""
-_FEW_LEVELS = 8
+_FEW_LEVELS = 4
 _INTERVAL_RANGE_S = (0.25, 2.5)
 
 
@@ -57,13 +57,20 @@ def judge_waveform(values: Floats, rate_hz: float) -> Verdict:
         return Verdict("ppg", "it is a smooth wave that repeats as the heart beats")
     if rate_hz < _SLOWEST_UNNAMED_EEG_HZ:
         return Verdict(OTHER, f"{rate_hz:.3g} Hz is too slow for EEG")
-    if len(values) > 10 * _FEW_LEVELS and len(np.unique(values[np.isfinite(values)])) <= _FEW_LEVELS // 2:
+    if _has_few_levels(values):
         return Verdict(OTHER, "it is flat, or holds only a few levels")
-    if shape is None and rate_hz < _USUAL_EEG_HZ:
+    return _by_spectrum(shape, rate_hz) if shape else _by_rate_alone(rate_hz)
+
+
+def _has_few_levels(values: Floats) -> bool:
+    """A handful of samples may have few levels by chance."""
+    return len(values) > 20 * _FEW_LEVELS and len(np.unique(values[np.isfinite(values)])) <= _FEW_LEVELS
+
+
+def _by_rate_alone(rate_hz: float) -> Verdict:
+    if rate_hz < _USUAL_EEG_HZ:
         return Verdict(OTHER, f"{rate_hz:.3g} Hz is slow for EEG, and it is too short to show a spectrum")
-    if shape is None:
-        return Verdict(SCALP, f"{rate_hz:.4g} Hz is a rate of EEG, and it is too short to show a spectrum")
-    return _by_spectrum(shape, rate_hz)
+    return Verdict(SCALP, f"{rate_hz:.4g} Hz is a rate of EEG, and it is too short to show a spectrum")
 
 
 def _by_spectrum(shape: _Shape, rate_hz: float) -> Verdict:
@@ -89,7 +96,7 @@ def interval_unit(values: Floats) -> str | None:
 def varies_as_intervals_do(values: Floats) -> bool:
     """Whether successive values differ by a few percent. A sampled wave is smoother, and reaction times are rougher."""
     values = values[np.isfinite(values)]
-    if len(np.unique(values)) <= _FEW_LEVELS // 2 or (values <= 0).mean() > 0.02:
+    if len(np.unique(values)) <= _FEW_LEVELS or (values <= 0).mean() > 0.02:
         return False
     usual = float(np.median(values))
     changes = np.abs(np.diff(values))

@@ -74,7 +74,7 @@ def _seconds_per_value(source: Stream) -> float:
 def _is_held(intervals: Floats) -> bool:
     """Whether the latest interval is written again in every row of a sampled table, until the next beat."""
     known = intervals[intervals > 0]
-    return len(known) > 1 and 0.6 < (np.diff(known) == 0).mean() < 1
+    return len(known) > 1 and 0.6 < float((np.diff(known) == 0).mean()) < 1
 
 
 def _beat_times(intervals_s: Floats, stamps_s: Floats) -> Floats:

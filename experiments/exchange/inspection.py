@@ -12,7 +12,7 @@ from acquisition.readers.drafting import description_as_json
 from acquisition.readers.finding import find_recordings
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG
-from experiments.measures.signals.faults import fault_shares
+from experiments.measures.derived.faults import fault_shares
 
 _WORTH_A_WARNING = 0.05
 """The share of a channel's time from which a fault is named."""

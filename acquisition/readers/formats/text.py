@@ -65,7 +65,8 @@ def _samples_beside_labels(table: Table, options: ReadOptions) -> Session | None
 
 
 def _has_unix_times(table: Table) -> bool:
-    return any(unix_seconds_per(table.first_values(column).max(initial=0)) for column in table.find(TIME))
+    latest = [float(table.first_values(column).max(initial=0)) for column in table.find(TIME)]
+    return any(map(unix_seconds_per, latest))
 
 
 def _read_samples(table: Table, layout: Layout | None, options: ReadOptions, joined: str | None) -> Session:

@@ -198,13 +198,20 @@ def _with_what_first_cells_show(description: TableDescription, table: Table) -> 
         if number == description.time or column.kind in (MARKER, LABEL, SKIP):
             continue
         if not _holds_samples(table, number, column):
-            kind = SKIP if table.headings[number].kind or number in table.numeric else UNKNOWN_WORDS
+            kind = SKIP if _needs_no_warning(table, number) else UNKNOWN_WORDS
             description = description.with_kind([number], kind, "it does not begin with numbers")
         elif column.kind == TIME_KIND:
             description = description.with_kind([number], OTHER, "it is not the column of times")
         elif column.kind == UNKNOWN_NUMBERS and counts_up(table.first_values(number)):
             description = description.with_kind([number], COUNTER, "it counts up")
     return description
+
+
+def _needs_no_warning(table: Table, number: int) -> bool:
+    """Dates are left out in silence, and so is a column of a stated kind, unless some of its cells are numbers."""
+    if number in table.numeric:
+        return True
+    return bool(table.headings[number].kind) and not any(map(is_number, table.sample[number]))
 
 
 def _holds_samples(table: Table, number: int, column: DescribedColumn) -> bool:

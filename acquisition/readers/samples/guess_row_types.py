@@ -18,7 +18,7 @@ _MOST_ROW_TYPES = 12
 
 def with_one_kind_of_row(description: TableDescription, table: Table, rows: Rows) -> TableDescription:
     """Where rows of several faces or sensors take turns in the same columns, keep the kind that has the most."""
-    main = description.streams().get(description.main_type, description.channels)
+    main = description.streams().get(description.main_type) or description.channels
     signals = [column for column in main if column not in rows.row_types] or main
     kept = np.isfinite(rows.values(signals[:1])[:, 0])
     for column, row_types in rows.row_types.items():

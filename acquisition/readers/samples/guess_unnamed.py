@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from acquisition.channels.kinds import COUNTER, ELECTRODES, OTHER, SCALP, TRIGGER, VEHICLE_KINDS
-from acquisition.channels.units import microvolts_per
+from acquisition.channels.units import is_counts, microvolts_per
 from acquisition.channels.waveforms import MOST_WINDOWS, WINDOW_S, Verdict, judge_waveform
 from acquisition.errors import InputError
 from acquisition.readers.options import ReadOptions
@@ -96,21 +96,24 @@ def _is_microvolts(unit: str) -> bool:
 
 def unnamed_signals(description: TableDescription, table: Table) -> tuple[TableDescription, list[int]]:
     """The columns to judge by their values: those without a heading or with only a number, or the only unknown one."""
-    unknown = description.of_kind(UNKNOWN_NUMBERS)
     if description.joined or description.of_kind(SCALP):
         return description, []
     if not table.has_header or table.numbered_inputs:
         if description.of_kind(*VEHICLE_KINDS, "eyelid"):
             return description, []
-        while len(unknown) > 1 and _holds_codes(table, unknown[-1]) and not _holds_codes(table, unknown[0]):
-            description = description.with_kind(
-                [unknown.pop()], TRIGGER, "it comes last, and holds a few whole numbers"
-            )
-        return description, unknown
+        description = _with_last_columns_of_codes(description, table)
+        return description, description.of_kind(UNKNOWN_NUMBERS)
     numbered = description.named(NUMBERED, UNKNOWN_NUMBERS)
     if numbered:
         return description, numbered
     return description, _only_signal(description, table)
+
+
+def _with_last_columns_of_codes(description: TableDescription, table: Table) -> TableDescription:
+    unknown = description.of_kind(UNKNOWN_NUMBERS)
+    while len(unknown) > 1 and _holds_codes(table, unknown[-1]) and not _holds_codes(table, unknown[0]):
+        description = description.with_kind([unknown.pop()], TRIGGER, "it comes last, and holds a few whole numbers")
+    return description
 
 
 def _only_signal(description: TableDescription, table: Table) -> list[int]:
@@ -120,9 +123,11 @@ def _only_signal(description: TableDescription, table: Table) -> list[int]:
     unknown = [column for column in description.of_kind(UNKNOWN_NUMBERS) if not rises(table.first_values(column))]
     if len(unknown) != 1 or _has_words(description, table) or description.named(_OTHER_SENSOR, UNKNOWN_NUMBERS):
         return []
-    unit = description.columns[unknown[0]].unit
-    could_be_a_voltage = not unit or microvolts_per(unit) or re.match(r"(?i)count|raw|adc|a\.?u|unit|-|n/a", unit)
-    return unknown if could_be_a_voltage else []
+    return unknown if _could_be_a_voltage(description.columns[unknown[0]].unit) else []
+
+
+def _could_be_a_voltage(unit: str) -> bool:
+    return bool(microvolts_per(unit) or is_counts(unit) or re.fullmatch(r"(?i)|a\.?u\.?|units?|-|n/a", unit))
 
 
 def _has_words(description: TableDescription, table: Table) -> bool:

@@ -1,7 +1,7 @@
 """The tables that known programs write, recognised by their content. A new one is a row in `LAYOUTS`."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
@@ -25,7 +25,7 @@ from acquisition.readers.samples.vendors import (
 )
 from acquisition.readers.tables.headings import Heading, parse_heading
 from acquisition.readers.tables.layout import open_table, open_table_text
-from acquisition.readers.tables.table import COMMENT, Table
+from acquisition.readers.tables.table import Table
 from acquisition.text import StandIn, TextFile
 
 NO_LAYOUT = "none"
@@ -118,7 +118,7 @@ LAYOUTS = (
     Layout("BioSPPy", "Simple Text Format", read_header=listed_headings.read_biosppy_header),
     Layout("MuseLab", r"^[\d.]+, ?\S*/(eeg|acc|gyro|elements/\w+),", rewrite=muselab.open_messages),
     # Programs that record several kinds of sensor
-    Layout("iMotions", r"^(?=.*\bEventSource\b)(?=.*\bTimestamp\b)", _IMOTIONS),
+    Layout("iMotions", r"^(?=.*\bEvent.?Source\b)(?=.*\bTimestamp\b)", _IMOTIONS),
     Layout(
         "Shimmer",
         r"Timestamp\w{0,12}_(UN)?CAL\b",
@@ -210,10 +210,11 @@ def _below(file: TextFile, skip_lines: int) -> TextFile:
     if not skip_lines:
         return file
 
-    def commented(number: int, line: str) -> str:
-        return f"#: {line}" if number < skip_lines and not COMMENT.match(line) else line
+    def lines() -> Iterator[str]:
+        for number, line in enumerate(file.lines(), 1):
+            yield f"#: {line}" if number <= skip_lines else line  # with its colon, it cannot pass for a header
 
-    return StandIn(file.path, file.encoding, file.warnings, lambda: (commented(*n) for n in enumerate(file.lines())))
+    return StandIn(file.path, file.encoding, file.warnings, lines)
 
 
 def _possible_layouts(file: TextFile, named: str | None) -> list[Layout]:

@@ -125,7 +125,8 @@ def _sampled(part: Stream, sampling: Sampling, shift_s: float) -> Stream:
         wanted = rows[start:stop]
         if not len(wanted):
             return part.read(0, 0)
-        return np.take(part.read(int(wanted[0]), int(wanted[-1]) + 1), wanted - wanted[0], axis=0)
+        spanned = part.read(int(wanted[0]), int(wanted[-1]) + 1)
+        return np.asarray(spanned[wanted - wanted[0]])
 
     return replace(stream, read=read)
 

@@ -38,6 +38,10 @@ TABLES = {
     "muselab": "\n".join(muselab()[:150]),
     "opends": "Used Format = Time (ms): Position (x,y,z)" + table("", UNIX_MS, CODES, CODES, ROWS).replace(",", ":"),
     "rows": table("", *VALUES),
+    "two faces": table("face_id,time,EAR,face_found", ROWS % 2, ROWS // 2 / 25, abs(VALUES[:, 0]) / 100, ROWS > 9),
+    "intervals": table("", (0.8 + VALUES[:, 0] / 1000).cumsum().round(3), (800 + VALUES[:, 0]).round()),
+    "packets": table("timestamp,hr,rr", UNIX_MS + 1596 * ROWS, CODES, ["790 810"] * 120),
+    "empatica": table("1700000000.00\n64.000000", VALUES[:, 0]),
 }
 PIECES = [
     *b',;\t\n\r"#:.-e /*[]{}=\x00\xff',

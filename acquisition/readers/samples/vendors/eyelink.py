@@ -8,7 +8,7 @@ from acquisition.readers.options import ReadOptions
 from acquisition.readers.samples.vendors import open_rewritten
 from acquisition.readers.tables.headings import Heading
 from acquisition.readers.tables.table import Table
-from acquisition.text import TextFile
+from acquisition.text import StandIn, TextFile
 
 _LINES_SEARCHED = 5000
 """The calibration is logged before the first sample."""
@@ -35,7 +35,7 @@ def open_asc(file: TextFile, options: ReadOptions) -> Table | None:
     headings = [Heading("time", "ms", "time"), *(Heading(name, kind="other") for name in names)]
     return replace(
         table,
-        file=replace(table.file, source=lines),  # type: ignore[call-arg]
+        file=StandIn(file.path, file.encoding, file.warnings, lines),
         first_line=first_line + table.first_line,
         headings=(*headings, Heading("message", kind="marker")),
     )
