@@ -1,18 +1,20 @@
 """What a recording holds, and what is wrong with it."""
 
 from collections import Counter
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from acquisition.channels.kinds import kinds_of
-from acquisition.errors import InputError
 from acquisition.progress import Progress, silent
-from acquisition.readers import ReadOptions, read_described, read_found
+from acquisition.readers import ReadOptions, read_described
 from acquisition.readers.drafting import description_as_json
 from acquisition.readers.finding import find_recordings
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG
 from experiments.measures.derived.faults import fault_shares
+from experiments.study.entry import StudyEntry
+from experiments.study.study import open_study
 
 _WORTH_A_WARNING = 0.05
 """The share of a channel's time from which a fault is named."""
@@ -71,19 +73,22 @@ def holds_several(path: Path, options: ReadOptions) -> bool:
 
 
 def describe_folder(folder: Path, options: ReadOptions, progress: Progress = silent) -> dict[str, Any]:
-    """Every recording in it, and why each other file could not be read."""
-    recordings = []
-    unread = []
-    files = find_recordings([folder], options)
-    for done, found in enumerate(files):
-        progress(f"Reading {found.path.name}", done / len(files))
-        try:
-            recordings.append(describe(read_found(found, options)))
-        except InputError as error:
-            unread.append({"file": str(found.path), "reason": str(error)})
-    if not recordings:
-        raise InputError(f"There is no readable recording in {folder}. {unread[0]['reason'] if unread else ''}")
-    return {"folder": str(folder), "recordings": recordings, "unread": unread}
+    """Describe each recording that counts in the folder's study. `notes` say what was left out, and why."""
+    catalogue = open_study([folder], options)
+    places = {entry: place for place, entry in enumerate(catalogue.sessions)}
+
+    def describe_runs(entry: StudyEntry, runs: list[Session]) -> list[dict[str, Any]]:
+        progress(f"Reading {entry.name}", places.get(entry, 0) / len(places))
+        return [describe(run) for run in runs]
+
+    study, described = catalogue.read_each(describe_runs)
+    reasons = {entry.files[0]: entry.exclude for entry in study.excluded if entry.is_unreadable} | dict(study.skipped)
+    return {
+        "folder": str(folder),
+        "recordings": list(chain.from_iterable(described.values())),
+        "unread": [{"file": str(path), "reason": reason} for path, reason in reasons.items()],
+        "notes": study.notes,
+    }
 
 
 def quality_warnings(session: Session) -> list[str]:

@@ -139,11 +139,11 @@ def _print_folder(found: Any) -> None:
     for recording in found["recordings"]:
         warnings += [f"{Path(recording['file']).name}: {text}" for text in recording["warnings"]]
     terminal.warn(warnings)
-    terminal.warn(f"Not read: {file['reason']}" for file in found["unread"])
+    terminal.warn(found["notes"])
 
 
 def _folder_row(recording: Any, folder: str) -> tuple[Any, ...]:
     subject = f"{recording['subject']} (SYNTHETIC)" if recording["synthetic"] else recording["subject"]
     streams = ", ".join(f"{s['type']} {len(s['channels'])} × {s['rate']:g} Hz" for s in recording["streams"])
     minutes = f"{recording['duration'] / 60:.1f}"
-    return Path(recording["file"]).relative_to(folder), subject, minutes, streams, sum(recording["events"].values())
+    return os.path.relpath(recording["file"], folder), subject, minutes, streams, sum(recording["events"].values())
