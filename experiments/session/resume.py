@@ -20,8 +20,8 @@ from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import awaited_baseline, expand
 from experiments.session.setup import Setup, Virtual, check_session_path
 from experiments.study.files.provenance import read_header
-from experiments.study.files.recording_file import FIRST_RUN_ID
 from experiments.study.schedule.allocation import ALLOCATION_KEYS
+from experiments.study.tables import FIRST_RUN_ID
 from experiments.training.earlier_runs import CARRIED_OVER, carried_over_from
 
 _DROPOUT_S = 0.25

@@ -19,7 +19,7 @@ from experiments.protocol.blocks.base import LONGEST_MINUTES
 from experiments.protocol.blocks.text import TrainBlock
 from experiments.protocol.protocol import VOTE, Protocol
 from experiments.session.detection import DeployedModel, DetectorBank, with_baseline
-from experiments.study.files.recording_file import FIRST_RUN_ID
+from experiments.study.tables import FIRST_RUN_ID
 from experiments.training.detector_choice import (
     ModelLike,
     SettingsByDetector,

@@ -11,6 +11,7 @@ from experiments.study.tables import (
     CONDITION,
     EXCLUDE,
     FILE,
+    FIRST_RUN_ID,
     GROUP,
     PARTICIPANT,
     PERIOD,
@@ -21,7 +22,7 @@ from experiments.study.tables import (
     Row,
 )
 
-_NOT_COLUMNS = (FILE, SUBJECT, SESSION, EXCLUDE, PARTICIPANT, SESSION_ID, RECORDING_ID)
+_NOT_COLUMNS = (FILE, SUBJECT, SESSION, EXCLUDE, PARTICIPANT, SESSION_ID, RECORDING_ID, FIRST_RUN_ID)
 
 
 def session_subject(runs: Sequence[RecordingFile], known_subjects: set[str]) -> str:
@@ -55,9 +56,7 @@ def session_columns(runs: Sequence[RecordingFile], wider_rows: Sequence[Row | No
     for row in (*wider_rows, *(run.row for run in reversed(runs))):
         columns |= filled_cells(row)
     if any(run.cell(CONDITION) for run in runs):
-        typed = {run: declared_name(run.cell(CONDITION), CONDITION, header) for run in runs}
-        corrected = {run: name for run, name in typed.items() if name != recorded_condition}
-        columns[CONDITION] = _agreed_correction(corrected, CONDITION) or recorded_condition
+        columns[CONDITION] = _condition_in_rows(runs, recorded_condition)
     for column in columns.keys() & {CONDITION, GROUP}:
         columns[column] = declared_name(columns[column], column, header)
     return columns
@@ -88,6 +87,13 @@ def declared_name(typed: str, column: str, header: Mapping[str, object]) -> str:
     if code is not None:
         return names_by_code[code]
     return as_declared(typed, _recorded_names(column, header)) or typed
+
+
+def _condition_in_rows(runs: Sequence[RecordingFile], recorded: str) -> str:
+    """Return the recorded condition, unless a row corrects it."""
+    typed = {run: declared_name(run.cell(CONDITION), CONDITION, runs[0].metadata) for run in runs}
+    corrected = {run: name for run, name in typed.items() if name != recorded}
+    return _agreed_correction(corrected, CONDITION) or recorded
 
 
 def _recorded_names(column: str, header: Mapping[str, object]) -> list[str]:

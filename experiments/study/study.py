@@ -107,10 +107,7 @@ class Study:
     def levels(self, column: str) -> list[str]:
         """Return the column's values among the sessions, in the order in which they first appear in the tables."""
         present = dict.fromkeys(entry.value(column) for entry in self.sessions if entry.value(column))
-        typed: list[str] = []
-        if column != SUBJECT:
-            for table in self.tables:
-                typed += [row.get(column) for row in table.rows]
+        typed = [] if column == SUBJECT else self._cells_under(column)
         if column in (CONDITION, GROUP):
             typed = [as_declared(cell, present) or cell for cell in typed]
         return [level for level in dict.fromkeys([*typed, *present]) if level in present]
@@ -200,6 +197,12 @@ class Study:
         sessions = tuple(with_names(counted))
         study = replace(self, sessions=sessions, excluded=_named_by_path(excluded), skipped=skipped)
         return study, dict(zip(sessions, results, strict=True))
+
+    def _cells_under(self, column: str) -> list[str]:
+        cells: list[str] = []
+        for table in self.tables:
+            cells += [row.get(column) for row in table.rows]
+        return cells
 
     def _disputed_warnings(self) -> list[str]:
         counted: set[RecordingFile] = set()

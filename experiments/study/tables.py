@@ -28,6 +28,8 @@ PARTICIPANT = "participant_id"
 SESSION_ID = "session_id"
 RECORDING_ID = "recording_id"
 """It ties a row to a recording, wherever that is moved and whatever takes its name."""
+FIRST_RUN_ID = "first_run_id"
+"""In a resumed run's row, and in its header: the `recording_id` of its session's first run."""
 # `run` and `simulate` add these columns to sessions.tsv where they have something to say.
 SYNTHETIC = "synthetic"
 ORDER = "order"

@@ -284,14 +284,20 @@ def _rows_moved_to_joined_sessions(files: list[RecordingFile]) -> list[Recording
     """A session that has been joined with its EEG takes the row, and the place, of the one that `run` listed."""
     files = list(files)
     for joined in [file for file in files if not file.row and JOINED in file.metadata]:
-        listed = [file for file in files if file.row and file.recording_id == joined.recording_id]
-        if not listed or any(JOINED in file.metadata for file in listed):
-            continue
-        original = listed[0]
-        place_of_original = files.index(original)
-        files[files.index(joined)] = replace(original, row=None)
-        files[place_of_original] = replace(joined, row=original.row)
+        original = _listed_original(joined, files)
+        if original:
+            place_of_original = files.index(original)
+            files[files.index(joined)] = replace(original, row=None)
+            files[place_of_original] = replace(joined, row=original.row)
     return files
+
+
+def _listed_original(joined: RecordingFile, files: Sequence[RecordingFile]) -> RecordingFile | None:
+    """Return the listed file that a joined session was made from, unless a joined one is listed already."""
+    listed = [file for file in files if file.row and file.recording_id == joined.recording_id]
+    if not listed or any(JOINED in file.metadata for file in listed):
+        return None
+    return listed[0]
 
 
 def _other_runs(found: Sequence[Found]) -> list[Found]:

@@ -9,10 +9,7 @@ from acquisition.readers.finding import Found
 from acquisition.readers.naming import subject_of
 from acquisition.session import Session
 from experiments.study.exclusions import exclusion
-from experiments.study.tables import SUBJECT, SYNTHETIC, Row
-
-FIRST_RUN_ID = "first_run_id"
-"""The key, in a resumed run's metadata, of the ID of its session's first run."""
+from experiments.study.tables import FIRST_RUN_ID, SUBJECT, SYNTHETIC, Row
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +47,13 @@ class RecordingFile:
     def recording_id(self) -> str:
         """The ID that Wakelane gives each recording, which its copies share. Other programs' files have none."""
         return str(self.metadata.get("id", ""))
+
+    @property
+    def first_run_id(self) -> str:
+        """For a resumed run, the ID of its session's first. Its row still tells where the header is lost."""
+        if self.metadata:
+            return str(self.metadata.get(FIRST_RUN_ID, ""))
+        return self.cell(FIRST_RUN_ID)
 
     @property
     def recorded_subject(self) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from acquisition.readers.naming import bids_entity
 from experiments.protocol.spellings import loosely
 from experiments.study.files.copies import listed_as
-from experiments.study.files.recording_file import FIRST_RUN_ID, RecordingFile
+from experiments.study.files.recording_file import RecordingFile
 from experiments.study.table_search import absolute
 from experiments.study.tables import CONDITION, FILE, RECORDING_ID, SESSION
 
@@ -50,25 +50,39 @@ def _first_run(
 
 def _possible_first_runs(later: RecordingFile, among: Sequence[RecordingFile]) -> list[list[RecordingFile]]:
     """Return lists of candidates for a file's first run, from the surest to the least sure."""
-    if not later.metadata:
+    if later.first_run_id:
+        return [_with_id(later.first_run_id, among), _beside_with_first_name(later, _same_seed(later, among))]
+    if later.earlier_runs:
+        return _first_runs_by_seed(later, among)
+    if later.row and not later.metadata:
         return [_first_runs_by_row(later, among)]
-    if not later.earlier_runs:
-        return []
-    same_seed = [file for file in among if _is_first_run_of_seed(file, later.metadata.get("seed"))]
-    beside = _with_first_name(later, _beside(later, same_seed))
-    if FIRST_RUN_ID in later.metadata:
-        return [_with_id(later.metadata[FIRST_RUN_ID], among), beside]
+    return []
+
+
+def _first_runs_by_seed(later: RecordingFile, among: Sequence[RecordingFile]) -> list[list[RecordingFile]]:
+    """A run of an earlier release has no ID of its first, but has its name, its seed and its subject."""
+    same_seed = _same_seed(later, among)
     same_subject = [file for file in same_seed if _is_of_same_subject(file, later)]
     without_header = [file for file in among if file.row and not file.metadata]
-    return [beside, _with_first_name(later, same_subject), _with_first_name(later, without_header), same_subject]
+    return [
+        _beside_with_first_name(later, same_seed),
+        _with_first_name(later, same_subject),
+        _with_first_name(later, without_header),
+        same_subject,
+    ]
+
+
+def _same_seed(later: RecordingFile, among: Sequence[RecordingFile]) -> list[RecordingFile]:
+    return [file for file in among if _is_first_run_of_seed(file, later.metadata.get("seed"))]
 
 
 def _with_first_name(later: RecordingFile, files: Sequence[RecordingFile]) -> list[RecordingFile]:
-    return [file for file in files if file.path.name == later.earlier_runs[0]]
+    return [file for file in files if file.path.name in later.earlier_runs[:1]]
 
 
-def _beside(later: RecordingFile, files: Sequence[RecordingFile]) -> list[RecordingFile]:
-    return [file for file in files if absolute(file.path).parent == absolute(later.path).parent]
+def _beside_with_first_name(later: RecordingFile, files: Sequence[RecordingFile]) -> list[RecordingFile]:
+    folder = absolute(later.path).parent
+    return [file for file in _with_first_name(later, files) if absolute(file.path).parent == folder]
 
 
 def _with_id(recording_id: str, files: Sequence[RecordingFile]) -> list[RecordingFile]:
@@ -86,11 +100,11 @@ def _is_first_run_of_seed(file: RecordingFile, seed: object) -> bool:
 
 
 def _first_runs_by_row(later: RecordingFile, among: Sequence[RecordingFile]) -> list[RecordingFile]:
-    """A later run of Wakelane's that was moved away or damaged has no header, so go by the name in its row."""
-    if not (later.row and later.cell(RECORDING_ID) and _RUN_IN_NAME.search(later.cell(FILE))):
+    """A later run of an earlier release that was moved away or damaged is known by the name in its row."""
+    if not _RUN_IN_NAME.search(later.cell(FILE)):
         return []
     name = _RUN_IN_NAME.sub("", later.cell(FILE))
-    return [file for file in among if file.row and file.row.path == later.row.path and file.cell(FILE) == name]
+    return [file for file in among if file.recorded_by_wakelane and file.cell(FILE) == name]
 
 
 def _session_key(file: RecordingFile) -> Hashable:

@@ -22,6 +22,7 @@ from experiments.study.study import Study, open_study
 from experiments.study.tables import (
     CONDITION,
     EXCLUDE,
+    FIRST_RUN_ID,
     GROUP,
     ORDER,
     OVERRULED,
@@ -88,7 +89,10 @@ class SessionPlan:
             if allocation and self.metadata.get(column):
                 cells[column] = allocation.shown(self.metadata[column])
         cells[PERIOD] = self.metadata.get(PERIOD)
-        cells[RECORDING_ID] = read_header(file).get("id")
+        header = read_header(file)
+        cells[RECORDING_ID] = header.get("id")
+        if FIRST_RUN_ID in header:
+            cells[FIRST_RUN_ID] = header[FIRST_RUN_ID]
         if allocation:
             cells |= _design_cells(allocation)
         return cells
@@ -125,8 +129,7 @@ def plan_session(
     elif is_rehearsal_id(subject) and (virtual or design.declared):
         plan = _rehearsal(design, folder, subject, asked)
     else:
-        own_claims = [claim for claim in claims if claim.synthetic == virtual]
-        plan = _real_session(progress, subject, asked, own_claims)
+        plan = _real_session(progress, subject, asked, [claim for claim in claims if claim.synthetic == virtual])
         plan = replace(plan, folder=folder, notes=(*_rehearsal_notes(study, progress, subject, virtual), *plan.notes))
     return replace(plan, last_number=_last_number(study, subject))
 

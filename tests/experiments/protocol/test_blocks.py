@@ -7,8 +7,10 @@ from pydantic import ValidationError
 from acquisition.errors import explain
 from acquisition.readers import read_recording
 from acquisition.xdf.session_writer import write_session
+from experiments.events.periods import find_periods
 from experiments.events.pvt_trials import find_pvt_trials
 from experiments.measures.session_tables import measure_session
+from experiments.protocol.blocks.drive import DrivingBlock
 from experiments.protocol.blocks.registry import BLOCK_KINDS
 from experiments.protocol.protocol import Protocol
 from experiments.reports.study.write import write_report
@@ -213,3 +215,17 @@ def test_a_killed_session_resumes_within_its_test_and_its_questionnaire(days, tm
     assert resumed_at(25).elapsed_s == pytest.approx(25, abs=0.02)
     position = resumed_at(next(e.onset_s for e in days[0].events if e.name == "questionnaire_answer") + 1)
     assert (position.block, position.answered) == (1, 1)
+
+
+def test_a_new_driving_block_is_driven_time_with_no_line_but_the_registry_s():
+    class ConvoyBlock(DrivingBlock):
+        """A drive of a kind that nothing else has heard of."""
+
+    blocks = [ConvoyBlock(kind="convoy", minutes=0.01), BLOCK_KINDS["break"](kind="break", minutes=0.01)]
+    runner = ProtocolRunner(Protocol(blocks=blocks), seed=1)
+    runner.start()
+    let_pass(runner, 2)
+    assert [(period.kind, period.driving) for period in find_periods(runner.events, 2)] == [
+        ("convoy", True),
+        ("break", False),
+    ]
