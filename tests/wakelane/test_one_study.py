@@ -120,6 +120,12 @@ def test_import(tmp_path):
     assert subjects_of((tmp_path / "out").rglob("*.xdf")) == RUNS
 
 
+def test_inspect():
+    described = json.loads(CliRunner().invoke(app, "inspect . --json").stdout)
+    assert [recording["subject"] for recording in described["recordings"]] == RUNS
+    command("inspect", ".")
+
+
 def test_read_study():
     with pytest.warns(UserWarning) as caught:
         study = wakelane.read_study(".")
