@@ -33,6 +33,14 @@ wakelane.replay("trial.xdf", detectors="amplitude").to_csv("decisions.csv")
 wakelane.read_session("acme.csv").to_frame().to_csv("acme-as-read.csv")
 assert device_of(StreamInfo("Acme 7", "EEG", 250.0, ("Cz", "S1"), ("uV", "uV"))).kinds == {"S1": "eog"}
 """
+# The tests that the guide says are inherited, and among them the cases of the guide's own additions.
+INHERITED_TESTS = (
+    "tests/experiments/protocol/test_blocks.py",
+    "tests/experiments/protocol/test_descriptions.py",
+    "tests/experiments/measures/test_registry.py",
+    "tests/experiments/training/test_target_contract.py",
+)
+ADDITIONS = "tapping or taps or effort or weaving or every_column"
 
 
 def changes_the_source(example):
@@ -68,6 +76,7 @@ def test_a_newcomer_can_add_a_block_measure_target_layout_detector_and_device(tm
     for package in (*PACKAGES, "tests"):
         shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("fixtures"))
     shutil.copytree(ROOT / "docs", source / "docs")
+    shutil.copy(ROOT / "pyproject.toml", source)
     for example in filter(changes_the_source, GUIDE.examples):
         if example.mark == "file":
             (source / example.detail).write_text(example.text, "utf-8")
@@ -77,9 +86,13 @@ def test_a_newcomer_can_add_a_block_measure_target_layout_detector_and_device(tm
     environment = {**os.environ, "PYTHONPATH": str(source)}
     trial = subprocess.run([sys.executable, "-c", TRIAL], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert trial.returncode == 0, trial.stderr
+    command = [sys.executable, "-m", "pytest", *INHERITED_TESTS, "-k", ADDITIONS]
+    inherited = subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True)
+    assert inherited.returncode == 0, inherited.stdout
 
     # Half a minute at four taps a second.
     assert pd.read_csv(tmp_path / "report_tables" / "sessions.csv").taps[0] == pytest.approx(120, abs=1)
+    assert 0 < pd.read_csv(tmp_path / "report_tables" / "sessions.csv").steering_effort[0] < 1
     assert "Tapping" in (tmp_path / "report.html").read_text("utf-8")
     assert json.loads((tmp_path / "weaving.json").read_text("utf-8"))["training"]["target"] == "weaving"
     assert pd.read_csv(tmp_path / "acme-as-read.csv").to_dict("list") == {
