@@ -30,12 +30,16 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class AlertCase:
-    """A trigger and what followed it. `block_condition` is empty unless the session's conditions change by block."""
+    """A trigger and what followed it. `block_condition` is empty unless the session's conditions change by block.
+
+    It is `in_compared_block` unless a contrast covers only other blocks.
+    """
 
     subject: str
     session: str
     response: AlertResponse
     block_condition: str = ""
+    in_compared_block: bool = True
 
     @property
     def trigger(self) -> Trigger:

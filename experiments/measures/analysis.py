@@ -13,8 +13,6 @@ from experiments.measures.alert_effect import AlertEffect, alert_effects
 from experiments.measures.comparing.cautions import about_pooling
 from experiments.measures.comparing.contrasts import Comparison, compare, level_means
 from experiments.measures.comparing.levels import (
-    choose_reference,
-    match_column,
     observe,
     ordered_levels,
     subject_values,
@@ -22,9 +20,9 @@ from experiments.measures.comparing.levels import (
 from experiments.measures.comparing.scales import about_scales
 from experiments.measures.measure import Row
 from experiments.measures.pooled_tables import pooled_tables
-from experiments.measures.tables import ALERT_KIND, PROTOCOL, Tables
+from experiments.measures.tables import ALERT_KIND, Tables
 from experiments.study.study import Study
-from experiments.study.tables import CONDITION, GROUP, SESSION
+from experiments.study.tables import CONDITION, GROUP
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,31 +45,18 @@ class Analysis:
         return list(chain.from_iterable(self.withheld_by_measure.values()))
 
 
-def check_comparable(study: Study, by: str | None, reference: str | None) -> None:
-    """Refuse what the study's tables show to be wrong, before the long work of measuring."""
-    if by is None:
-        if reference is not None:
-            raise InputError(
-                "--reference names a level of the column under --by. Add --by condition, or another column."
-            )
-        return
-    if not study.sessions or by.strip().casefold() in (CONDITION, PROTOCOL, ALERT_KIND):
-        return  # only the recordings can tell these
-    names = list(study.columns)
-    if study.levels(SESSION):
-        names.append(SESSION)
-    column = match_column(by, names)
-    choose_reference(column, study.levels(column), reference)
-
-
-def analyse(study: Study, tables: Tables, by: str | None = None, reference: str | None = None) -> Analysis:
+def analyse(
+    study: Study, tables: Tables, by: str | None = None, reference: str | None = None, *, all_pairs: bool = False
+) -> Analysis:
     """Pool the tables of a study's sessions, and with `by` compare the levels of that column."""
-    comparison = None if by is None else compare(study, tables, by, reference)
+    _check_channels_exist(tables)
+    comparison = None if by is None else compare(study, tables, by, reference, all_pairs=all_pairs)
     effects = alert_effects(tables.alert_cases)
     frames = pooled_tables(study, tables, effects)
     if comparison:
         frames["contrasts"] = comparison.contrasts
-        levels = pd.DataFrame(level_means(comparison.values, comparison.levels)).assign(by=comparison.column)
+        means = level_means(comparison.values, comparison.levels, of_changes=bool(comparison.change_from))
+        levels = pd.DataFrame(means).assign(by=comparison.column)
         warnings = list(comparison.warnings)
     else:
         levels = _means_by_first_factor(study, tables)
@@ -79,6 +64,16 @@ def analyse(study: Study, tables: Tables, by: str | None = None, reference: str 
     if len(levels):
         frames["levels"] = levels.assign(synthetic=tables.synthetic)
     return Analysis(frames, effects, comparison, [*warnings, *study.warnings], _remarks(tables), _withheld(tables))
+
+
+def _check_channels_exist(tables: Tables) -> None:
+    """Where only some sessions lack the chosen channels, the check of band power warns of each."""
+    channels = tables.options.channels
+    if not channels or any(row["spectrum_channels"] for row in tables.rows["sessions"]):
+        return
+    recorded = dict.fromkeys(row["channel"] for row in tables.rows["channels"])
+    remedy = f"Choose from: {', '.join(recorded)}." if recorded else "No EEG was recorded, so leave it out."
+    raise InputError(f"--channels: no session has a spectrum at {' and '.join(channels)}. {remedy}")
 
 
 def _means_by_first_factor(study: Study, tables: Tables) -> pd.DataFrame:
@@ -98,7 +93,7 @@ def _remarks(tables: Tables) -> list[str]:
     synthetic = sum(row["synthetic"] for row in sessions)
     if 0 < synthetic < len(sessions):
         remarks.append(f"{synthetic} of the {len(sessions)} sessions are synthetic, and are pooled with the real ones.")
-    if tables.keep_artifacts:
+    if tables.options.keep_artifacts:
         remarks.append("Clipped, large and humming EEG was kept in the spectra (--keep-artifacts).")
     return remarks + _each_once([row for row in tables.rows["remarks"] if not row["caution"]], tables)
 

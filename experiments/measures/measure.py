@@ -56,12 +56,14 @@ class Scope:
     """What to measure of a session.
 
     Each of the `parts` becomes a row: first the whole, then each block and each minute. A part is a list of spans
-    that do not overlap, and may be empty. With a `condition`, the whole is only the blocks of that condition.
+    that do not overlap, and may be empty. With `blocks`, the whole is only the blocks at those positions, from 0.
+    `channels` are those of band power, where the user chose them.
     """
 
     parts: Sequence[Sequence[Span]] = ((ALWAYS,),)
-    condition: str | None = None
+    blocks: Sequence[int] | None = None
     keep_artifacts: bool = False
+    channels: tuple[str, ...] = ()
 
     @property
     def whole(self) -> Sequence[Span]:
@@ -114,6 +116,7 @@ class Measure:
 
     The scope covers the blocks to which the measure `applies`. Columns that the recordings name, such as a lab's own
     items, begin with `prefix` and are all averaged. `further_columns` defines those, and the columns of its own tables.
+    A measure that is taken `between_drives`, as a rating is, counts in a contrast with the drive before it.
     """
 
     title: str
@@ -123,6 +126,7 @@ class Measure:
     applies: Callable[[Period], bool] = is_driving
     prefix: str = ""
     further_columns: Mapping[str, MeasureColumn] = field(default_factory=dict)
+    between_drives: bool = False
 
     @property
     def columns(self) -> dict[str, MeasureColumn]:

@@ -26,7 +26,7 @@ _NOT_REPEATED = (CONDITION, PROTOCOL, "synthetic")
 def pooled_tables(study: Study, tables: Tables, effects: Sequence[AlertEffect]) -> dict[str, pd.DataFrame]:
     """Every table that has rows. In its `synthetic` column, a pooled row is true if any session is."""
     frames = {name: tables.frame(name) for name, rows in tables.rows.items() if rows}
-    for name in {"sessions", "conditions"} & frames.keys():
+    for name in {"sessions", "conditions", "compared"} & frames.keys():
         frames[name] = _with_factors(frames[name], tables)
     frames["measures"] = _long_form(frames, tables)
     pooled = {

@@ -14,15 +14,17 @@ from acquisition.streams import DECISIONS, EEG, Event
 from experiments.events import markers
 from experiments.events.periods import Period, Span, detail
 from experiments.measures.alert_effect import AlertCase
+from experiments.measures.compared_blocks import compared_rows, condition_rows
 from experiments.measures.definitions.alert_responses import responses_of
 from experiments.measures.derived.conditions import BlockConditions, alert_rule_by_condition
 from experiments.measures.derived.driving import stretches_of
 from experiments.measures.derived.spectrogram import spectrogram_of
-from experiments.measures.derived.timeline import clipped, counted_spans, periods_of, spans_that_count, trials_of
+from experiments.measures.derived.timeline import clipped, counted_spans, is_within, periods_of, trials_of
 from experiments.measures.measure import InputProblem, Measure, Row, Scope
+from experiments.measures.options import DEFAULT_OPTIONS, MeasureOptions
 from experiments.measures.registry import MEASURES
 from experiments.measures.tables import ALERT_KIND, PROTOCOL, Tables
-from experiments.study.tables import CONDITION, PERIOD
+from experiments.study.tables import CONDITION
 
 _JUST_BEFORE_S = 1e-6
 
@@ -32,7 +34,7 @@ def measure_session(
     factors: Mapping[str, str] | None = None,
     *,
     subject: str | None = None,
-    keep_artifacts: bool = False,
+    options: MeasureOptions = DEFAULT_OPTIONS,
 ) -> Tables:
     """The session's tables, under the name of its file.
 
@@ -42,23 +44,25 @@ def measure_session(
     by_block = BlockConditions.find(session.events)
     if len(by_block.order) < 2 and CONDITION in factors:
         by_block = BlockConditions()  # so that a correction in sessions.tsv holds
-    rows = _measured_rows(session, keep_artifacts)
-    rows["conditions"] = [_condition_row(session, by_block, name, keep_artifacts) for name in by_block.order]
+    rows = _measured_rows(session, options)
+    rows["conditions"] = condition_rows(session, by_block, options)
+    rows["compared"], compared_spans = compared_rows(session, by_block, options)
 
     keys = {"subject": subject or session.subject, "session": session.path.stem}
     labelled = {}
     for table, unlabelled in rows.items():
         with_conditions = _with_conditions(table, unlabelled, by_block, factors.get(CONDITION, ""))
         labelled[table] = [{**keys, **row, "synthetic": session.synthetic} for row in with_conditions]
-    cases = [
-        AlertCase(keys["subject"], keys["session"], response, by_block.at(response.trigger.onset_s))
-        for response in responses_of(session, keep_artifacts)
-    ]
-    return Tables(labelled, {keys["session"]: factors}, [keys | _setup_row(session)], cases, keep_artifacts)
+    cases = []
+    for response in responses_of(session, options.keep_artifacts, options.channels):
+        onset_s = response.trigger.onset_s
+        is_compared = options.blocks.is_whole_session or is_within(onset_s, compared_spans)
+        cases.append(AlertCase(keys["subject"], keys["session"], response, by_block.at(onset_s), is_compared))
+    return Tables(labelled, {keys["session"]: factors}, [keys | _setup_row(session)], cases, options)
 
 
-def _measured_rows(session: Session, keep_artifacts: bool) -> dict[str, list[Row]]:
-    """The rows of every table but that of the conditions, by the table's name."""
+def _measured_rows(session: Session, options: MeasureOptions) -> dict[str, list[Row]]:
+    """The rows of the tables of the whole session, by the table's name."""
     whole: Row = {
         "file": str(session.path),
         "protocol": session.metadata.get(PROTOCOL, {}).get("name") or None,
@@ -66,14 +70,14 @@ def _measured_rows(session: Session, keep_artifacts: bool) -> dict[str, list[Row
         "duration_min": end_of(session) / 60,
     }
     blocks = [(period, _block_row(period)) for period in periods_of(session)]
-    busy_minutes = _busy_minutes(session, keep_artifacts)
+    busy_minutes = _busy_minutes(session, options)
     minutes: dict[int, Row] = {minute: {} for minute in sorted(busy_minutes | _recorded_minutes(session))}
     overall: Row = {}
     remarks = [_remark_row("", InputProblem(text, absent=True)) for text in session.warnings]
     further_tables: dict[str, list[Row]] = {}
     for name, measure in MEASURES.items():
         targets, parts = _rows_and_parts(session, measure, whole, blocks, minutes)
-        outcome = measure.apply(session, Scope(parts, keep_artifacts=keep_artifacts))
+        outcome = measure.apply(session, Scope(parts, None, options.keep_artifacts, options.channels))
         for row, values in zip(targets, outcome.by_part, strict=bool(outcome.by_part)):
             row.update(values)
         overall |= outcome.overall
@@ -136,9 +140,9 @@ def _recorded_minutes(session: Session) -> set[int]:
     return minutes
 
 
-def _busy_minutes(session: Session, keep_artifacts: bool) -> set[int]:
+def _busy_minutes(session: Session, options: MeasureOptions) -> set[int]:
     """The minutes with EEG, a trial or driving. These have a row even if no measure covers them."""
-    minutes = _minutes_of(spectrogram_of(session, keep_artifacts).times)
+    minutes = _minutes_of(spectrogram_of(session, options.keep_artifacts, options.channels).times)
     minutes |= _minutes_of([trial.onset_s for trial in trials_of(session)])
     for stretch in stretches_of(session):
         minutes |= _minutes_of(stretch.times)
@@ -147,23 +151,6 @@ def _busy_minutes(session: Session, keep_artifacts: bool) -> set[int]:
 
 def _minutes_of(times_s: ArrayLike) -> set[int]:
     return {int(minute) for minute in np.unique(np.asarray(times_s) // 60) if minute >= 0}
-
-
-def _condition_row(session: Session, by_block: BlockConditions, condition: str, keep_artifacts: bool) -> Row:
-    """The measures that can be compared, as if only the blocks of this condition had been run."""
-    periods = [period for period, name in zip(periods_of(session), by_block.names, strict=True) if name == condition]
-    row: Row = {
-        CONDITION: condition,
-        PERIOD: by_block.order.index(condition) + 1,
-        "duration_min": sum(period.stop_s - period.start_s for period in periods) / 60,
-    }
-    for measure in MEASURES.values():
-        if measure.compared:
-            scope = Scope([spans_that_count(periods, measure.applies)], condition, keep_artifacts)
-            outcome = measure.apply(session, scope)
-            row |= outcome.by_part[0] if outcome.by_part else {}
-            row |= outcome.overall
-    return row
 
 
 def _with_conditions(table: str, rows: Sequence[Row], by_block: BlockConditions, of_the_session: str) -> list[Row]:

@@ -8,6 +8,7 @@ from acquisition.progress import Progress, silent
 from acquisition.runs import join_runs
 from acquisition.session import Session
 from experiments.measures.comparing.scales import keep_scales_apart
+from experiments.measures.options import DEFAULT_OPTIONS, MeasureOptions
 from experiments.measures.session_tables import measure_session
 from experiments.measures.tables import Tables
 from experiments.study.entry import StudyEntry
@@ -20,7 +21,7 @@ _MANY_SESSIONS = 12
 
 
 def measure_study(
-    catalogue: Study, *, keep_artifacts: bool = False, jobs: int | None = 1, progress: Progress = silent
+    catalogue: Study, options: MeasureOptions = DEFAULT_OPTIONS, *, jobs: int | None = 1, progress: Progress = silent
 ) -> tuple[Study, Tables]:
     """The study as it turned out once its files were read, and the tables of its sessions, ordered by subject.
 
@@ -28,7 +29,7 @@ def measure_study(
     """
     if jobs is None and len(catalogue) < _MANY_SESSIONS:
         jobs = 1
-    work = partial(_measure_runs, keep_artifacts=keep_artifacts)
+    work = partial(_measure_runs, options=options)
     with open_workers(jobs, None, "local", progress) as workers:
         study, by_entry = catalogue.read_each(work, run_tasks=partial(workers.run, "Measuring"))
     in_order = [tables.named(entry.name) for entry, tables in by_entry.items()]
@@ -36,16 +37,16 @@ def measure_study(
     return study, keep_scales_apart(Tables.join(in_order))
 
 
-def measure_entry(entry: StudyEntry, session: Session, *, keep_artifacts: bool = False) -> Tables:
+def measure_entry(entry: StudyEntry, session: Session, options: MeasureOptions = DEFAULT_OPTIONS) -> Tables:
     """The tables of one of a study's sessions, with the name, the subject and the columns that the study gives it."""
     factors = dict(entry.columns)
     if entry.session:
         factors[SESSION] = entry.session
-    return measure_session(session, factors, subject=entry.subject, keep_artifacts=keep_artifacts).named(entry.name)
+    return measure_session(session, factors, subject=entry.subject, options=options).named(entry.name)
 
 
-def _measure_runs(entry: StudyEntry, runs: Sequence[Session], *, keep_artifacts: bool) -> Tables:
-    return measure_entry(entry, join_runs(runs), keep_artifacts=keep_artifacts)
+def _measure_runs(entry: StudyEntry, runs: Sequence[Session], *, options: MeasureOptions) -> Tables:
+    return measure_entry(entry, join_runs(runs), options=options)
 
 
 def _subject_and_file(tables: Tables) -> tuple[str, Path]:

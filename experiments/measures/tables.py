@@ -8,6 +8,7 @@ import pandas as pd
 
 from experiments.measures.alert_effect import AlertCase
 from experiments.measures.measure import Row
+from experiments.measures.options import DEFAULT_OPTIONS, BlockChoice, MeasureOptions
 
 PROTOCOL = "protocol"
 ALERT_KIND = "alert_kind"
@@ -20,19 +21,20 @@ class Tables:
 
     `rows` are by the name of their CSV file. The other three serve the contrasts and the methods, and are not written:
     `factors` has, for each session's name, the text by which it can be compared, such as its condition; `setups` has
-    a row a session on how it was recorded; and `alert_cases` has what followed each trigger.
+    a row a session on how it was recorded; and `alert_cases` has what followed each trigger. `options` are those
+    that the sessions were measured with.
     """
 
     rows: dict[str, list[Row]] = field(default_factory=dict)
     factors: dict[str, dict[str, str]] = field(default_factory=dict)
     setups: list[Row] = field(default_factory=list)
     alert_cases: list[AlertCase] = field(default_factory=list)
-    keep_artifacts: bool = False
+    options: MeasureOptions = DEFAULT_OPTIONS
 
     @classmethod
     def join(cls, parts: Sequence[Tables]) -> Tables:
         """The tables of sessions with different names, one under the other."""
-        joined = cls(keep_artifacts=any(part.keep_artifacts for part in parts))
+        joined = cls(options=parts[0].options if parts else DEFAULT_OPTIONS)
         for part in parts:
             for table, rows in part.rows.items():
                 joined.rows.setdefault(table, []).extend(rows)
@@ -51,6 +53,10 @@ class Tables:
             setups=_renamed(self.setups, name),
             alert_cases=[replace(case, session=name) for case in self.alert_cases],
         )
+
+    def of_whole_sessions(self) -> Tables:
+        """The same tables, as if no blocks had been chosen for a contrast."""
+        return replace(self, rows=self.rows | {"compared": []}, options=replace(self.options, blocks=BlockChoice()))
 
     @property
     def session_names(self) -> list[str]:

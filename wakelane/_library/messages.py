@@ -15,8 +15,8 @@ from acquisition.read_options import READ_OPTIONS
 from wakelane._library.warning_classes import WakelaneWarning
 
 _SAME_NAMES = (
-    "baseline blocks by channels condition follow group jobs minutes network out reference scheduler scheme seed "
-    "subject target train_hours"
+    "baseline blocks by change_from channels condition follow group jobs minutes network out reference scheduler "
+    "scheme seed subject target train_hours"
 )
 _KEYWORDS_BY_FLAG = {
     **{option.flag: option.name for option in READ_OPTIONS.values()},
@@ -28,13 +28,13 @@ _KEYWORDS_BY_FLAG = {
     "--rule": "rules",
     "--set": "settings",
 }
-_SWITCHES = ("--fresh", "--headset", "--ignore-alerts", "--keep-artifacts", "--refresh", "--yes")
+_SWITCHES = ("--all-pairs", "--fresh", "--headset", "--ignore-alerts", "--keep-artifacts", "--refresh", "--yes")
 _COMMANDS_WITH_A_FUNCTION = re.compile(r"`wakelane (train|replay|evaluate|report|simulate)\b[^`]*`")
 
 # What follows a flag is either its value or the rest of the sentence. A value is quoted, or is a decimal mark, or holds
 # a digit, a capital or a sign that prose does not, or is one of the few plain words that options take.
 _PLAIN_WORDS = (
-    "adaptive clock condition cross-session earlier-visits epochs lab leave-subject-out samples within-session"
+    "adaptive all clock condition cross-session earlier-visits epochs lab leave-subject-out samples within-session"
 )
 _VALUE = rf"""
     "[^"]*" | '[^']*'

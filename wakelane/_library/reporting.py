@@ -1,8 +1,10 @@
 """Writing a session's or a study's report."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from experiments.measures.options import split_names
 from wakelane._library.arguments import PathName, takes_read_options
 from wakelane._library.messages import errors_in_python_terms, warn
 from wakelane._library.study import Sessions, study_of
@@ -17,6 +19,10 @@ def report(
     *,
     by: str | None = None,
     reference: str | None = None,
+    all_pairs: bool = False,
+    blocks: str | Sequence[str] | None = None,
+    change_from: str | Sequence[str] | None = None,
+    channels: str | Sequence[str] | None = None,
     refresh: bool = False,
     keep_artifacts: bool = False,
     **reading: Any,
@@ -34,6 +40,17 @@ def report(
         Compare the levels of ``"condition"``, or of another column of ``sessions.tsv`` or ``participants.tsv``.
     reference : str, optional
         The level that the others are compared with. Left out, the first in the table.
+    all_pairs : bool
+        Compare every level with every other, and adjust for all those tests.
+    blocks : str or list of str, optional
+        The blocks to compare, by name or kind, or ``"all"``. A drive brings the ratings and tests that follow it. Left
+        out, levels that differ only in their alerts or detectors are compared over the drives with alerts, and any
+        others over whole sessions.
+    change_from : str or list of str, optional
+        Compare the change from the first block of this name or kind, such as ``"baseline"``.
+    channels : str or list of str, optional
+        The EEG channels of band power, such as ``["O1", "O2"]``; ``"O1-O2"`` is a bipolar pair. Left out, those
+        that the study was read with, or else the nearest to Cz and Pz.
     refresh : bool
         Replace an earlier report's files. Nothing else is ever overwritten.
     keep_artifacts : bool
@@ -61,6 +78,7 @@ def report(
     >>> (page.parent / "drive_tables" / "sessions.csv").exists()
     True
     """
+    from experiments.measures.comparing.request import ContrastRequest
     from experiments.reports.study.write import check_destination, write_report
 
     check_destination(Path(out), refresh=refresh)
@@ -68,8 +86,8 @@ def report(
     written = write_report(
         study._catalogue,
         Path(out),
-        by=by,
-        reference=None if reference is None else str(reference),
+        contrast=ContrastRequest.of(by, reference, all_pairs, blocks, change_from),
+        channels=split_names("--channels", channels) or study._channels,
         refresh=refresh,
         keep_artifacts=study._keep_artifacts,
     )

@@ -1,15 +1,16 @@
 """A study in a notebook: its sessions, and the tables that `wakelane report` writes, as DataFrames."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from acquisition.errors import InputError, suggest
 from acquisition.readers import ReadOptions
 from acquisition.session import Session
+from experiments.measures.options import BlockChoice, MeasureOptions, split_names
 from experiments.study import study as studies
 from experiments.study.entry import StudyEntry
+from experiments.study.tables import CONDITION
 from wakelane._library.arguments import PathName, as_list, takes_read_options
 from wakelane._library.messages import errors_in_python_terms, warn
 from wakelane._library.warning_classes import MeasureWarning, StudyWarning
@@ -28,8 +29,8 @@ class Study:
     """The sessions of a study, with their measures and contrasts.
 
     Get one from :func:`read_study`. It is the folder as it was then: after a new session, or an edit to its tables,
-    read it again. The sessions are measured once, when a measure is first asked for. ``len(study)`` is the number of
-    sessions that count.
+    read it again. The sessions are measured when a measure is first asked for, and again only for a contrast of other
+    blocks. ``len(study)`` is the number of sessions that count.
 
     Examples
     --------
@@ -41,10 +42,20 @@ class Study:
     (True, 2)
     """
 
-    def __init__(self, _catalogue: studies.Study, _options: ReadOptions, _keep_artifacts: bool, /) -> None:
+    def __init__(
+        self,
+        _catalogue: studies.Study,
+        _options: ReadOptions,
+        _keep_artifacts: bool,
+        _channels: tuple[str, ...] = (),
+        /,
+    ) -> None:
         self._catalogue = _catalogue
         self._options = _options
         self._keep_artifacts = _keep_artifacts
+        self._channels = _channels
+        self._measured_by_blocks: dict[BlockChoice, tuple[studies.Study, Tables]] = {}
+        self._analysis: Analysis | None = None
 
     def __repr__(self) -> str:
         return repr(self._catalogue)
@@ -136,13 +147,26 @@ class Study:
         >>> bool(0 < table["lane_sd_m"][0] < 1)
         True
         """
+        from experiments.measures.analysis import analyse
+
+        if self._analysis is None:
+            self._analysis = analyse(*self._measured(self._usual_blocks()))
+            warn(self._analysis.withheld, MeasureWarning)
         tables = self._analysis.tables
         if table not in tables:
             raise InputError(f"This study has no table {table!r}. It has {', '.join(sorted(tables))}.")
         return tables[table].copy()
 
     @errors_in_python_terms
-    def contrasts(self, by: str = "condition", *, reference: str | None = None) -> "pd.DataFrame":
+    def contrasts(
+        self,
+        by: str = "condition",
+        *,
+        reference: str | None = None,
+        all_pairs: bool = False,
+        blocks: str | Sequence[str] | None = None,
+        change_from: str | Sequence[str] | None = None,
+    ) -> "pd.DataFrame":
         """Compare the levels of a column on every measure.
 
         Parameters
@@ -151,13 +175,21 @@ class Study:
             ``"condition"``, or another column of ``sessions.tsv`` or ``participants.tsv``.
         reference : str, optional
             The level that the others are compared with. Left out, the first in the table.
+        all_pairs : bool
+            Compare every level with every other, and adjust for all those tests.
+        blocks : str or list of str, optional
+            The blocks to compare, by name or kind, or ``"all"``. A drive brings the ratings and tests that follow it.
+            Left out, levels that differ only in their alerts or detectors are compared over the drives with alerts,
+            and any others over whole sessions.
+        change_from : str or list of str, optional
+            Compare the change from the first block of this name or kind, such as ``"baseline"``.
 
         Returns
         -------
         pandas.DataFrame
             A row for each measure and level, as in the report's ``contrasts.csv``. ``difference`` is the level minus
             the reference, in the measure's unit; ``low`` and ``high`` are its 95% interval; ``p_adjusted`` allows for
-            the number of tests.
+            the number of tests. ``blocks`` names the blocks that were compared.
 
         Examples
         --------
@@ -177,28 +209,33 @@ class Study:
         >>> contrasts.set_index("measure").loc["lane_sd_m", ["level", "reference"]].tolist()
         ['deprived', 'rested']
         """
-        from experiments.measures.analysis import analyse, check_comparable
+        from experiments.measures.analysis import analyse
+        from experiments.measures.comparing.request import ContrastRequest
 
-        reference = None if reference is None else str(reference)
-        check_comparable(self._catalogue, by, reference)
-        analysis = analyse(*self._measured, by, reference)
+        request = ContrastRequest.of(by, reference, all_pairs, blocks, change_from)
+        request.check(self._catalogue)
+        study, tables = self._measured(request.block_choice(self._catalogue))
+        analysis = analyse(study, tables, by, request.reference, all_pairs=all_pairs)
         assert analysis.comparison is not None
         warn([*analysis.withheld, *analysis.comparison.warnings], MeasureWarning)
         return analysis.comparison.contrasts
 
-    @cached_property
-    def _measured(self) -> "tuple[studies.Study, Tables]":
+    def _usual_blocks(self) -> BlockChoice:
+        """Those of a contrast by condition, so that `measures()` and `contrasts()` share one pass over the files."""
+        from experiments.measures.comparing.block_choice import choose_blocks
+
+        return choose_blocks(self._catalogue, CONDITION)
+
+    def _measured(self, blocks: BlockChoice) -> "tuple[studies.Study, Tables]":
         from experiments.measures.study_tables import measure_study
 
-        return measure_study(self._catalogue, keep_artifacts=self._keep_artifacts)
-
-    @cached_property
-    def _analysis(self) -> "Analysis":
-        from experiments.measures.analysis import analyse
-
-        analysis = analyse(*self._measured)
-        warn(analysis.withheld, MeasureWarning)
-        return analysis
+        if blocks.is_whole_session and self._measured_by_blocks:  # every pass measures the whole sessions too
+            study, tables = next(iter(self._measured_by_blocks.values()))
+            return study, tables.of_whole_sessions()
+        if blocks not in self._measured_by_blocks:
+            options = MeasureOptions(self._keep_artifacts, self._channels, blocks)
+            self._measured_by_blocks[blocks] = measure_study(self._catalogue, options)
+        return self._measured_by_blocks[blocks]
 
     def _as_frame(self, entries: Sequence[StudyEntry]) -> "pd.DataFrame":
         import pandas as pd
@@ -212,13 +249,22 @@ class Study:
 
 @takes_read_options
 @errors_in_python_terms
-def read_study(paths: SessionLike | Sequence[SessionLike], *, keep_artifacts: bool = False, **reading: Any) -> Study:
+def read_study(
+    paths: SessionLike | Sequence[SessionLike],
+    *,
+    channels: str | Sequence[str] | None = None,
+    keep_artifacts: bool = False,
+    **reading: Any,
+) -> Study:
     """Open a study: a folder of recordings, with its ``sessions.tsv`` and ``participants.tsv``.
 
     Parameters
     ----------
     paths : path-like or Session, or a list of them
         Folders, files, and sessions that are open already, such as those of :meth:`Session.with_eeg`.
+    channels : str or list of str, optional
+        The EEG channels of band power in the study's measures, such as ``["O1", "O2"]``; ``"O1-O2"`` is a bipolar
+        pair. Left out, the nearest to Cz and Pz. Detectors have their own.
     keep_artifacts : bool
         Use clipped, large or humming signal too.
     **reading
@@ -249,7 +295,7 @@ def read_study(paths: SessionLike | Sequence[SessionLike], *, keep_artifacts: bo
     unexpected = [entry for entry in catalogue.excluded if entry.is_unreadable or entry.has_same_signal]
     warn([f"{entry.name} is left out: {entry.exclude}" for entry in unexpected], StudyWarning)
     warn(catalogue.warnings, StudyWarning)
-    return Study(catalogue, options, keep_artifacts)
+    return Study(catalogue, options, keep_artifacts, split_names("--channels", channels))
 
 
 def study_of(sessions: Sessions, reading: Mapping[str, Any], keep_artifacts: bool) -> Study:
@@ -260,7 +306,7 @@ def study_of(sessions: Sessions, reading: Mapping[str, Any], keep_artifacts: boo
     for name, value in reading.items():
         if value is not None:
             raise InputError(f"A study keeps the options that it was read with, so give {name} to read_study.")
-    return Study(sessions._catalogue, sessions._options, keep_artifacts or sessions._keep_artifacts)
+    return Study(sessions._catalogue, sessions._options, keep_artifacts or sessions._keep_artifacts, sessions._channels)
 
 
 def _as_sources(sessions: SessionLike | Sequence[SessionLike]) -> list[Path | Session]:

@@ -25,6 +25,24 @@ def command(
     reference: Annotated[
         str | None, Option(metavar="LEVEL", help="What the others are compared with. Left out, the first in the table.")
     ] = None,
+    all_pairs: Annotated[bool, Option("--all-pairs", help="Compare every level with every other.")] = False,
+    blocks: Annotated[
+        str | None,
+        Option(
+            metavar="NAME,...",
+            help="The blocks to compare, by name or kind; or `all`. Left out, those in which the conditions act.",
+        ),
+    ] = None,
+    change_from: Annotated[
+        str | None, Option(metavar="NAME", help="Compare the change from the first block of this name or kind.")
+    ] = None,
+    channels: Annotated[
+        str | None,
+        Option(
+            metavar="O1,O2",
+            help="The EEG channels of band power; O1-O2 is a bipolar pair. Left out, the nearest to Cz and Pz.",
+        ),
+    ] = None,
     refresh: Annotated[bool, Option("--refresh", help="Replace an earlier report's files, and no others.")] = False,
     keep_artifacts: options.KeepArtifacts = False,
     jobs: Annotated[
@@ -34,16 +52,19 @@ def command(
     how: How,
 ) -> None:
     """Write a session's or a study's report: one web page, with its tables and figures as files."""
+    from experiments.measures.comparing.request import ContrastRequest
+    from experiments.measures.options import split_names
     from experiments.reports.study.write import check_destination, write_report
     from experiments.study.study import open_study
 
     check_destination(out, refresh=refresh)
+    contrast = ContrastRequest.of(by, reference, all_pairs, blocks, change_from)
     with terminal.progress() as progress:
         written = write_report(
             open_study(paths, how),
             out,
-            by=by,
-            reference=reference,
+            contrast=contrast,
+            channels=split_names("--channels", channels),
             refresh=refresh,
             keep_artifacts=keep_artifacts,
             jobs=jobs,

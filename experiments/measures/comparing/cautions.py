@@ -9,6 +9,7 @@ import pandas as pd
 from acquisition.errors import some
 from acquisition.streams import Floats
 from experiments.measures.comparing.levels import Observation, Pairing, observe
+from experiments.measures.options import BlockChoice
 from experiments.measures.tables import ALERT_KIND, Tables
 from experiments.study.tables import CONDITION, GROUP, PERIOD, SESSION, SESSIONS_TABLE
 
@@ -72,7 +73,7 @@ def about_subjects(pairing: Pairing, contrasts: pd.DataFrame) -> list[str]:
         warnings.append(f"{title} is compared {how} subjects, without those who have {had}: {some(pairing.left_out)}.")
     where = "with both" if pairing.paired else "in the smaller group"
     fewest = min(len(pairing.level_subjects), len(pairing.reference_subjects))
-    rows = contrasts[contrasts["level"] == pairing.level]
+    rows = pairing.rows_of(contrasts)
     too_few = rows[["level_subjects", "reference_subjects"]].min(axis="columns") < FEW_SUBJECTS
     if fewest < FEW_SUBJECTS:
         so = "Nothing can be tested." if fewest < 2 else "Only a very large effect could be found."
@@ -86,6 +87,28 @@ def about_subjects(pairing: Pairing, contrasts: pd.DataFrame) -> list[str]:
 def about_missing_levels(column: str, observations: Sequence[Observation]) -> list[str]:
     names = [one.session for one in observations if not one.level]
     return [f"Not compared, as they have no {column}: {some(names)}."] if names else []
+
+
+def about_missing_blocks(observations: Sequence[Observation], choice: BlockChoice) -> list[str]:
+    """Which sessions lack the blocks that are compared, or the one whose value is subtracted."""
+    warnings = []
+    compared = [one for one in observations if one.level]
+    without_blocks = dict.fromkeys(one.session for one in compared if not one.values["blocks"])
+    if without_blocks:
+        warnings.append(f"Not compared, as they lack the blocks of the contrast: {some(without_blocks)}.")
+    without_baseline = dict.fromkeys(one.session for one in compared if not one.values["change_from"])
+    if choice.change_from and without_baseline:
+        warnings.append(f"Not compared, as they lack the block to take the change from: {some(without_baseline)}.")
+    return warnings
+
+
+def about_lost_measures(of_whole_sessions: pd.DataFrame, values: pd.DataFrame, choice: BlockChoice) -> list[str]:
+    """Which of the sessions' measures the chosen blocks do not have. Both tables have a column for each measure."""
+    lost = [name for name in of_whole_sessions.columns if name not in values.columns]
+    if not lost:
+        return []
+    where = "both before and in the compared blocks" if choice.change_from else "in the compared blocks"
+    return [f"No contrast of {some(lost)}, for want of a value {where}."]
 
 
 def about_pooling(tables: Tables, by: str | None = None) -> list[str]:

@@ -1,24 +1,30 @@
-"""Every level of a column against the reference, on every measure."""
+"""Every level of a column against the reference, or against every other, on every measure."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from acquisition.errors import InputError, suggest
 from acquisition.streams import Floats
 from experiments.measures.comparing import cautions
 from experiments.measures.comparing.alert_measures import ALERT_MEASURES
+from experiments.measures.comparing.block_choice import ALL
 from experiments.measures.comparing.levels import (
+    Observation,
     Pairing,
     choose_reference,
     find_column,
     observe,
+    observe_compared_blocks,
     ordered_levels,
     subject_values,
 )
 from experiments.measures.comparing.scales import about_scales
 from experiments.measures.measure import Row
+from experiments.measures.options import BlockChoice
 from experiments.measures.tables import Tables
 from experiments.stats.holm import holm
 from experiments.stats.intervals import ALPHA, estimate_mean, mean_of_known
@@ -34,7 +40,11 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`levels` begin with the reference. `values` has a row for each level and subject, and a column a measure."""
+    """`levels` begin with the reference. `values` has a row for each level and subject, and a column a measure.
+
+    `blocks` names the blocks that were compared, as the `choice` led to them. `change_from` names those whose values
+    were subtracted, and is empty if none were.
+    """
 
     column: str
     levels: tuple[str, ...]
@@ -42,22 +52,37 @@ class Comparison:
     values: pd.DataFrame
     contrasts: pd.DataFrame
     warnings: tuple[str, ...]
+    choice: BlockChoice
+    blocks: str
+    change_from: str
 
     @property
     def tests(self) -> int:
         return int(self.contrasts["p_value"].notna().sum())
 
 
-def compare(study: Study, tables: Tables, by: str, reference: str | None = None) -> Comparison:
-    """Compare the levels of the column `by`. The study gives their order, and so the reference if none is named."""
+def compare(
+    study: Study, tables: Tables, by: str, reference: str | None = None, *, all_pairs: bool = False
+) -> Comparison:
+    """Compare the levels of the column `by`, over the blocks that the tables were measured for.
+
+    The study gives the order of the levels, and so the reference if none is named.
+    """
     column = find_column(tables, by)
-    observations = observe(tables, column)
-    levels = ordered_levels(study, tables, column, observations)
-    reference = choose_reference(column, levels, reference)
-    others = [level for level in levels if level != reference]
-    pairings = [Pairing.of(observations, level, reference) for level in others]
+    choice = tables.options.blocks
+    _check_blocks_exist(tables, choice)
+    observations = observe_compared_blocks(tables, column)
+    present = ordered_levels(study, tables, column, observations)
+    reference = choose_reference(column, present, reference)
+    levels = (reference, *(level for level in present if level != reference))
+    pairs = list(combinations(levels, 2)) if all_pairs else [(reference, level) for level in levels[1:]]
+    pairings = [Pairing.of(observations, later, earlier) for earlier, later in pairs]
     values = subject_values(observations)
-    contrasts = contrast_table(values, pairings).assign(synthetic=tables.synthetic)
+    blocks = ALL if choice.is_whole_session else _named_blocks(observations, "blocks")
+    change_from = _named_blocks(observations, "change_from")
+    contrasts = contrast_table(values, pairings).assign(
+        blocks=blocks, change_from=change_from or None, synthetic=tables.synthetic
+    )
 
     warnings = about_scales(tables)
     for pairing in pairings:
@@ -65,8 +90,35 @@ def compare(study: Study, tables: Tables, by: str, reference: str | None = None)
     for pairing in pairings:
         warnings += cautions.about_subjects(pairing, contrasts)
     warnings += cautions.about_missing_levels(column, observations)
+    if not choice.is_whole_session:
+        warnings += cautions.about_missing_blocks(observations, choice)
+        warnings += cautions.about_lost_measures(subject_values(observe(tables, column)), values, choice)
     warnings += cautions.about_pooling(tables, column)
-    return Comparison(column, (reference, *others), tuple(pairings), values, contrasts, tuple(warnings))
+    return Comparison(column, levels, tuple(pairings), values, contrasts, tuple(warnings), choice, blocks, change_from)
+
+
+def _check_blocks_exist(tables: Tables, choice: BlockChoice) -> None:
+    """Refuse a name that no session's block has, and a choice that leaves nothing to compare."""
+    known = set()
+    for row in tables.rows.get("blocks", ()):
+        known |= {row["name"].casefold(), row["kind"].casefold()}
+    hint = "These recordings have no blocks, so leave it out."
+    for flag, names in (("--blocks", choice.names), ("--change-from", choice.change_from)):
+        for name in names:
+            if name.casefold() not in known:
+                remedy = suggest(name, sorted(known)) if known else hint
+                raise InputError(f"{flag}: no block has the name or kind {name!r}. {remedy}")
+    if not choice.is_whole_session and not any(row["blocks"] for row in tables.rows["compared"]):
+        raise InputError(
+            "No session has a block to compare. Name the blocks with --blocks, or give --blocks all. A block under "
+            "--change-from is not compared itself."
+        )
+
+
+def _named_blocks(observations: Sequence[Observation], key: str) -> str:
+    """The blocks under a key of the compared rows. Where sessions differ in them, each list is given once."""
+    lists = [one.values.get(key) for one in observations if one.level]
+    return "; or ".join(dict.fromkeys(names for names in lists if names))
 
 
 def contrast_table(values: pd.DataFrame, pairings: Sequence[Pairing]) -> pd.DataFrame:
@@ -82,14 +134,17 @@ def contrast_table(values: pd.DataFrame, pairings: Sequence[Pairing]) -> pd.Data
     return table.assign(p_adjusted=adjusted, found=adjusted <= ALPHA)
 
 
-def level_means(values: pd.DataFrame, levels: Sequence[str]) -> list[Row]:
-    """Each measure's mean over all the subjects at each level, whether or not they have a pair."""
+def level_means(values: pd.DataFrame, levels: Sequence[str], *, of_changes: bool = False) -> list[Row]:
+    """Each measure's mean over all the subjects at each level, whether or not they have a pair.
+
+    An interval ends where its measure does, unless the values are changes, which may have either sign.
+    """
     rows = []
     for measure in values.columns:
         for level in levels:
             at_level = values[measure].loc[level].dropna().to_numpy(float)
             if len(at_level):
-                rows.append({"measure": measure, "level": level} | _mean_row(measure, at_level))
+                rows.append({"measure": measure, "level": level} | _mean_row(measure, at_level, of_changes))
     return rows
 
 
@@ -116,9 +171,9 @@ def _contrast(pairing: Pairing, at_level: Floats, at_reference: Floats) -> Row:
     }
 
 
-def _mean_row(measure: str, values: Floats) -> Row:
+def _mean_row(measure: str, values: Floats, of_changes: bool) -> Row:
     mean = estimate_mean(values)
-    is_a_difference = measure in ALERT_MEASURES and ALERT_MEASURES[measure].controlled
+    is_a_difference = of_changes or (measure in ALERT_MEASURES and ALERT_MEASURES[measure].controlled)
     low, high = mean.interval() if is_a_difference else mean.possible_interval(measure)
     return {
         "subjects": len(values),

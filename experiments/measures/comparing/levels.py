@@ -1,7 +1,7 @@
 """The levels of a column, who was recorded at each, and each subject's value of each measure there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,6 +71,10 @@ class Pairing:
             reference_only=tuple(sorted(at_reference - at_level)),
         )
 
+    def rows_of(self, contrasts: pd.DataFrame) -> pd.DataFrame:
+        """This pair's rows in a table of contrasts."""
+        return contrasts[(contrasts["level"] == self.level) & (contrasts["reference"] == self.reference)]
+
     @property
     def paired(self) -> bool:
         """True unless two separate groups would each be larger than the number of pairs."""
@@ -115,25 +119,41 @@ def match_column(typed: str, names: Sequence[str]) -> str:
 def observe(tables: Tables, column: str) -> list[Observation]:
     """An observation for each session; or, by condition, for each condition of a session that has several."""
     condition_rows = tables.by_session("conditions")
+    rows = {}
+    for row in tables.rows["sessions"]:
+        of_conditions = condition_rows[row["session"]]
+        rows[row["session"]] = of_conditions if column == CONDITION and of_conditions else [row]
+    return _observations(tables, column, rows, tables.alert_cases)
+
+
+def observe_compared_blocks(tables: Tables, column: str) -> list[Observation]:
+    """As `observe`, with the values of the blocks that were chosen when the sessions were measured."""
+    choice = tables.options.blocks
+    if choice.is_whole_session:
+        return observe(tables, column)
+    # What followed an alert has no value in a baseline, and so no change from one.
+    cases = [] if choice.change_from else [case for case in tables.alert_cases if case.in_compared_block]
+    return _observations(tables, column, tables.by_session("compared"), cases)
+
+
+def _observations(
+    tables: Tables, column: str, rows_by_session: Mapping[str, Sequence[Row]], alert_cases: Sequence[AlertCase]
+) -> list[Observation]:
     unpooled = dict.fromkeys(unpooled_columns(tables), math.nan)
     cases: dict[str, list[AlertCase]] = {name: [] for name in tables.session_names}
-    for case in tables.alert_cases:
+    for case in alert_cases:
         cases[case.session].append(case)
     observations = []
-    for session_row in tables.rows["sessions"]:
-        subject, name = session_row["subject"], session_row["session"]
-        if column == CONDITION and condition_rows[name]:
-            for row in condition_rows[name]:
-                in_condition = [case for case in cases[name] if case.block_condition == row[CONDITION]]
-                observations.append(
-                    Observation(subject, name, row[CONDITION], row[PERIOD], row | unpooled, in_condition)
-                )
-        else:
-            factors = tables.factors[name]
-            level = factors.get(column, "")
-            observations.append(
-                Observation(subject, name, level, _period(factors), session_row | unpooled, cases[name])
-            )
+    for name, rows in rows_by_session.items():
+        factors = tables.factors[name]
+        for row in rows:
+            if PERIOD in row:  # only the row of one condition among a session's several has it
+                level, period = row[CONDITION], row[PERIOD]
+                own_cases = [case for case in cases[name] if case.block_condition == level]
+            else:
+                level, period = factors.get(column, ""), period_of(factors)
+                own_cases = cases[name]
+            observations.append(Observation(row["subject"], name, level, period, row | unpooled, own_cases))
     return observations
 
 
@@ -193,7 +213,7 @@ def _is_in_a_table(study: Study, column: str) -> bool:
     return False
 
 
-def _period(factors: dict[str, str]) -> float:
+def period_of(factors: Mapping[str, str]) -> float:
     """A session's place in its subject's order: its period, or else its number."""
     try:
         return float(factors.get(PERIOD) or factors.get(SESSION, ""))

@@ -6,7 +6,7 @@ from experiments.measures.definitions.answers import PREFIX, mixed_scales_warnin
 from experiments.measures.measure import Row
 from experiments.measures.tables import Tables
 
-_WIDE_TABLES = ("sessions", "conditions", "blocks", "minutes")
+_WIDE_TABLES = ("sessions", "conditions", "compared", "blocks", "minutes")
 
 
 def keep_scales_apart(tables: Tables) -> Tables:

@@ -103,7 +103,8 @@ def measure(session: Session, scope: Scope) -> Measured:
     triggers = triggers_of(session)
     withheld = sum(trigger.withheld for trigger in triggers)
     manual_s = [event.onset_s for event in perceived_events(session) if is_manual(event)]
-    rows = [_trigger_row(response, manual_s) for response in responses_of(session, scope.keep_artifacts)]
+    responses = responses_of(session, scope.keep_artifacts, scope.channels)
+    rows = [_trigger_row(response, manual_s) for response in responses]
     return Measured(overall=[AlertCounts(len(triggers) - withheld, withheld, len(manual_s))], tables={"triggers": rows})
 
 
@@ -115,11 +116,11 @@ def check(session: Session, scope: Scope) -> list[InputProblem]:
 
 
 @once_per_session
-def responses_of(session: Session, keep_artifacts: bool, /) -> list[AlertResponse]:
+def responses_of(session: Session, keep_artifacts: bool, channels: tuple[str, ...], /) -> list[AlertResponse]:
     """What followed each trigger, without the outcomes that the session's vehicle cannot bear."""
     emptied = empty_lane_columns(session)
     stretches = [] if "driving_error_m" in emptied else stretches_of(session)
-    eeg = spectrogram_of(session, keep_artifacts)
+    eeg = spectrogram_of(session, keep_artifacts, channels)
     return [follow(trigger, stretches, trials_of(session), eeg, emptied) for trigger in triggers_of(session)]
 
 

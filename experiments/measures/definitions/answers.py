@@ -110,4 +110,5 @@ MEASURE = Measure(
     applies=_is_a_questionnaire,
     prefix=PREFIX,
     further_columns={f"{PREFIX}ITEM": _ITEM_COLUMN},
+    between_drives=True,
 )

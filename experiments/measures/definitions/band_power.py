@@ -4,15 +4,23 @@ from dataclasses import dataclass
 
 from acquisition.channels.kinds import SCALP, columns_of
 from acquisition.channels.units import is_counts
+from acquisition.errors import some
 from acquisition.session import Session
-from experiments.measures.derived.spectrogram import BANDS_HZ, SLOWEST_HZ, WINDOW_S, eeg_streams, spectrogram_of
+from experiments.measures.derived.spectrogram import (
+    BANDS_HZ,
+    SLOWEST_HZ,
+    WINDOW_S,
+    eeg_streams,
+    missing_channels,
+    spectrogram_of,
+)
 from experiments.measures.measure import OURS, InputProblem, Measure, Measured, Scope, column, columns_of_rows
 
 _MOSTLY_FAULTY = 0.9
 """Beyond this share of faulty windows, those that pass are more likely the quiet moments of a bad electrode."""
 _METHOD = (
-    "in dB re 1 µV². It comes from Welch spectra of 2 s windows at the channels nearest to Cz and Pz, and is averaged "
-    "in dB without faulty windows. Where a session has blocks, it covers the drives."
+    "in dB re 1 µV². It comes from Welch spectra of 2 s windows at the channels nearest to Cz and Pz, unless you "
+    "choose others, and is averaged in dB without faulty windows. Where a session has blocks, it covers the drives."
 )
 
 
@@ -38,7 +46,7 @@ class SpectrumCoverage:
 
 
 def measure(session: Session, scope: Scope) -> Measured:
-    eeg = spectrogram_of(session, scope.keep_artifacts)
+    eeg = spectrogram_of(session, scope.keep_artifacts, scope.channels)
     by_part = [BandPower(*eeg.mean_bands_db(spans).tolist()) for spans in scope.parts]
     return Measured(by_part, [SpectrumCoverage(", ".join(eeg.channels) or None, 100 * eeg.unusable_share)])
 
@@ -52,7 +60,16 @@ def check(session: Session, scope: Scope) -> list[InputProblem]:
             "with --scale."
         )
         return [InputProblem(reason, tuple(columns_of_rows(BandPower)))]
-    eeg = spectrogram_of(session, scope.keep_artifacts)
+    for stream in eeg_streams(session):
+        missing = missing_channels(stream, scope.channels)
+        if missing:
+            reason = f"The EEG lacks {some(missing)}, so there is no spectrum. It has {some(stream.info.channels, 64)}."
+            return [InputProblem(reason)]
+    return _problems_of_the_spectrum(session, scope)
+
+
+def _problems_of_the_spectrum(session: Session, scope: Scope) -> list[InputProblem]:
+    eeg = spectrogram_of(session, scope.keep_artifacts, scope.channels)
     if not len(eeg.times):
         reason = f"A spectrum needs {WINDOW_S:g} s of a scalp channel at {SLOWEST_HZ:g} Hz or more; there is none."
         return [InputProblem(reason)]

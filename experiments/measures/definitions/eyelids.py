@@ -47,10 +47,19 @@ class EyelidMeasures:
         "Eye closures", "1/min", "Eye closures a minute of tracked time.", OURS, averaged=True
     )
     eye_closure_mean_s: float = column(
-        "Mean eye closure", "s", "The mean length of the closures. Empty if there was none.", OURS, averaged=True
+        "Mean eye closure, if any",
+        "s",
+        "The mean length of the closures. It is empty if there was none, so its mean covers only subjects who had one.",
+        OURS,
+        averaged=True,
     )
     eye_closure_longest_s: float = column(
-        "Longest eye closure", "s", "The length of the longest closure. Empty if there was none.", OURS, averaged=True
+        "Longest eye closure, 0 if none",
+        "s",
+        "The length of the longest closure. It is 0 if there was none, so its mean covers all subjects, and can be "
+        "under that of the mean closure.",
+        OURS,
+        averaged=True,
     )
     eye_closures_1_to_3_s: float = column(
         "Eye closures of 1–3 s",
@@ -102,7 +111,7 @@ def summarise_eyelids(runs: Sequence[EyeClosure], spans: Sequence[Span]) -> Eyel
         eye_closures=len(durations_s),
         eye_closures_per_min=60 * len(durations_s) / tracked_s,
         eye_closure_mean_s=float(durations_s.mean()) if len(durations_s) else np.nan,
-        eye_closure_longest_s=float(durations_s.max()) if len(durations_s) else np.nan,
+        eye_closure_longest_s=float(durations_s.max(initial=0.0)),
         eye_closures_1_to_3_s=int(((durations_s >= LONG_S) & (durations_s < VERY_LONG_S)).sum()),
         eye_closures_over_3_s=int((durations_s >= VERY_LONG_S).sum()),
         eyes_tracked_percent=tracked_percent,

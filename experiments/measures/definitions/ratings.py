@@ -6,9 +6,8 @@ import numpy as np
 
 from acquisition.session import Session
 from acquisition.streams import Event, Floats
-from experiments.events.markers import NOTE
+from experiments.events.markers import BLOCK_START, NOTE
 from experiments.events.periods import find_ratings
-from experiments.measures.derived.conditions import conditions_of_events
 from experiments.measures.measure import OURS, InputProblem, Measure, Measured, Scope, column
 from experiments.stats.intervals import mean_of_known
 
@@ -59,15 +58,21 @@ def check(session: Session, scope: Scope) -> list[InputProblem]:
 
 
 def _events_in(session: Session, scope: Scope) -> list[Event]:
-    """Ratings are taken between the drives, so the scope's condition selects them and its spans do not."""
-    if scope.condition is None:
+    """The events of the scope's blocks, by their order: a rating shares its time with the start of the next block."""
+    if scope.blocks is None:
         return list(session.events)
-    conditions = conditions_of_events(session.events)
-    return [event for event, name in zip(session.events, conditions, strict=True) if name == scope.condition]
+    events = []
+    position = -1
+    for event in session.events:
+        if event.name == BLOCK_START:
+            position += 1
+        if position in scope.blocks:
+            events.append(event)
+    return events
 
 
 def _values(events: list[Event], rater: str) -> Floats:
     return np.array([rating.value for rating in find_ratings(events) if rating.rater == rater], float)
 
 
-MEASURE = Measure("Mean ratings", measure, [MeanRatings], check)
+MEASURE = Measure("Mean ratings", measure, [MeanRatings], check, between_drives=True)

@@ -36,7 +36,7 @@ class RestingPower:
 
 
 def measure(session: Session, scope: Scope) -> Measured:
-    eeg = spectrogram_of(session, scope.keep_artifacts)
+    eeg = spectrogram_of(session, scope.keep_artifacts, scope.channels)
     open_rests = _rests(session, "open")
     closed_rests = _rests(session, "closed")
     rows = []
@@ -79,4 +79,4 @@ def _is_a_rest(period: Period) -> bool:
     return period.kind == "rest"
 
 
-MEASURE = Measure("Resting EEG", measure, [RestingPower], check, applies=_is_a_rest)
+MEASURE = Measure("Resting EEG", measure, [RestingPower], check, applies=_is_a_rest, between_drives=True)

@@ -139,4 +139,4 @@ def _any_block(period: Period) -> bool:
     return True
 
 
-MEASURE = Measure("Vigilance test (PVT)", measure, [Vigilance], check, applies=_any_block)
+MEASURE = Measure("Vigilance test (PVT)", measure, [Vigilance], check, applies=_any_block, between_drives=True)

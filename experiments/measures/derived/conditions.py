@@ -39,6 +39,10 @@ class BlockConditions:
         """The conditions, each once, in the order in which they began."""
         return [name for name in dict.fromkeys(self.names) if name]
 
+    def positions_of(self, condition: str) -> list[int]:
+        """The positions of a condition's blocks among all, from 0."""
+        return [position for position, name in enumerate(self.names) if name == condition]
+
     def at(self, time_s: float) -> str:
         begun = bisect_right(self.starts_s, time_s)
         return self.names[begun - 1] if begun else ""

@@ -1,13 +1,13 @@
 """The EEG's spectrum through a session."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from acquisition.channels.kinds import eeg_channels
-from acquisition.channels.names import nearest
+from acquisition.channels.names import Derivation, derive, nearest, require
 from acquisition.quality import find_faults
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, Floats
@@ -74,10 +74,10 @@ class Spectrogram:
 
 
 @once_per_session
-def spectrogram_of(session: Session, keep_artifacts: bool, /) -> Spectrogram:
+def spectrogram_of(session: Session, keep_artifacts: bool, channels: tuple[str, ...], /) -> Spectrogram:
     joined = Spectrogram.empty()
     for eeg in eeg_streams(session):
-        joined = joined.followed_by(spectrogram(eeg, keep_artifacts=keep_artifacts))
+        joined = joined.followed_by(spectrogram(eeg, keep_artifacts=keep_artifacts, channels=channels))
     return joined
 
 
@@ -86,24 +86,54 @@ def eeg_streams(session: Session) -> list[Stream]:
     return [run.signals[EEG] for run in session.runs if EEG in run.signals]
 
 
-def spectrogram(eeg: Stream, *, keep_artifacts: bool = False) -> Spectrogram:
-    """Welch spectra, as the mean in decibels of the channels nearest to `SITES`. No window spans a dropout."""
-    scalp = eeg_channels(eeg.info)
-    if not scalp or eeg.info.rate_hz < SLOWEST_HZ:
+def missing_channels(eeg: Stream, channels: Sequence[str]) -> list[str]:
+    """Those of the `channels` that are neither in the stream nor a bipolar pair of two that are."""
+    return [name for name in channels if derive(name, eeg.info.channels) is None]
+
+
+def spectrogram(eeg: Stream, *, keep_artifacts: bool = False, channels: Sequence[str] = ()) -> Spectrogram:
+    """Welch spectra, as the mean in decibels of the `channels`, or else of those nearest to `SITES`.
+
+    No window spans a dropout. If one of the `channels` is missing, there are no spectra.
+    """
+    derivations = _derivations(eeg, channels)
+    if not derivations or eeg.info.rate_hz < SLOWEST_HZ:
         return Spectrogram.empty()
-    labels = tuple(dict.fromkeys(nearest(site, scalp) for site in SITES))
-    columns = [eeg.info.channels.index(label) for label in labels]
     size = round(WINDOW_S * eeg.info.rate_hz)
     times = []
     levels = []
     for first, after in _batches(eeg, size):
-        windows = eeg.read(first, after)[:, columns].T.astype(float, order="C").reshape(len(columns), -1, size)
+        windows = _signals(eeg.read(first, after), derivations.values()).reshape(len(derivations), -1, size)
         times.append(eeg.times[first:after:size] + WINDOW_S / 2)
         levels.append(_levels_db(windows, eeg.info.rate_hz, keep_artifacts))
     if not times:
         return Spectrogram.empty()
     density_db, bands_db = np.hsplit(_mean_over_channels(np.concatenate(levels, axis=1)), [len(FREQUENCIES_HZ)])
-    return Spectrogram(labels, np.concatenate(times), density_db, bands_db)
+    return Spectrogram(tuple(derivations), np.concatenate(times), density_db, bands_db)
+
+
+def _derivations(eeg: Stream, channels: Sequence[str]) -> dict[str, Derivation]:
+    """How to get each channel of the spectrum, by its label."""
+    if missing_channels(eeg, channels):
+        return {}
+    if channels:
+        return {name: require(name, eeg.info) for name in channels}
+    scalp = eeg_channels(eeg.info)
+    if not scalp:
+        return {}
+    labels = [nearest(site, scalp) for site in SITES]
+    return {label: Derivation(eeg.info.channels.index(label)) for label in labels}
+
+
+def _signals(samples: Floats, derivations: Iterable[Derivation]) -> Floats:
+    """From (samples, recorded channels) to (derived channels, samples)."""
+    signals = []
+    for derivation in derivations:
+        signal = samples[:, derivation.column].astype(float)
+        if derivation.minus:
+            signal -= samples[:, list(derivation.minus)].mean(axis=1)
+        signals.append(signal)
+    return np.array(signals)
 
 
 def _batches(eeg: Stream, size: int) -> list[tuple[int, int]]:

@@ -62,10 +62,8 @@ def baseline_reaction_s(session: Session) -> float:
 def counted_spans(session: Session, applies: Callable[[Period], bool]) -> list[Span]:
     """What a session's totals cover: the blocks that apply, other than practice. Without blocks, all of it."""
     periods = periods_of(session)
-    return spans_that_count(periods, applies) if periods else [ALWAYS]
-
-
-def spans_that_count(periods: Sequence[Period], applies: Callable[[Period], bool]) -> list[Span]:
+    if not periods:
+        return [ALWAYS]
     return [period.span for period in periods if applies(period) and period.kind != "practice"]
 
 

@@ -28,16 +28,16 @@ def forest_figure(comparison: Comparison, *, synthetic: bool) -> Drawn | None:
     sd = (table["difference"] / table["effect_size"]).where(table["effect_size"] != 0)
     table = table.assign(scaled_low=table["low"] / sd, scaled_high=table["high"] / sd)
     measures = list(dict.fromkeys(table["measure"]))
-    reference, *others = comparison.levels
-    height_in = 1.1 + 0.15 * len(others) + len(measures) * min(0.6, 0.1 + 0.08 * len(others))
+    pairings = comparison.pairings
+    height_in = 1.1 + 0.15 * len(pairings) + len(measures) * min(0.6, 0.1 + 0.08 * len(pairings))
     figure = new_figure(height_in, synthetic=synthetic, width_in=TWO_COLUMNS_IN)
     axes = tidy(figure.subplots())
     legend = []
-    for number, level in enumerate(others):
+    for number, pairing in enumerate(pairings):
         colour = level_colour(number + 1)
-        offset = 0.7 * ((number + 0.5) / len(others) - 0.5)  # the levels lie side by side in a measure's row
-        _draw_intervals(axes, table[table["level"] == level], measures, offset, colour)
-        legend.append(Line2D([], [], color=colour, label=f"{short(level)} − {short(reference)}"))
+        offset = 0.7 * ((number + 0.5) / len(pairings) - 0.5)  # the pairs lie side by side in a measure's row
+        _draw_intervals(axes, pairing.rows_of(table), measures, offset, colour)
+        legend.append(Line2D([], [], color=colour, label=f"{short(pairing.level)} − {short(pairing.reference)}"))
     legend.append(Line2D([], [], color=GREY, marker="o", markersize=4, linestyle="", label="Filled: Holm’s p ≤ 0.05"))
     axes.axvline(0, color=GREY, linewidth=0.6)
     axes.set_yticks(range(len(measures)), [short(heading(name), 70) for name in measures])
@@ -56,11 +56,11 @@ def subjects_figure(comparison: Comparison, measures: Sequence[str], *, syntheti
     down = math.ceil(len(measures) / across)
     width_in = TWO_COLUMNS_IN / 2 if small_panels and len(measures) == 1 else TWO_COLUMNS_IN
     figure = new_figure(0.3 + 1.9 * down, synthetic=synthetic, width_in=width_in)
-    means = pd.DataFrame(level_means(values, levels))
+    means = pd.DataFrame(level_means(values, levels, of_changes=bool(comparison.change_from)))
     for number, name in enumerate(measures, 1):
         axes = tidy(figure.add_subplot(down, across, number))
         _draw_levels(axes, values[name].unstack("level").reindex(columns=levels), means[means["measure"] == name])
-        axes.set_ylabel(wrapped(heading(name)))
+        axes.set_ylabel(wrapped(f"Change: {heading(name)}" if comparison.change_from else heading(name)))
     long = values.reset_index().melt(["level", "subject"], var_name="measure").dropna(subset="value")
     return Drawn(figure, long.merge(means, on=["measure", "level"]))
 

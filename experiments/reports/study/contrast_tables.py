@@ -14,14 +14,27 @@ _MOST_DECIMALS = 4
 
 
 def contrast_tables(comparison: Comparison) -> list[TextTable]:
-    """A table for each level other than the reference."""
-    return [_contrast_table(pairing, _rows_of(comparison, pairing)) for pairing in comparison.pairings]
+    """A table for each pair of levels."""
+    return [_contrast_table(comparison, pairing) for pairing in comparison.pairings]
+
+
+def compared_blocks(comparison: Comparison) -> str:
+    """A sentence or two on which blocks were compared, and why."""
+    choice = comparison.choice
+    if choice.is_whole_session:
+        return "The contrasts cover all blocks but practice."
+    text = f"The contrasts cover these blocks: {comparison.blocks}."
+    if choice.alert_drives:
+        text = f"The contrasts cover the drives in which alerts act, and any tests after them: {comparison.blocks}."
+    if choice.change_from:
+        text += f" Each value is the change from: {comparison.change_from}."
+    return text
 
 
 def findings(comparison: Comparison) -> list[str]:
-    """A sentence for each level other than the reference."""
+    """A sentence for each pair of levels."""
     return [
-        f"{pairing.level} against {pairing.reference}: {_finding(_rows_of(comparison, pairing))}."
+        f"{pairing.level} against {pairing.reference}: {_finding(pairing.rows_of(comparison.contrasts))}."
         for pairing in comparison.pairings
     ]
 
@@ -42,17 +55,15 @@ def levels_table(means: pd.DataFrame) -> TextTable:
     )
 
 
-def _rows_of(comparison: Comparison, pairing: Pairing) -> pd.DataFrame:
-    return comparison.contrasts[comparison.contrasts["level"] == pairing.level]
-
-
-def _contrast_table(pairing: Pairing, contrasts: pd.DataFrame) -> TextTable:
+def _contrast_table(comparison: Comparison, pairing: Pairing) -> TextTable:
+    contrasts = pairing.rows_of(comparison.contrasts)
+    change = f", as the change from {comparison.change_from}" if comparison.change_from else ""
     tests = "paired t-tests" if pairing.paired else "Welch’s t-tests"
     effect_size = "dz" if pairing.paired else "g"
     header = ["Measure", "Subjects", pairing.level, pairing.reference, "Difference", "95% interval", effect_size]
     header += [heading("p_value"), heading("p_adjusted")]
     return TextTable(
-        title=f"{pairing.level} − {pairing.reference}: {tests}",
+        title=f"{pairing.level} − {pairing.reference}{change}: {tests}",
         header=header,
         rows=[_contrast_row(pairing, row) for row in contrasts.to_dict("records")],
         numeric=[False] + [True] * (len(header) - 1),

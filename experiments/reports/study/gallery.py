@@ -27,7 +27,7 @@ def save_figures(folder: Path, tables: Tables, analysis: Analysis, only_session:
         gallery |= _of_a_comparison(analysis.comparison, tables.synthetic)
     if only_session:
         gallery["timeline"] = session_figures.timeline_figure(only_session)
-        gallery["spectrogram"] = session_figures.spectrogram_figure(only_session, tables.keep_artifacts)
+        gallery["spectrogram"] = session_figures.spectrogram_figure(only_session, tables.options)
     elif "minutes" in analysis.tables:
         gallery |= _of_the_minutes(analysis.tables["minutes"], tables, analysis.comparison)
     gallery["reaction_times"] = study_figures.reactions_figure(tables)

@@ -63,7 +63,7 @@ def methods_paragraph(study: Study, tables: Tables, analysis: Analysis) -> str:
         *_behaviour(sessions),
         *_scales(tables),
         *_delays(sessions),
-        *_physiology(sessions, tables.keep_artifacts),
+        *_physiology(sessions, tables.options.keep_artifacts),
         *_statistics(tables, analysis),
         f"The analysis used Wakelane {version('wakelane')}.",
     ]
@@ -234,15 +234,30 @@ def _statistics(tables: Tables, analysis: Analysis) -> Iterator[str]:
 
 def _contrasts(comparison: Comparison) -> Iterator[str]:
     yield f"Subjects were the units of analysis, and their values were averaged within each {comparison.column}."
-    tested = set(comparison.contrasts.dropna(subset="p_value")["level"])
+    yield from _compared_blocks(comparison)
     for pairing in comparison.pairings:
-        if pairing.level in tested:
+        if pairing.rows_of(comparison.contrasts)["p_value"].notna().any():
             levels = f"{pairing.level} with {pairing.reference}"
             yield f"We compared {levels} by two-sided {_test(pairing)} as the effect size."
     yield (
         f"We adjusted p-values by Holm’s method over {_count(comparison.tests, 'test')}, at a level of 0.05; "
         "the 95% intervals are unadjusted."
     )
+
+
+def _compared_blocks(comparison: Comparison) -> Iterator[str]:
+    choice = comparison.choice
+    if choice.is_whole_session:
+        yield "The contrasts covered all blocks but practice."
+    elif choice.alert_drives:
+        yield (
+            "The contrasts covered only the drives in which alerts acted, and any tests after them "
+            f"({comparison.blocks})."
+        )
+    else:
+        yield f"The contrasts covered only some blocks ({comparison.blocks})."
+    if choice.change_from:
+        yield f"From each value we subtracted that of the same session’s reference blocks ({comparison.change_from})."
 
 
 def _test(pairing: Pairing) -> str:

@@ -29,6 +29,7 @@ from experiments.measures.derived.timeline import (
     trials_of,
 )
 from experiments.measures.derived.vehicle_check import empty_lane_columns
+from experiments.measures.options import DEFAULT_OPTIONS, MeasureOptions
 from experiments.reports.figures import BLUE, GREY, ORANGE, PLAIN_NUMBERS, Drawn, new_figure, short, tidy
 from experiments.stats.intervals import mean_of_known
 
@@ -76,9 +77,9 @@ def timeline_figure(session: Session) -> Drawn | None:
     return Drawn(figure)
 
 
-def spectrogram_figure(session: Session, keep_artifacts: bool = False) -> Drawn | None:
+def spectrogram_figure(session: Session, options: MeasureOptions = DEFAULT_OPTIONS) -> Drawn | None:
     """The spectrum against the session's mean, and below it the power of each band."""
-    eeg = spectrogram_of(session, keep_artifacts)
+    eeg = spectrogram_of(session, options.keep_artifacts, options.channels)
     if not eeg.usable:
         return None
     windows_a_bin = max(1, int(np.ceil(eeg.times[-1] / WINDOW_S / (_PIXELS_ACROSS / 3))))

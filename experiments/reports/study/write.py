@@ -10,8 +10,10 @@ from acquisition.progress import Progress, silent
 from acquisition.runs import join_runs
 from acquisition.session import Session
 from experiments.measures.alert_effect import DRAWS
-from experiments.measures.analysis import Analysis, analyse, check_comparable
+from experiments.measures.analysis import Analysis, analyse
+from experiments.measures.comparing.request import NO_CONTRAST, ContrastRequest
 from experiments.measures.derived.timeline import pauses_of
+from experiments.measures.options import MeasureOptions
 from experiments.measures.registry import MEASURES
 from experiments.measures.study_tables import measure_entry, measure_study
 from experiments.measures.tables import Tables
@@ -27,7 +29,7 @@ from experiments.study.study import Study
 
 @dataclass(frozen=True, repr=False)
 class WrittenReport:
-    """`findings` are sentences on what a comparison found, and `methods` is the draft of a paper's methods."""
+    """`findings` are sentences on what was compared and found, and `methods` is the draft of a paper's methods."""
 
     page: Path
     tables: Path
@@ -52,8 +54,8 @@ def write_report(
     catalogue: Study,
     out: Path,
     *,
-    by: str | None = None,
-    reference: str | None = None,
+    contrast: ContrastRequest = NO_CONTRAST,
+    channels: tuple[str, ...] = (),
     refresh: bool = False,
     keep_artifacts: bool = False,
     jobs: int | None = 1,
@@ -61,10 +63,11 @@ def write_report(
 ) -> WrittenReport:
     """Measure a study's sessions, and write the page `out`. A study of one session gets that session's own page."""
     check_destination(out, refresh=refresh)
-    check_comparable(catalogue, by, reference)
-    study, tables, only_session = _measure(catalogue, keep_artifacts, jobs, progress)
+    contrast.check(catalogue)
+    options = MeasureOptions(keep_artifacts, channels, contrast.block_choice(catalogue))
+    study, tables, only_session = _measure(catalogue, options, jobs, progress)
     progress("Drawing the report", 1.0)
-    analysis = analyse(study, tables, by, reference)
+    analysis = analyse(study, tables, contrast.by, contrast.reference, all_pairs=contrast.all_pairs)
     methods = methods_paragraph(study, tables, analysis)
     destination = Destination(out)
     with destination.draft(refresh=refresh) as draft:
@@ -80,21 +83,27 @@ def write_report(
         sessions=len(study),
         synthetic=tables.synthetic,
         warnings=(*analysis.warnings, *left_out, *analysis.withheld, *analysis.remarks),
-        findings=tuple(contrast_tables.findings(analysis.comparison)) if analysis.comparison else (),
+        findings=_findings(analysis),
         methods=methods,
     )
 
 
+def _findings(analysis: Analysis) -> tuple[str, ...]:
+    if analysis.comparison is None:
+        return ()
+    return (contrast_tables.compared_blocks(analysis.comparison), *contrast_tables.findings(analysis.comparison))
+
+
 def _measure(
-    catalogue: Study, keep_artifacts: bool, jobs: int | None, progress: Progress
+    catalogue: Study, options: MeasureOptions, jobs: int | None, progress: Progress
 ) -> tuple[Study, Tables, Session | None]:
     """The study, its tables, and its session if it has only one, whose signals are then drawn."""
     if len(catalogue) == 1:
         study, runs_by_entry = catalogue.read_each()
         (entry,) = study.sessions
         session = join_runs(runs_by_entry[entry])
-        return study, measure_entry(entry, session, keep_artifacts=keep_artifacts), session
-    study, tables = measure_study(catalogue, keep_artifacts=keep_artifacts, jobs=jobs, progress=progress)
+        return study, measure_entry(entry, session, options), session
+    study, tables = measure_study(catalogue, options, jobs=jobs, progress=progress)
     return study, tables, study.sessions[0].read() if len(study) == 1 else None
 
 
@@ -122,6 +131,8 @@ def _write_page(
         remarks=analysis.remarks,
         unread=[entry.name for entry in study.excluded if entry.is_unreadable],
         tables=sections.page_tables(analysis.tables),
+        has_closures=sessions["eye_closure_mean_s"].notna().any(),
+        band_channels=tables.options.channels,
         titles={name: measure.title for name, measure in MEASURES.items()},
         figures=figures,
         baseline=cell("baseline_s", sessions["baseline_s"].dropna().median()),
@@ -156,6 +167,7 @@ def _about_the_comparison(analysis: Analysis) -> dict[str, object]:
     return {
         "comparison": comparison,
         "contrasts": contrast_tables.contrast_tables(comparison),
+        "compared_blocks": contrast_tables.compared_blocks(comparison),
         "findings": contrast_tables.findings(comparison),
     }
 

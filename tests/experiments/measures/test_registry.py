@@ -116,9 +116,13 @@ def test_a_columns_unit_is_the_one_in_its_name(ending, units):
 
 def test_nothing_keeps_a_measured_session_or_its_signals_alive():
     session = noise_session(6)
-    references = [weakref.ref(session), weakref.ref(session.streams[0]), weakref.ref(spectrogram_of(session, False))]
+    references = [
+        weakref.ref(session),
+        weakref.ref(session.streams[0]),
+        weakref.ref(spectrogram_of(session, False, ())),
+    ]
     tables = measure_session(session)
-    assert spectrogram_of(session, False) is references[2]()
+    assert spectrogram_of(session, False, ()) is references[2]()
     del session
     gc.collect()
     assert tables.rows["sessions"] and [reference() for reference in references] == [None] * 3

@@ -166,7 +166,7 @@ def test_the_runs_of_a_resumed_session_are_one_session(order, short, tmp_path):
     study, tables = measure_study(open_study([tmp_path / f"{name}.xdf" for name in order]))
     (totals,) = tables.by_session("sessions")["a"]
     assert (len(study), totals["runs"], totals["driven_min"]) == pytest.approx((1, 2, 2), abs=0.001)
-    assert (np.diff(spectrogram_of(study.sessions[0].read(), False).times) > 0).all()
+    assert (np.diff(spectrogram_of(study.sessions[0].read(), False, ()).times) > 0).all()
 
 
 def test_the_published_sessions_give_their_known_table_and_oddities(real_data, tmp_path):

@@ -11,6 +11,7 @@ from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import Event
 from acquisition.xdf.session_writer import write_session
+from experiments.measures.comparing.request import ContrastRequest
 from experiments.reports.study.destination import Destination
 from experiments.reports.study.write import write_report
 from experiments.study.study import open_study
@@ -31,7 +32,7 @@ def written(tmp_path_factory):
             write_session(Session(path, (), events, {"subject": f"P{person}" if person + visit else "PO"}), path)
             rows.append(f"{path.name}\tP{person}\t{condition}\t{'had coffee' * (person == 6)}")
     (folder / "sessions.tsv").write_text("\n".join(rows), encoding="utf-8")
-    return write_report(open_study([folder]), folder / "report.html", by="condition")
+    return write_report(open_study([folder]), folder / "report.html", contrast=ContrastRequest("condition"))
 
 
 def test_the_contrast_follows_the_studys_corrections_and_exclusions(written):
@@ -67,7 +68,9 @@ def test_every_figure_on_the_page_has_its_three_files(written):
 def test_what_the_tables_show_to_be_wrong_is_refused_and_nothing_is_written(written, tmp_path):
     for options, said in (({"by": "age"}, "no session has a value"), ({"reference": "rested"}, "Add --by")):
         with pytest.raises(InputError, match=said):
-            write_report(open_study([written.page.parent]), tmp_path / "report.html", **options)
+            write_report(
+                open_study([written.page.parent]), tmp_path / "report.html", contrast=ContrastRequest(**options)
+            )
     assert not list(tmp_path.iterdir())
 
 

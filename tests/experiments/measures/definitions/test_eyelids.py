@@ -65,10 +65,10 @@ def test_a_closure_is_longer_than_a_blink(length_s, closures):
     assert measured(lids([(5, length_s)]))["sessions"][0]["eye_closures"] == closures
 
 
-def test_without_a_closure_there_is_neither_a_mean_nor_a_longest():
+def test_without_a_closure_there_is_no_mean_and_the_longest_is_zero():
     second_minute = measured(lids())["minutes"][1]
     assert (second_minute["perclos_percent"], second_minute["eye_closures"]) == (0, 0)
-    assert np.isnan([second_minute["eye_closure_mean_s"], second_minute["eye_closure_longest_s"]]).all()
+    assert np.isnan(second_minute["eye_closure_mean_s"]) and second_minute["eye_closure_longest_s"] == 0
 
 
 @pytest.mark.parametrize("as_holes", [False, True])
