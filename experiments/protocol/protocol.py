@@ -11,6 +11,7 @@ from acquisition.live.udp.settings import UdpSettings
 from detectors import registry
 from experiments.protocol.blocks.drive import Driving
 from experiments.protocol.blocks.registry import Blocks
+from experiments.protocol.detector_entry import DetectorEntry
 from experiments.protocol.section import ProtocolSection
 from experiments.protocol.texts import Texts
 from experiments.protocol.trigger_box import TriggerBoxSettings
@@ -103,26 +104,6 @@ class Streams(ProtocolSection):
     @model_validator(mode="after")
     def _has_valid_overrides(self) -> Self:
         Overrides.of(self.rename, self.kind, None, self.scale)
-        return self
-
-
-class DetectorEntry(ProtocolSection):
-    """A detector that watches the subject. Its label is its name; a second of that name is `NAME#2`."""
-
-    name: str = Field(
-        "", description="A detector that needs no training, or a plug-in as `FILE.py:Class`, beside the protocol."
-    )
-    model: str = Field("", description="A model's file, beside the protocol. For a plug-in's model, also give `name`.")
-    settings: dict[str, Any] = Field(
-        default_factory=dict, description="The detector's settings. A model keeps those that it was trained with."
-    )
-
-    @model_validator(mode="after")
-    def _names_something(self) -> Self:
-        if not (self.name or self.model):
-            raise ValueError("give a name or a model")
-        if self.model and self.settings:
-            raise ValueError("a model keeps the settings that it was trained with, so leave settings out")
         return self
 
 
