@@ -129,7 +129,9 @@ class LiveStream:
             return False
         if self._rate_differs is None:
             self._rate_differs = not known and self.declared.rate_hz not in (0, self._study_warm_up().estimate.rate_hz)
-        return not self._rate_differs or listened_s > _WARM_UP_IF_RATE_DIFFERS_S
+        if self._rate_differs:
+            return listened_s > _WARM_UP_IF_RATE_DIFFERS_S
+        return True
 
     def _shortest_warm_up_s(self, *, known: bool) -> float:
         if known:

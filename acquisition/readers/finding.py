@@ -41,11 +41,8 @@ def find_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -
     """List the recordings. A file of labels or of another sensor is listed only if its recording is not among them."""
     options = options or ReadOptions()
     files = _candidates(paths, options.description)
+    groups = _group_by_name(_without_companions(files, options))
     given = _files_named_in(options)
-    companions = _companions(list(files), options.description)
-    if len(files) > 1:
-        companions |= {file.absolute() for file in given}
-    groups = _group_by_name({path: file for path, file in files.items() if path not in companions})
     if given and len(groups) > 1:
         raise InputError(
             f"{given[0].name} can belong to one recording only, and there are {len(groups)}. Name such files after "
@@ -80,6 +77,14 @@ def _is_paperwork(path: Path) -> bool:
 
 def _files_named_in(options: ReadOptions) -> list[Path]:
     return [file for file in (options.events, options.gyro, options.vehicle) if file]
+
+
+def _without_companions(files: dict[Path, Found], options: ReadOptions) -> dict[Path, Found]:
+    """Leave out the files of labels and sensors that will be read with a recording, those in the options too."""
+    companions = _companions(list(files), options.description)
+    if len(files) > 1:
+        companions |= {file.absolute() for file in _files_named_in(options)}
+    return {path: file for path, file in files.items() if path not in companions}
 
 
 def _companions(paths: list[Path], description: Path | None) -> set[Path]:
@@ -135,7 +140,8 @@ def _may_be_recording(path: Path, description: Path | None) -> bool:
         return False
     # A description can name tables of any ending, by a pattern that spells the ending out.
     is_described = section is not None and not section.match.endswith("*")
-    if not (format_of(path) or (is_described and is_table(path))):
+    is_readable = format_of(path) or (is_described and is_table(path))
+    if not is_readable:
         return False
     return not _is_paperwork(path) and not _is_later_fif_part(path)
 

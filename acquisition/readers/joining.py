@@ -43,9 +43,11 @@ def own_options(path: Path, stream_type: str, options: ReadOptions) -> tuple[Rea
         kinds=options.kinds,
         description=options.description,
     )
-    own, notes = described(path, shared)
-    own = replace(own, eeg=(), events=None, among_others=not shared.rate_hz)
-    return own, [] if options.description else notes
+    sensor_options, notes = described(path, shared)
+    sensor_options = replace(sensor_options, eeg=(), events=None, among_others=not shared.rate_hz)
+    if options.description:  # the user named it, and needs no note that it was used
+        return sensor_options, []
+    return sensor_options, notes
 
 
 def join(session: Session, path: Path, stream_type: str, options: ReadOptions) -> Session:
@@ -75,9 +77,11 @@ def join(session: Session, path: Path, stream_type: str, options: ReadOptions) -
 
 
 def _stream_of_type(sensor: Session, stream_type: str) -> Stream | None:
+    """Find the first stream of that type that holds numbers. It must have a rate, unless it lists heartbeats."""
     for stream in sensor.streams:
-        has_rate_if_needed = stream.info.rate_hz or stream_type == BEATS
-        if stream.info.type == stream_type and len(stream) and stream.info.format != "string" and has_rate_if_needed:
+        if stream.info.type != stream_type or not len(stream) or stream.info.format == "string":
+            continue
+        if stream.info.rate_hz or stream_type == BEATS:
             return stream
     return None
 
@@ -96,9 +100,11 @@ def _read_sensor(path: Path, stream_type: str, options: ReadOptions) -> Session:
         return _read_sensor_table(path, stream_type, options)
     sensor = read_format(path, options)
     description = as_overrides(replace(options, kinds={}))
-    streams = [
-        _as_described(stream, description) if stream.info.type == stream_type else stream for stream in sensor.streams
-    ]
+    streams = []
+    for stream in sensor.streams:
+        if stream.info.type == stream_type:
+            stream = _as_described(stream, description)
+        streams.append(stream)
     return replace(sensor, streams=tuple(streams))
 
 

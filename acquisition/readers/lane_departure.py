@@ -41,10 +41,10 @@ def _trial_code(event: Event) -> int | None:
 
 def with_vehicle(session: Session) -> Session:
     """Give the Vehicle stream its standard channels, after making one of another stream's channels if need be."""
-    own = session.signals.get(VEHICLE)
-    if own is not None:
-        vehicle, warnings = _with_standard_channels(own, session.events)
-        streams = tuple(vehicle if stream is own else stream for stream in session.streams)
+    recorded = session.signals.get(VEHICLE)
+    if recorded is not None:
+        vehicle, warnings = _with_standard_channels(recorded, session.events)
+        streams = tuple(vehicle if stream is recorded else stream for stream in session.streams)
         return replace(session, streams=streams, warnings=(*session.warnings, *warnings))
     borrowed = _vehicle_inside_another_stream(session)
     if borrowed is None:

@@ -99,17 +99,27 @@ def sensor_files(recording: Path) -> dict[str, Path]:
 
 
 def _companions(recording: Path, word: re.Pattern[str]) -> list[Path]:
-    """List the files beside a recording whose name is the recording's with `word` added."""
+    """List the files beside a recording whose name is the recording's with `word` added, and fits no other better."""
     names = _neighbours(recording)
-    own_stem = stem(recording).casefold()
-    candidates = [recording.with_name(name) for name in names if word.search(name.casefold())]
-    candidates = [
-        path for path in candidates if suffix(path) in _COMPANION_SUFFIXES and _owners(path, word, {own_stem})
-    ]
+    candidates = _named_after(recording, word, names)
     if not candidates:  # the usual case, in which no other file of the folder need be opened
         return []
-    all_stems = {own_stem} | _recording_stems(recording.parent, names)
-    return [path for path in candidates if _owners(path, word, all_stems) == {own_stem}]
+    recording_stem = stem(recording).casefold()
+    all_stems = {recording_stem} | _recording_stems(recording.parent, names)
+    return [path for path in candidates if _owners(path, word, all_stems) == {recording_stem}]
+
+
+def _named_after(recording: Path, word: re.Pattern[str], names: list[str]) -> list[Path]:
+    """Of the files with these `names`, list those that would be the recording's if no other lay beside it."""
+    recording_stem = stem(recording).casefold()
+    paths = []
+    for name in names:
+        if not word.search(name.casefold()):
+            continue
+        path = recording.with_name(name)
+        if suffix(path) in _COMPANION_SUFFIXES and _owners(path, word, {recording_stem}):
+            paths.append(path)
+    return paths
 
 
 def _neighbours(recording: Path) -> list[str]:

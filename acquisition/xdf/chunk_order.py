@@ -251,7 +251,8 @@ class _DenseStream:
         if start:
             jump_s = self._steps_s[start - 1]
             seamless = _Shift(previous_s + jump_s - self._period_s)
-        leads_s = self._leads_s[slice(*np.searchsorted(self._samples_of_leads, [start, stop]))]
+        first_lead, end_of_leads = np.searchsorted(self._samples_of_leads, [start, stop])
+        leads_s = self._leads_s[first_lead:end_of_leads]
         if not len(leads_s):
             return seamless if self._is_stray(start, stop, previous_s) else _Shift(previous_s)
         lead_s = self._lead_of_another_clock(leads_s, previous_s, jump_s)

@@ -35,13 +35,18 @@ def read_biopac(path: Path, options: ReadOptions) -> Session:
     if datafile.event_markers is None:
         warnings.append(f"The markers of {path.name} are damaged or missing, so it has no events.")
     events = _events(datafile.event_markers or [], datafile.samples_per_second)
-    pauses_s = [event.onset_s for event in events if event.name in JOINTS]
-    if pauses_s:
-        warnings.append(
-            f"The recording was paused or cut {len(pauses_s)} time(s), first at {pauses_s[0]:.2f} s. "
-            "Times count the samples that are left."
-        )
+    warnings += _pause_warnings(events)
     return Session(path, streams, tuple(events), warnings=tuple(warnings))
+
+
+def _pause_warnings(events: list[Event]) -> list[str]:
+    pauses_s = [event.onset_s for event in events if event.name in JOINTS]
+    if not pauses_s:
+        return []
+    return [
+        f"The recording was paused or cut {len(pauses_s)} time(s), first at {pauses_s[0]:.2f} s. "
+        "Times count the samples that are left."
+    ]
 
 
 def _check_header(path: Path) -> None:
@@ -67,12 +72,20 @@ def _channel(channel: Any, number: int) -> ArrayChannel:
 
 
 def _events(markers: list[Any], base_rate_hz: float) -> list[Event]:
-    """A marker's position counts samples at the file's base rate. One without text is named by its type."""
+    """Make events of the markers, whose positions count samples at the file's base rate."""
     events = []
     for marker in markers:
         onset_s = marker.sample_index / base_rate_hz
         if marker.type_code != _NEW_SEGMENT:
-            events.append(Event(onset_s, marker.text.strip() or (marker.type if marker.type_code else "Marker")))
+            events.append(Event(onset_s, _marker_name(marker)))
         elif onset_s > 0:
             events.append(Event(onset_s, "boundary", details={"value": marker.text.strip()}))
     return events
+
+
+def _marker_name(marker: Any) -> str:
+    """A marker is named by its text, or without text by its type."""
+    text: str = marker.text.strip()
+    if text:
+        return text
+    return marker.type if marker.type_code else "Marker"

@@ -49,7 +49,9 @@ def streams_of_channels(channels: Sequence[ArrayChannel], warnings: list[str]) -
 
 def _kind_by_name(channel: ArrayChannel) -> str:
     """The kind that the label gives away, unless the unit shows a quantity derived from it, as `ECG rate` in BPM."""
-    kind = telltale(channel.label) or (SCALP if names_scalp(channel.label) else "")
+    kind = telltale(channel.label)
+    if not kind and names_scalp(channel.label):
+        kind = SCALP
     if kind in ("", *ELECTRODES) and not _may_be_voltage(channel.unit):
         return OTHER
     if kind == "ppg" and channel.unit.casefold() in _RATE_UNITS:

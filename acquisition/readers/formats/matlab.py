@@ -206,7 +206,8 @@ def _main_array(path: Path, arrays: list[_Array], options: ReadOptions) -> _Arra
 def _likeliest(arrays: list[_Array]) -> list[_Array]:
     """Keep the arrays that are named as EEG, or failing those the ones that are not named as something else."""
     unexplained = [array for array in arrays if not telltale(array.field)]
-    return [array for array in unexplained if _says_eeg(array)] or unexplained or arrays
+    named_as_eeg = [array for array in unexplained if _says_eeg(array)]
+    return named_as_eeg or unexplained or arrays
 
 
 def _is_rival(array: _Array, largest: _Array) -> bool:

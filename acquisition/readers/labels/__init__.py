@@ -50,7 +50,12 @@ def _identity(event: Event) -> tuple[str, float]:
 
 
 def _outside_warnings(new: list[Event], labels: Session, end_s: float) -> list[str]:
-    outside = sum(event.onset_s > end_s + _SLACK_S or event.onset_s + event.duration_s < -_SLACK_S for event in new)
+    outside = 0
+    for event in new:
+        begins_too_late = event.onset_s > end_s + _SLACK_S
+        ends_too_early = event.onset_s + event.duration_s < -_SLACK_S
+        if begins_too_late or ends_too_early:
+            outside += 1
     if not outside:
         return []
     return [

@@ -22,13 +22,15 @@ _SLACK_S = 1.0
 """A label that was rounded to whole seconds may lie this far outside its recording."""
 _SERIAL_DAY_OF_2000 = 36526
 """Spreadsheets store a date as days since 1900. A smaller number is not taken for one."""
-_CROWDED = 50
+_CROWDING_FACTOR = 50
 """Labels that would still fit if their unit were this many times larger are probably not in that unit.
 
 It is a little under 60, so that minutes that were read as seconds are noticed.
 """
 _LEAST_COVERED_SHARE = 0.1
 """Whole numbers may count samples if, read so, they reach beyond this share of the recording. Chosen by trial."""
+_MOST_SHARE_OF_A_POOR_FIT = 0.5
+"""Smaller units are tried only if at most half of the labels fit as seconds, since a few may lie outside anyway."""
 _SMALL_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6}
 
 
@@ -61,7 +63,9 @@ class Conversion:
 
     def lengths_s(self, column: TimeColumn) -> Floats:
         """Convert a column of durations to seconds."""
-        return np.where(column.has_one_colon & self.hours_and_minutes, 60.0, 1.0) * column.values * self.unit_s
+        is_hours_and_minutes = column.has_one_colon & self.hours_and_minutes
+        values = np.where(is_hours_and_minutes, 60 * column.values, column.values)
+        return values * self.unit_s
 
     def session_s(self, column: TimeColumn) -> Floats:
         """Convert a column of moments to seconds in the session."""
@@ -79,7 +83,7 @@ def share_inside(times_s: Floats, recording: Session, margin_s: float = _SLACK_S
 
 
 def seconds_per(path: Path, unit: str, options: ReadOptions, recording: Session | None) -> float:
-    """The size of a unit of --label-times."""
+    """Return how many seconds one `unit` lasts. The units are those of --label-times."""
     if unit == "epochs":
         if not options.epoch_s:
             raise InputError(f"{path.name} does not say how long an epoch is. Give --epoch SECONDS.")
@@ -110,18 +114,29 @@ def convert_numbers(
 ) -> Conversion:
     """Choose the conversion for a column of numbers or dates. `unit` is what the user or the heading says."""
     first = float(column.values[0])
-    unit_s = seconds_per(path, unit, options, recording) if unit else unix_seconds_per(first) or 1.0
-    counts_from_one = unit == "epochs" and column.values.min() > 0
-    as_written = Conversion(unit_s, zero_s=unit_s if counts_from_one else 0.0)
-    is_dated = column.kind == "date" or first * unit_s > WALL_CLOCK_S
+    as_written = _as_written(path, column, unit, options, recording)
+    is_dated = column.kind == "date" or first * as_written.unit_s > WALL_CLOCK_S
     if recording is None:
         return _without_recording(column, as_written, is_dated=is_dated, unit_is_known=bool(unit))
     if unit in ("epochs", "samples"):
         return as_written
     fit = _Fit(path, column, options, recording)
     if is_dated:
-        return fit.as_dates(unit_s)
+        return fit.as_dates(as_written.unit_s)
     return fit.best_for_numbers(as_written, unit_is_known=bool(unit))
+
+
+def _as_written(
+    path: Path, column: TimeColumn, unit: str | None, options: ReadOptions, recording: Session | None
+) -> Conversion:
+    """Take the numbers at face value. Without a unit they are seconds, unless their size shows a Unix time's unit."""
+    if not unit:
+        unix_unit_s = unix_seconds_per(float(column.values[0]))
+        return Conversion(unix_unit_s or 1.0)
+    unit_s = seconds_per(path, unit, options, recording)
+    if unit == "epochs" and column.values.min() > 0:  # without an epoch 0, they count from 1
+        return Conversion(unit_s, zero_s=unit_s)
+    return Conversion(unit_s)
 
 
 def _without_recording(
@@ -166,28 +181,38 @@ class _Fit:
         if self.share(from_start) > 0:
             return from_start
         hours = (first_s - recording.origin_s) / HOUR_S
-        shift = -3600 * round(hours) or "SECONDS"
+        whole_hours = round(hours)
+        shift = -3600 * whole_hours if whole_hours else "SECONDS"
         raise InputError(
             f"No label of {self.path.name} falls within {recording.path.name}: the first is {hours:+.2f} hours from "
             f"its start. Check the time zone and the date; --label-shift {shift} moves the labels."
         )
 
     def best_for_numbers(self, as_written: Conversion, *, unit_is_known: bool) -> Conversion:
-        """Count from the first sample, unless all labels fit another way better, or none fits this way."""
-        rivals = self._on_recorder_clock(as_written.unit_s, unit_is_known=unit_is_known)
-        if not unit_is_known and self.share(as_written) <= 0.5 and not self._perfect(rivals):
-            rivals += self._in_small_units()
-        perfect = self._perfect(rivals)
-        if perfect and self.share(as_written) == 1:
-            note = f"count from the first sample, though they would fit too if they {perfect[0].note}"
-            return replace(as_written, note=note)
-        best = max([as_written, *rivals], key=self.share)
-        if best is not as_written and (self.share(best) == 1 or self.share(as_written) == 0):
-            return best
-        return as_written if unit_is_known else replace(as_written, note=self._crowding_note())
+        """Keep the times as written, unless another conversion fits all labels, or some where this one fits none."""
+        rivals = self._rivals_of(as_written, unit_is_known=unit_is_known)
+        best_rival = max(rivals, key=self.share, default=None)
+        if best_rival is not None:
+            written_share = self.share(as_written)
+            rival_share = self.share(best_rival)
+            if rival_share == written_share == 1:
+                note = f"count from the first sample, though they would fit too if they {best_rival.note}"
+                return replace(as_written, note=note)
+            only_the_rival_fits = written_share == 0 and rival_share > 0
+            if rival_share == 1 or only_the_rival_fits:
+                return best_rival
+        if unit_is_known:
+            return as_written
+        return replace(as_written, note=self._crowding_note())
 
-    def _perfect(self, conversions: list[Conversion]) -> list[Conversion]:
-        return [conversion for conversion in conversions if self.share(conversion) == 1]
+    def _rivals_of(self, as_written: Conversion, *, unit_is_known: bool) -> list[Conversion]:
+        """List the other conversions that are worth trying: another zero, and if nothing fits well, smaller units."""
+        rivals = self._on_recorder_clock(as_written.unit_s, unit_is_known=unit_is_known)
+        if unit_is_known or self.share(as_written) > _MOST_SHARE_OF_A_POOR_FIT:
+            return rivals
+        if any(self.share(rival) == 1 for rival in rivals):
+            return rivals
+        return rivals + self._in_small_units()
 
     def _on_recorder_clock(self, unit_s: float, *, unit_is_known: bool) -> list[Conversion]:
         """List the ways in which the times may count from the zero of the recording's own clock."""
@@ -207,12 +232,15 @@ class _Fit:
         return [
             Conversion(size_s, 0.0, f"were read as {name}; {self._unit_option()} overrules this")
             for name, size_s in _SMALL_UNITS.items()
-            if last * size_s > self.recording.duration_s / _CROWDED
+            if last * size_s > self.recording.duration_s / _CROWDING_FACTOR
         ]
 
     def _refuse_if_they_may_be_samples(self) -> None:
         rate_hz = _rate_hz(self.recording)
-        if not rate_hz or rate_hz == 1000 or (self.column.values % 1 != 0).any():  # at 1000 Hz, a sample is a ms
+        has_fractions = (self.column.values % 1 != 0).any()
+        if not rate_hz or has_fractions:
+            return
+        if rate_hz == 1000:  # a sample is a millisecond, so both readings agree
             return
         last = float(self.column.values.max())
         end_s = self.recording.duration_s
@@ -229,8 +257,11 @@ class _Fit:
         last = float(self.column.values.max())
         count = len(self.column.values)
         duration_s = self.recording.duration_s
-        larger_unit_minutes = min(self.options.epoch_s or 60, 60) / 60
-        if count < 2 or not 0 < last * (larger_unit_minutes * _CROWDED) <= duration_s:
+        # The factor is meant for minutes. It shrinks in proportion if the user has given a shorter epoch.
+        larger_unit_s = min(self.options.epoch_s or 60, 60)
+        factor = larger_unit_s / 60 * _CROWDING_FACTOR
+        are_crowded = 0 < last * factor <= duration_s
+        if count < 2 or not are_crowded:
             return ""
         return (
             f"were read as seconds, which puts all {count} in the first {last:g} s of {duration_s / 60:.0f} "

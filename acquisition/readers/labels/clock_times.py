@@ -27,6 +27,10 @@ _LONGEST_WITHOUT_PM_S = DAY_S / 4
 """A recording that is longer than this fits times without am or pm too easily."""
 _AT_THE_START_S = 30.0
 """A first label within this of the recording's start is taken as meant to mark it."""
+_LEAST_FITTING_SHARE = 0.5
+"""A meaning with hours is a candidate if it puts at least half of the labels near the recording."""
+_SAME_TIME_S = 1e-3
+"""Two meanings that agree to a millisecond differ only by rounding."""
 
 
 def convert_clock_times(
@@ -87,7 +91,9 @@ def _ruled_out_by_spelling(column: TimeColumn, stated: str | None, *, are_rating
         return [HOURS_MINUTES]  # 1:14:10 is the same by either of the first two
     if stated == "s" or not _may_be_hours_and_minutes(column):
         return [HOURS_MINUTES, TIME_OF_DAY]
-    if stated == "min" or (are_ratings and _would_be_seconds_apart(column)):  # nobody is asked for ratings so often
+    if stated == "min":
+        return [MINUTES_SECONDS]
+    if are_ratings and _would_be_seconds_apart(column):  # nobody is asked for ratings so often
         return [MINUTES_SECONDS]
     return []
 
@@ -116,13 +122,11 @@ def _meanings_that_fit(
     path: Path, column: TimeColumn, conversions: dict[str, Conversion], recording: Session
 ) -> list[str]:
     """List the meanings that the recording does not rule out. There is at least one, or an error."""
-    times_s = {meaning: conversion.session_s(column) for meaning, conversion in conversions.items()}
-    if TIME_OF_DAY in times_s and np.allclose(times_s[TIME_OF_DAY], _elapsed_s(times_s), rtol=0, atol=1e-3):
-        del times_s[TIME_OF_DAY]  # the recording began at midnight, as those without a start claim to
+    times_s = _times_by_meaning(column, conversions)
     margin_s = _margin_s(column, recording)
     shares = {meaning: share_inside(times, recording, margin_s) for meaning, times in times_s.items()}
     if not any(shares.values()):
-        raise _none_inside(path, times_s, recording)
+        raise _no_label_fits_error(path, times_s, recording)
     if MINUTES_SECONDS in times_s and HOURS_MINUTES in times_s:
         hours_s = times_s[HOURS_MINUTES]
         span_fits = len(hours_s) > 1 and bool(np.ptp(hours_s) <= recording.duration_s + 2 * margin_s)
@@ -130,6 +134,18 @@ def _meanings_that_fit(
         if meanings:
             return meanings
     return _best_fitting(times_s, shares, recording)
+
+
+def _times_by_meaning(column: TimeColumn, conversions: dict[str, Conversion]) -> dict[str, Floats]:
+    """Convert the column to seconds in the session, once for each meaning.
+
+    The time of day is left out where it equals the elapsed time. That is so if the recording began at midnight, which
+    is what files with an unknown start say.
+    """
+    times_s = {meaning: conversion.session_s(column) for meaning, conversion in conversions.items()}
+    if TIME_OF_DAY in times_s and np.allclose(times_s[TIME_OF_DAY], _elapsed_s(times_s), rtol=0, atol=_SAME_TIME_S):
+        del times_s[TIME_OF_DAY]
+    return times_s
 
 
 def _elapsed_s(times_s: dict[str, Floats]) -> Floats:
@@ -150,12 +166,13 @@ def _minutes_or_hours(shares: dict[str, float], *, span_fits_as_hours: bool) -> 
     for little where the labels, as hours, span no more than the recording does.
     """
     with_hours = [meaning for meaning in shares if meaning != MINUTES_SECONDS]
-    fitting = [meaning for meaning in with_hours if shares[meaning] >= 0.5]
-    if span_fits_as_hours and fitting == [TIME_OF_DAY]:
-        return fitting
-    if span_fits_as_hours and not fitting:
-        fitting = with_hours
-    if shares[MINUTES_SECONDS]:
+    fitting = [meaning for meaning in with_hours if shares[meaning] >= _LEAST_FITTING_SHARE]
+    if span_fits_as_hours:
+        if fitting == [TIME_OF_DAY]:
+            return fitting
+        if not fitting:  # they may be hours that count from another zero
+            fitting = with_hours
+    if shares[MINUTES_SECONDS] > 0:
         return [MINUTES_SECONDS, *fitting]
     return fitting
 
@@ -164,12 +181,17 @@ def _best_fitting(times_s: dict[str, Floats], shares: dict[str, float], recordin
     """List the meanings that put most labels near the recording, and of those most within it."""
     scores = {meaning: (shares[meaning], share_inside(times, recording)) for meaning, times in times_s.items()}
     best = [meaning for meaning, score in scores.items() if score == max(scores.values())]
-    if TIME_OF_DAY in best and abs(times_s[TIME_OF_DAY].min()) <= _AT_THE_START_S < _elapsed_s(times_s).min():
+    if TIME_OF_DAY not in best:
+        return best
+    # A tie goes to the time of day if only that puts the first label at the recording's start.
+    at_start_as_time_of_day = abs(times_s[TIME_OF_DAY].min()) <= _AT_THE_START_S
+    later_as_elapsed_time = _elapsed_s(times_s).min() > _AT_THE_START_S
+    if at_start_as_time_of_day and later_as_elapsed_time:
         return [TIME_OF_DAY]
     return best
 
 
-def _none_inside(path: Path, times_s: dict[str, Floats], recording: Session) -> InputError:
+def _no_label_fits_error(path: Path, times_s: dict[str, Floats], recording: Session) -> InputError:
     if TIME_OF_DAY in times_s:
         where = f"as a time of day, the first is {times_s[TIME_OF_DAY][0] / HOUR_S:+.2f} hours"
     else:

@@ -74,7 +74,10 @@ def time_columns(table: Table) -> list[int]:
     if is_emotiv(table):
         columns += table.find(LATENCY)
     columns += [column for column in times if column not in dates]
-    return columns or table.find(LATENCY) or table.find(SAMPLE) or dates
+    if columns:
+        return columns
+    # These are last resorts, and only one kind of them is offered.
+    return table.find(LATENCY) or table.find(SAMPLE) or dates
 
 
 def is_emotiv(table: Table) -> bool:

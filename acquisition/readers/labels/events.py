@@ -39,6 +39,9 @@ _GUARDED_FORMULA = re.compile(r"'\s*[=+\-@]")
 _LONGEST_CODE = 2
 """A label of one or two letters may be a code, in which upper and lower case differ."""
 _MOST_LISTED = 10
+"""A warning lists no more respelt labels than this, so that it stays readable."""
+_UNNAMED = "Event"
+"""The name of a label for which neither a cell nor a heading gives one."""
 
 type CellValue = int | float | str | None
 
@@ -60,8 +63,9 @@ def to_events(rows: Batch, spans: Spans, options: ReadOptions, warnings: list[st
     roles = _assign_roles(table, spans.onset_column, stage_column(rows, options, warnings))
     names = _names(rows, roles, options, warnings)
     durations_s = spans.durations_s
-    if roles.stage is not None and not has_column(table, END, DURATION) and not durations_s.any():
-        durations_s = _until_the_next(spans.onsets_s, options.epoch_s)
+    lacks_durations = not has_column(table, END, DURATION) and not durations_s.any()
+    if roles.stage is not None and lacks_durations:
+        durations_s = _stage_durations_s(spans.onsets_s, options.epoch_s)
     events = []
     unrated_lines = []
     for row, name in enumerate(names):
@@ -79,11 +83,13 @@ def to_events(rows: Batch, spans: Spans, options: ReadOptions, warnings: list[st
 
 
 def _assign_roles(table: Table, onset: int | None, stage: int | None) -> _Roles:
+    """Decide what each column holds. `onset` and `stage` are the columns that are known already."""
     ratings = _rating_columns(table)
-    taken = {onset, stage, find_column(table, END), find_column(table, DURATION), *table.find(SYNTHETIC)}
-    free = [column for column in range(len(table.headings)) if column not in taken and column not in ratings.values()]
+    taken = {onset, stage, find_column(table, END), find_column(table, DURATION)}
+    taken.update(table.find(SYNTHETIC), ratings.values())
+    free = [column for column in range(len(table.headings)) if column not in taken]
     name = find_column(table, *SURE_NAMES, *LIKELY_NAMES)
-    value = find_column(table, VALUE, "marker value") if is_emotiv(table) else find_column(table, VALUE)
+    value = _value_column(table)
     if (stage, name, value) == (None, None, None) and not ratings:
         name, value = _guess_name_and_value(table, free)
     if stage is None and name in free:  # beside a stage, which names the event, the name is one more detail
@@ -91,12 +97,20 @@ def _assign_roles(table: Table, onset: int | None, stage: int | None) -> _Roles:
     return _Roles(stage, name, value, ratings, _detail_keys(table, free, value))
 
 
+def _value_column(table: Table) -> int | None:
+    if is_emotiv(table):
+        return find_column(table, VALUE, "marker value")
+    return find_column(table, VALUE)
+
+
 def _rating_columns(table: Table) -> dict[str, int]:
     ratings = {}
     for kind, pattern in RATINGS.items():
         column = find_column(table, pattern)
+        if column is None:
+            continue
         # An `observer` column may hold names. Under `kss`, a word is a mistake that the user should hear of.
-        if column is not None and (column in table.numeric or table.headings[column].key.startswith("kss")):
+        if column in table.numeric or table.headings[column].key.startswith("kss"):
             ratings[kind] = column
     return ratings
 
@@ -114,7 +128,14 @@ def _guess_name_and_value(table: Table, free: list[int]) -> tuple[int | None, in
 
 
 def _detail_keys(table: Table, columns: list[int], value: int | None) -> dict[int, str]:
-    return {column: "value" if column == value else table.headings[column].key.replace(" ", "_") for column in columns}
+    """Give each column its key in an event's details. That of the `value` column is `value`, whatever its heading."""
+    keys = {}
+    for column in columns:
+        if column == value:
+            keys[column] = "value"
+        else:
+            keys[column] = table.headings[column].key.replace(" ", "_")
+    return keys
 
 
 def _names(rows: Batch, roles: _Roles, options: ReadOptions, warnings: list[str]) -> list[str]:
@@ -131,10 +152,7 @@ def _names(rows: Batch, roles: _Roles, options: ReadOptions, warnings: list[str]
 
 def in_one_spelling(names: list[str], warnings: list[str]) -> list[str]:
     """Give labels that differ only in case or a full stop their commonest spelling: `Drowsy.` among `drowsy`."""
-    counts = Counter(names)
-    rarest_first = sorted(counts, key=lambda name: (counts[name], name == _spelling_key(name)))
-    commonest = {_spelling_key(name): name for name in rarest_first}
-    spelling = {name: commonest[_spelling_key(name)] for name in counts}
+    spelling = _commonest_spellings(names)
     changes = [f"{old!r} as {new!r}" for old, new in spelling.items() if old != new]
     if changes:
         listed = ", ".join(changes[:_MOST_LISTED])
@@ -142,18 +160,31 @@ def in_one_spelling(names: list[str], warnings: list[str]) -> list[str]:
     return [spelling[name] for name in names]
 
 
+def _commonest_spellings(names: list[str]) -> dict[str, str]:
+    """Map each name to the commonest of its spellings. A tie goes to the one in lower case without a full stop."""
+    counts = Counter(names)
+    rarest_first = sorted(counts, key=lambda name: (counts[name], name == _spelling_key(name)))
+    commonest = {}
+    for name in rarest_first:
+        commonest[_spelling_key(name)] = name  # a commoner spelling replaces a rarer one
+    return {name: commonest[_spelling_key(name)] for name in counts}
+
+
 def _spelling_key(name: str) -> str:
+    """Return what all spellings of a name have in common."""
     plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
     return plain if len(plain) > _LONGEST_CODE else name
 
 
-def _until_the_next(onsets_s: Floats, epoch_s: float | None) -> Floats:
-    """Let each stage last until the next begins, and the last for one epoch."""
+def _stage_durations_s(onsets_s: Floats, epoch_s: float | None) -> Floats:
+    """Let each stage last until the next begins, and the last for one epoch. The onsets may be in any order."""
     order = np.argsort(onsets_s, kind="stable")
     steps_s = np.diff(onsets_s[order])
     if not epoch_s:
         epoch_s = float(steps_s.min()) if len(steps_s) else 0.0
-    return np.asarray(np.append(steps_s, epoch_s)[np.argsort(order)])
+    durations_s = np.empty(len(onsets_s))
+    durations_s[order] = np.append(steps_s, epoch_s)
+    return durations_s
 
 
 def _details(rows: Batch, row: int, roles: _Roles) -> dict[str, CellValue]:
@@ -175,7 +206,7 @@ def _events_of_row(as_written: Event, rows: Batch, row: int, roles: _Roles) -> l
         if rating is not None:
             events.append(replace(as_written, name=kind, details={**as_written.details, "value": rating}))
     if as_written.name or not roles.ratings:
-        events.append(replace(as_written, name=_final_name(as_written, rows, row, roles)))
+        events.append(replace(as_written, name=_final_name(as_written, rows, row, roles) or _UNNAMED))
     return events
 
 
@@ -198,16 +229,16 @@ def _rating(rows: Batch, row: int, column: int) -> float | None:
 
 
 def _final_name(as_written: Event, rows: Batch, row: int, roles: _Roles) -> str:
-    """Give a name to a row without one, and the standard name to a rating such as `KSS` with a value."""
+    """Name a row without a name by its value, and give the standard name to a rating such as `KSS` with a value."""
     name = as_written.name
     if roles.value is None:
-        return name or "Event"
+        return name
     if not name and "value" in as_written.details:
         name = _name_from_value(rows.table, roles.value, as_written.details["value"], has_names=roles.name is not None)
     for kind, pattern in RATINGS.items():
         if pattern.fullmatch(name.casefold().replace("_", " ")) and _rating(rows, row, roles.value) is not None:
             return kind
-    return name or "Event"
+    return name
 
 
 def _name_from_value(table: Table, column: int, value: CellValue, *, has_names: bool) -> str:
@@ -215,8 +246,10 @@ def _name_from_value(table: Table, column: int, value: CellValue, *, has_names: 
     if re.search("rating|kss", table.file.path.name.casefold()):
         return RATING
     heading = table.headings[column]
-    is_code = has_names or is_bids_events(table.file.path) or heading.key == "code" or column not in table.numeric
-    return str(value) if is_code else heading.label
+    if has_names or is_bids_events(table.file.path):
+        return str(value)
+    is_measurement = column in table.numeric and heading.key != "code"
+    return heading.label if is_measurement else str(value)
 
 
 @lru_cache(maxsize=4096)

@@ -25,28 +25,35 @@ def with_label_header(table: Table, options: ReadOptions, warnings: list[str]) -
     except csv.Error:
         return table  # reading its rows names the cause
     table = _with_best_header(table, rows)
-    above = [(line, cells) for line, cells in rows if line < table.first_line]
+    above = _rows_above_data(table, rows)
     body = rows[len(above) :]
-    has_known_heading = any(is_known(heading.key) for heading in table.headings)
-    if not has_known_heading and above and _is_stage_taken_for_header(above[-1], table):
+    if _is_stage_taken_for_header(table, above):
         body = [above[-1], *body]
         table = replace(table, has_header=False)
     if options.label_columns:
         return _with_given_headings(table, options.label_columns, body)
-    if has_known_heading:
+    if _known_headings(table):
         return table
     return _with_evident_headings(table, body, warnings)
 
 
+def _rows_above_data(table: Table, rows: list[Row]) -> list[Row]:
+    return [(line, cells) for line, cells in rows if line < table.first_line]
+
+
+def _known_headings(table: Table) -> list[Heading]:
+    """List those of the table's headings that label tables have."""
+    return [heading for heading in table.headings if is_known(heading.key)]
+
+
 def _with_best_header(table: Table, rows: list[Row]) -> Table:
     """Of the rows above the data, take as the header the one with most headings that label tables have."""
-    above = [cells for line, cells in rows if line < table.first_line]
+    above = [cells for _, cells in _rows_above_data(table, rows)]
     if not above:
         return table
     counts = [_count_known_headings(cells) for cells in above]
     best = counts.index(max(counts))
-    known_so_far = sum(is_known(heading.key) for heading in table.headings)
-    if counts[best] > known_so_far and len(above[best]) >= len(table.headings):
+    if counts[best] > len(_known_headings(table)) and len(above[best]) >= len(table.headings):
         return _with_headings(table, above[best], rows[best + 1 :])
     return table
 
@@ -57,9 +64,11 @@ def _count_known_headings(cells: list[str]) -> int:
     return sum(is_known(parse_heading(cell).key) for cell in cells)
 
 
-def _is_stage_taken_for_header(row: Row, table: Table) -> bool:
-    """In a hypnogram without numbers, the first stage looks like a header."""
-    _, cells = row
+def _is_stage_taken_for_header(table: Table, above: list[Row]) -> bool:
+    """Whether the last row `above` the data is a stage. In a hypnogram without numbers, it looks like a header."""
+    if not above or _known_headings(table):
+        return False
+    _, cells = above[-1]
     return len(cells) == len(table.headings) and stage_name(cells[-1]) is not None
 
 

@@ -33,7 +33,9 @@ _DREAMS_STAGES = ("4", "3", "2", "1", "R", "W")
 _DREAMS_AASM_STAGES = ("?", "3", "2", "1", "R", "W")
 
 _USUAL_EPOCHS_S = (30.0, 20.0, 10.0, 5.0)
+"""The lengths of an epoch that are tried against the recording's length, with the standard 30 s first."""
 _MOST_EPOCHS = 1e9
+"""No recording has so many epochs, so a larger number is something else, such as a Unix time."""
 # Scoring may stop a little before or after the recording: by this many epochs, or by this share of a long one.
 _SLACK_EPOCHS = 2
 _SLACK_SHARE = 0.05
@@ -62,15 +64,19 @@ def stage_column(rows: Batch, options: ReadOptions, warnings: list[str]) -> int 
     says_sleep = not table.headings[column].key.startswith("stage")
     if options.stages or says_sleep:
         return column
+    return column if _cells_show_sleep(rows, column, warnings) else None
+
+
+def _cells_show_sleep(rows: Batch, column: int, warnings: list[str]) -> bool:
+    """Whether a column that is only called `stage` holds sleep stages. Numbers are taken for them, except in BIDS."""
+    path = rows.table.file.path
     cells = _distinct_cells(rows, column) - {""}
     if not all(map(_CODE.fullmatch, cells)):
-        return column if any(map(is_surely_stage, cells)) else None
-    if is_bids_events(table.file.path):
-        warnings.append(
-            f"The numbered stages in {table.file.path.name} were not taken for sleep; --stages says they are."
-        )
-        return None
-    return column
+        return any(map(is_surely_stage, cells))
+    if is_bids_events(path):
+        warnings.append(f"The numbered stages in {path.name} were not taken for sleep; --stages says they are.")
+        return False
+    return True
 
 
 def _label_column_of_stages(rows: Batch, options: ReadOptions) -> int | None:
@@ -95,7 +101,8 @@ def is_hypnogram(rows: Batch, options: ReadOptions) -> bool:
         return True
     if has_column(table, *RATINGS.values()):
         return False
-    return all(stage_name(cell) or _CODE.fullmatch(cell) for cell in _distinct_cells(rows, -1) - {""})
+    last_column = _distinct_cells(rows, -1) - {""}
+    return all(stage_name(cell) or _CODE.fullmatch(cell) for cell in last_column)
 
 
 def read_hypnogram(rows: Batch, options: ReadOptions, recording_s: float | None, warnings: list[str]) -> list[Event]:
@@ -108,7 +115,7 @@ def read_hypnogram(rows: Batch, options: ReadOptions, recording_s: float | None,
     names = name_stages(rows, stages, options)
     numbers = _epoch_numbers(rows, epochs)
     count = max(numbers) + 1
-    epoch_s = options.epoch_s or (_DREAMS_EPOCH_S if _is_dreams(table) else None)
+    epoch_s = _stated_epoch_s(table, options)
     if not epoch_s:
         epoch_s = _epoch_s_from_length(table.file.path, count, recording_s)
         warnings.append(f"Epochs of {epoch_s:g} s follow from the recording's length; --epoch overrules this.")
@@ -116,6 +123,13 @@ def read_hypnogram(rows: Batch, options: ReadOptions, recording_s: float | None,
         warnings += length_warnings(table.file.path, count, epoch_s, recording_s)
     in_order = sorted(zip(numbers, names, strict=True))
     return merge_epochs(Event(number * epoch_s + options.label_shift_s, name, epoch_s) for number, name in in_order)
+
+
+def _stated_epoch_s(table: Table, options: ReadOptions) -> float | None:
+    """The length of an epoch, if the user or the file's format gives it."""
+    if options.epoch_s:
+        return options.epoch_s
+    return _DREAMS_EPOCH_S if _is_dreams(table) else None
 
 
 def _epoch_s_from_length(path: Path, count: int, recording_s: float | None) -> float:
@@ -142,7 +156,8 @@ def _guess_stage_and_epoch_columns(rows: Batch, epochs: int | None) -> tuple[int
     steps = _even_steps(rows)
     others = set(range(len(rows.columns))) - {*steps, epochs}
     if epochs is None:
-        epochs = min((column for column, step in steps.items() if step == 1), default=None)
+        counting_columns = [column for column, step in steps.items() if step == 1]
+        epochs = min(counting_columns, default=None)
     # A column that rises by another step holds times. They can be ignored only if they begin at 0.
     begins_late = epochs is None and any(rows.numbers(column)[0] != 0 for column in steps)
     if len(others) != 1 or begins_late:
@@ -172,7 +187,8 @@ def _epoch_numbers(rows: Batch, column: int | None) -> list[int]:
     numbers = rows.numbers(column).tolist()
     seen = set()
     for row, number in enumerate(numbers):
-        if not (0 <= number < _MOST_EPOCHS and number.is_integer()) or number in seen:
+        is_epoch_number = 0 <= number < _MOST_EPOCHS and number.is_integer()
+        if not is_epoch_number or number in seen:
             raise rows.error(row, column, "is not the number of a further epoch")
         seen.add(number)
     first = 0 if 0 in seen else 1
@@ -206,7 +222,10 @@ def _dreams_key(table: Table) -> tuple[str, ...]:
 
 
 def _needs_key(cells: list[str]) -> bool:
-    """0 is wake to some labs and the deepest sleep to others. Only 1 to 4, beside letters such as W, are depths."""
+    """Whether the stages are codes that only --stages can explain.
+
+    0 is wake to some labs and the deepest sleep to others. Only 1 to 4, beside letters such as W, are surely depths.
+    """
     codes = [match[1] for match in map(_CODE.fullmatch, cells) if match]
     return len(codes) == len(cells) or any(code not in _DEPTHS for code in codes)
 

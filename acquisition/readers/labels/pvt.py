@@ -35,7 +35,7 @@ _SAYS_PVT = re.compile(r"(?i:(?<![a-z])p?pvt|psychomotor|vigilance)|PVT")
 # Headings, by their lower-case words. PsychoPy names a column after its component: `key_resp.rt`, `target.started`.
 # PC-PVT has `st` and `rt` for the moments of stimulus and response, and the flags `fs` and `nr`.
 _REACTION = re.compile(r"(\w+ )*rt ?(ms|s)?|(pvt )?(reaction|response|resp) ?(time|latency)( ?ms)?|reaction")
-_NOT_ONE_TRIALS = re.compile(r".*\b(mean|median|average|avg|sd|std|min|max|fastest|slowest|inverse|1)\b.*")
+_SUMMARY_OF_TRIALS = re.compile(r".*\b(mean|median|average|avg|sd|std|min|max|fastest|slowest|inverse|1)\b.*")
 _EARLY_PRESS = re.compile(r".*(dont ?resp|early|premature|too ?soon|false|anticip|\bisi\b|\bwait|\bfix).* rt")
 _STIMULUS_TIME = re.compile(r"(stim|stimulus|target|counter)( ?(onset|on|start|time|timestamp))+|abs ?time|st")
 _WAIT = re.compile(r"isi|iti|rsi|delay|foreperiod|wait( ?time)?|inter ?stimulus ?interval")
@@ -51,8 +51,9 @@ _PRACTICE = re.compile(r"practi[cs]e|training|habituation|warm ?up")
 
 _TIMEOUT_S = 30.0
 """The standard test gives up after this long, and counts it as the reaction time (Basner and Dinges, 2011)."""
-_USUAL_REACTIONS_S = (0.1, 5.0)
-"""Anybody's median reaction time lies between these. They are under 1000 times apart, so seconds and ms cannot both."""
+_SHORTEST_MEDIAN_REACTION_S = 0.1
+_LONGEST_MEDIAN_REACTION_S = 5.0
+"""Anybody's median reaction time lies between these. Read in the wrong unit, it would be 1000 times off."""
 _USUAL_WAIT_S = 6.0
 """The mean of the standard test's waits, which are 2 to 10 s."""
 _LONGEST_STEP_S = 100.0
@@ -117,7 +118,7 @@ def _says_pvt(table: Table) -> bool:
 
 def _reaction_column(table: Table) -> int | None:
     """Of several columns of reaction times, such as that of the key which ends the instructions, take the fullest."""
-    unwanted = table.find(_NOT_ONE_TRIALS) + table.find(_EARLY_PRESS)
+    unwanted = table.find(_SUMMARY_OF_TRIALS) + table.find(_EARLY_PRESS)
     counts = {column: _count_filled(table, column) for column in table.find(_REACTION) if column not in unwanted}
     filled = [column for column, count in counts.items() if count]
     return max(filled, key=lambda column: counts[column], default=None)
@@ -134,13 +135,7 @@ def read_pvt_trials(rows: Batch, options: ReadOptions, recording: Session | None
     if reaction is None:
         raise InputError(f"The chosen rows of {table.file.path.name} have no reaction time. Check --label-rows.")
     onset = _onset_column(table, reaction)
-    reactions = _numbers(rows, reaction)
-    since_stimulus = _since_stimulus(rows, reactions, onset)
-    reactions_s = _in_seconds(table, reaction, reactions if since_stimulus is None else since_stimulus, warnings)
-    onsets_s = _read_onsets_s(rows, onset, options, recording, warnings)
-    trials = [_trial(rows, row, reaction, reactions_s[row], onsets_s[row]) for row in range(len(rows.lines))]
-    if since_stimulus is not None:
-        trials = [_at_its_press(trial) for trial in trials]
+    trials = _read_trials(rows, reaction, onset, options, recording, warnings)
     if onset is not None:
         trials = _without_response_rows(trials)
     if onset is None or not _follow_one_another(trials):
@@ -149,8 +144,29 @@ def read_pvt_trials(rows: Batch, options: ReadOptions, recording: Session | None
     return _events(trials)
 
 
+def _read_trials(
+    rows: Batch, reaction: int, onset: int | None, options: ReadOptions, recording: Session | None, warnings: list[str]
+) -> list[_Trial]:
+    """Make a trial of each row. `reaction` and `onset` are the columns of reaction times and of the stimuli's times."""
+    reactions = _numbers(rows, reaction)
+    since_stimulus = _reactions_from_moments(rows, reactions, onset)
+    holds_moments = since_stimulus is not None
+    if since_stimulus is not None:
+        reactions = since_stimulus
+    reactions_s = _in_seconds(rows.table, reaction, reactions, warnings)
+    onsets_s = _read_onsets_s(rows, onset, options, recording, warnings)
+    trials = []
+    for row in range(len(rows.lines)):
+        trial = _trial(rows, row, reaction, reactions_s[row], onsets_s[row])
+        if holds_moments and trial.outcome is _Outcome.FALSE_START:
+            # Its stimulus never came, so it is timed by its press.
+            trial = replace(trial, onset_s=trial.onset_s + trial.reaction_s, reaction_s=np.nan)
+        trials.append(trial)
+    return trials
+
+
 def _onset_column(table: Table, reaction: int) -> int | None:
-    """PsychoPy counts a key's reaction time from the start of that key's component."""
+    """Find the stimuli's times. PsychoPy counts a key's reaction time from the start of that key's component."""
     component = table.headings[reaction].key.rpartition(" ")[0]
     started = find_column(
         table, re.escape(f"{component} started"), _STIMULUS_TIME, r"(stim|target|counter|resp)\w* started"
@@ -169,9 +185,15 @@ def _numbers(rows: Batch, column: int) -> Floats:
         value = cell_value(first_press, rows.table.marks[column])
         if isinstance(value, int | float):
             numbers[row] = value
-        elif value and not (_FALSE_START.fullmatch(_words(cell)) or _NO_RESPONSE.fullmatch(_words(cell))):
+        elif value and not _names_a_failure(cell):
             raise rows.error(row, column, "is not a number")
     return numbers
+
+
+def _names_a_failure(cell: str) -> bool:
+    """Whether a cell says in words that there was a false start or no response."""
+    words = _words(cell)
+    return bool(_FALSE_START.fullmatch(words) or _NO_RESPONSE.fullmatch(words))
 
 
 def _in_seconds(table: Table, column: int, reactions: Floats, warnings: list[str]) -> Floats:
@@ -179,22 +201,26 @@ def _in_seconds(table: Table, column: int, reactions: Floats, warnings: list[str
     heading = table.headings[column]
     positive = reactions[reactions > 0]
     median = float(np.median(positive)) if len(positive) else 0.0
-    shortest_s, longest_s = _USUAL_REACTIONS_S
-    for unit in [heading.time_unit] if heading.time_unit else ["s", "ms"]:
-        if shortest_s <= median * SECONDS_PER[unit] <= longest_s:
+    possible_units = [heading.time_unit] if heading.time_unit else ["s", "ms"]
+    for unit in possible_units:
+        if _SHORTEST_MEDIAN_REACTION_S <= median * SECONDS_PER[unit] <= _LONGEST_MEDIAN_REACTION_S:
             warnings.append(
                 f"{table.file.path.name} was read as the trials of a vigilance test, with reaction times in "
                 f"{unit} under {heading.label}."
             )
             return reactions * SECONDS_PER[unit]
+    typical = f"{median:g} {heading.unit}".strip()
     raise InputError(
         f"The reaction times under {heading.label} in {table.file.path.name} are typically "
-        f"{f'{median:g} {heading.unit}'.strip()}, which is no person's. Give them in seconds or in milliseconds."
+        f"{typical}, which is no person's. Give them in seconds or in milliseconds."
     )
 
 
-def _since_stimulus(rows: Batch, responses: Floats, onset: int | None) -> Floats | None:
-    """Work out the reaction times where the column holds the moment of each response. Only such a one always rises."""
+def _reactions_from_moments(rows: Batch, responses: Floats, onset: int | None) -> Floats | None:
+    """Work out the reaction times if `responses` are the moments of the responses, and otherwise return None.
+
+    Moments always rise, and usually fall between their own stimulus and the next.
+    """
     answered = responses[responses > 0]
     if onset is None or len(answered) < 2 or (np.diff(answered) <= 0).any():
         return None
@@ -205,13 +231,6 @@ def _since_stimulus(rows: Batch, responses: Floats, onset: int | None) -> Floats
     differences = since_stimulus[np.isfinite(since_stimulus)]
     comes_before_next = len(differences) and 0 < np.median(differences) < np.median(np.diff(answered))
     return since_stimulus if comes_before_next else None
-
-
-def _at_its_press(trial: _Trial) -> _Trial:
-    """Time a false start by its press, since its stimulus never came."""
-    if trial.outcome is not _Outcome.FALSE_START:
-        return trial
-    return replace(trial, onset_s=trial.onset_s + trial.reaction_s, reaction_s=np.nan)
 
 
 def _read_onsets_s(
@@ -238,12 +257,15 @@ def _read_onsets_s(
 def _trial(rows: Batch, row: int, reaction: int, reaction_s: float, onset_s: float) -> _Trial:
     outcomes = _cells(rows, row, _OUTCOME)
     words = [_words(cell) for cell in (*outcomes, rows.columns[reaction][row])]
-    is_practice = _is_flagged(rows, row, _PRACTICE_FLAG) or any(
-        _PRACTICE.search(_words(cell)) for cell in _cells(rows, row, _PHASE)
-    )
     word = outcomes[0] if outcomes and not MISSING.fullmatch(outcomes[0]) else ""
     outcome = _stated_outcome(rows, row, words) or _outcome_by_times(reaction_s, onset_s, word)
-    return _Trial(outcome, float(reaction_s), float(onset_s), word, is_practice)
+    return _Trial(outcome, float(reaction_s), float(onset_s), word, _is_practice(rows, row))
+
+
+def _is_practice(rows: Batch, row: int) -> bool:
+    if _is_flagged(rows, row, _PRACTICE_FLAG):
+        return True
+    return any(_PRACTICE.search(_words(cell)) for cell in _cells(rows, row, _PHASE))
 
 
 def _stated_outcome(rows: Batch, row: int, words: list[str]) -> _Outcome | None:
@@ -285,14 +307,25 @@ def _without_response_rows(trials: list[_Trial]) -> list[_Trial]:
     """Where a response has a row of its own, join it to its stimulus. Either row may hold the reaction time."""
     joined: list[_Trial] = []
     for trial in trials:
-        if joined and joined[-1].outcome in (_Outcome.ANSWERED, _Outcome.UNEXPLAINED):
-            stimulus = joined[-1]
-            reaction_s = stimulus.reaction_s if stimulus.outcome is _Outcome.ANSWERED else trial.reaction_s
-            if abs(stimulus.onset_s + reaction_s - trial.onset_s) < _SAME_MOMENT_S:
-                joined[-1] = replace(stimulus, outcome=_Outcome.ANSWERED, reaction_s=reaction_s)
-                continue
-        joined.append(trial)
+        answered = _answered_by(joined[-1], trial) if joined else None
+        if answered:
+            joined[-1] = answered
+        else:
+            joined.append(trial)
     return joined
+
+
+def _answered_by(stimulus: _Trial, next_row: _Trial) -> _Trial | None:
+    """Return the stimulus as an answered trial if the next row is its response, and otherwise None."""
+    if stimulus.outcome is _Outcome.ANSWERED:
+        reaction_s = stimulus.reaction_s
+    elif stimulus.outcome is _Outcome.UNEXPLAINED:
+        reaction_s = next_row.reaction_s
+    else:
+        return None
+    if abs(stimulus.onset_s + reaction_s - next_row.onset_s) < _SAME_MOMENT_S:
+        return replace(stimulus, outcome=_Outcome.ANSWERED, reaction_s=reaction_s)
+    return None
 
 
 def _follow_one_another(trials: list[_Trial]) -> bool:
@@ -366,12 +399,15 @@ def _events(trials: list[_Trial]) -> list[Event]:
 
 def _events_of_trial(trial: _Trial, next_onset_s: float) -> list[Event]:
     if trial.outcome is _Outcome.NO_TRIAL:
-        return [Event(trial.onset_s, trial.word)] if trial.word and np.isfinite(trial.onset_s) else []
+        if trial.word and np.isfinite(trial.onset_s):
+            return [Event(trial.onset_s, trial.word)]
+        return []
     if trial.outcome is _Outcome.FALSE_START:
         return [Event(trial.onset_s, FALSE_START)]
     stimulus = Event(trial.onset_s, STIMULUS)
     if trial.outcome is _Outcome.ANSWERED:
         details = {"reaction_s": round(trial.reaction_s, 6)}
         return [stimulus, Event(trial.onset_s + trial.reaction_s, RESPONSE, details=details)]
-    waited_s = trial.reaction_s if trial.reaction_s > _USUAL_REACTIONS_S[0] else _TIMEOUT_S
+    # Some programs write the time that they waited in the place of a reaction time.
+    waited_s = trial.reaction_s if trial.reaction_s > _SHORTEST_MEDIAN_REACTION_S else _TIMEOUT_S
     return [stimulus, Event(min(trial.onset_s + waited_s, next_onset_s), TIMEOUT)]

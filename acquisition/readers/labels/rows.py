@@ -40,7 +40,7 @@ def all_rows(table: Table, warnings: list[str]) -> Batch:
         lines += batch.lines
         for column, cells in zip(columns, batch.columns, strict=True):
             column += cells
-    return _batch(table, lines, [tuple(cells) for cells in columns])
+    return _batch_with_new_sample(table, lines, [tuple(cells) for cells in columns])
 
 
 def take_rows(rows: Batch, kept: Sequence[int]) -> Batch:
@@ -48,16 +48,18 @@ def take_rows(rows: Batch, kept: Sequence[int]) -> Batch:
     columns = []
     for cells in rows.columns:
         columns.append(tuple(cells[row] for row in kept))
-    return _batch(rows.table, [rows.lines[row] for row in kept], columns)
+    return _batch_with_new_sample(rows.table, [rows.lines[row] for row in kept], columns)
 
 
 def with_cells(rows: Batch, changed: Mapping[int, tuple[str, ...]]) -> Batch:
     """Give some columns other cells."""
-    return _batch(rows.table, rows.lines, [changed.get(column, cells) for column, cells in enumerate(rows.columns)])
+    return _batch_with_new_sample(
+        rows.table, rows.lines, [changed.get(column, cells) for column, cells in enumerate(rows.columns)]
+    )
 
 
-def _batch(table: Table, lines: Sequence[int], columns: list[tuple[str, ...]]) -> Batch:
-    """The table's sample is renewed, since it decides whether a column is read as numbers, clock times or dates."""
+def _batch_with_new_sample(table: Table, lines: Sequence[int], columns: list[tuple[str, ...]]) -> Batch:
+    """Make a batch, and renew its table's sample, which decides whether a column holds numbers, times or dates."""
     table = replace(table, sample=tuple(cells[:SAMPLE_LINES] for cells in columns))
     return Batch(table, tuple(lines), columns)
 
@@ -80,7 +82,9 @@ def subject_of_recording(recording: Session, options: ReadOptions) -> str:
 
 def match_subject(subject: str, names: Sequence[str]) -> str | None:
     """Find the one of `names` that means the subject. `P01`, `p1` and `sub-P1` are one person."""
-    matches = [name for name in names if name == subject] or _loose_matches(subject, names)
+    matches = [name for name in names if name == subject]
+    if not matches:
+        matches = _loose_matches(subject, names)
     return matches[0] if len(matches) == 1 else None
 
 
@@ -94,12 +98,12 @@ def _bare_name(name: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", name)
 
 
-def own_rows(rows: Batch, options: ReadOptions, recording: Session | None, warnings: list[str]) -> Batch:
+def rows_of_recording(rows: Batch, options: ReadOptions, recording: Session | None, warnings: list[str]) -> Batch:
     """Keep the rows that --label-rows asks for, and of several people's those of the recording's subject."""
     table = rows.table
     people_columns = _columns_of_people(table)
     if people_columns:
-        return _own_column(rows, people_columns, options, recording)
+        return _with_subjects_ratings(rows, people_columns, options, recording)
     rows = _filtered(rows, row_filters(options))
     if is_bids_events(table.file.path) or has_column(table, EXACT_COLUMN):  # these hold one recording by definition
         return rows
@@ -126,7 +130,7 @@ def _filtered(rows: Batch, filters: dict[str, str]) -> Batch:
     for key, value in filters.items():
         column = find_column(table, re.escape(key))
         if column is not None:
-            rows = _where(rows, column, value)
+            rows = _rows_with_value(rows, column, value)
         elif key != SHEET:
             headings = ", ".join(heading.label for heading in table.headings)
             raise InputError(f"--label-rows: {table.file.path.name} has no column {key}. Choose among {headings}.")
@@ -140,7 +144,10 @@ def _separates_recordings(rows: Batch, column: int) -> bool:
 
 
 def _times_start_again(rows: Batch, column: int) -> bool:
-    """Runs of one recording follow one another, whereas separate recordings each count from their own start."""
+    """Whether the times of the column's different values overlap, as those of separate recordings do.
+
+    The runs of one recording follow one another instead.
+    """
     is_id = rows.table.headings[column].key == "id"
     clocks = time_columns(rows.table)
     if not clocks:
@@ -152,7 +159,12 @@ def _times_start_again(rows: Batch, column: int) -> bool:
     # An `id` is as often an event's code as a person's. It is a person's only if each value's rows stand together.
     if is_id and len(list(groupby(cells))) > len(times_by_value):
         return False
-    spans = sorted((min(times), max(times)) for times in times_by_value.values() if len(times) > 1)
+    return _any_overlap(list(times_by_value.values()))
+
+
+def _any_overlap(groups_of_times: list[list[float]]) -> bool:
+    """Whether one group of times begins before another has ended. A single time spans nothing, and does not count."""
+    spans = sorted((min(times), max(times)) for times in groups_of_times if len(times) > 1)
     return any(next_start < end for (_, end), (next_start, _) in pairwise(spans))
 
 
@@ -168,10 +180,10 @@ def _of_one_recording(
     if recording is None:
         warnings.append(f"{several}; --label-rows picks one.")
         return rows
-    own = match_subject(subject_of_recording(recording, options), values)
-    if own and SUBJECT.fullmatch(heading.key):
-        warnings.append(f"{several}. Those of {own} were taken; --label-rows overrules this.")
-        return _where(rows, column, own)
+    subject = match_subject(subject_of_recording(recording, options), values)
+    if subject and SUBJECT.fullmatch(heading.key):
+        warnings.append(f"{several}. Those of {subject} were taken; --label-rows overrules this.")
+        return _rows_with_value(rows, column, subject)
     option = ",".join([*options.label_rows, f"{heading.key}={values[0]}"])
     raise InputError(f'{several}. Say which are {recording.path.name}\'s, as in --label-rows "{option}".')
 
@@ -185,7 +197,9 @@ def _columns_of_people(table: Table) -> list[int]:
     return []
 
 
-def _own_column(rows: Batch, people_columns: list[int], options: ReadOptions, recording: Session | None) -> Batch:
+def _with_subjects_ratings(
+    rows: Batch, people_columns: list[int], options: ReadOptions, recording: Session | None
+) -> Batch:
     """Make the subject's column the table's ratings, and empty the other people's."""
     table = rows.table
     subject = row_filters(options).get("subject")
@@ -194,16 +208,16 @@ def _own_column(rows: Batch, people_columns: list[int], options: ReadOptions, re
             return rows
         subject = subject_of_recording(recording, options)
     names = [table.headings[column].label for column in people_columns]
-    own = match_subject(subject, names)
-    if not own:
+    matching_name = match_subject(subject, names)
+    if not matching_name:
         raise InputError(
             f"{table.file.path.name} has a column for each of {', '.join(names[:_MOST_CHOICES])}. Say whose to take, "
             f'as in --label-rows "subject={names[0]}".'
         )
-    own_column = people_columns[names.index(own)]
+    subject_column = people_columns[names.index(matching_name)]
     headings = list(table.headings)
-    headings[own_column] = Heading("kss")
-    emptied = {column: ("",) * len(rows.lines) for column in people_columns if column != own_column}
+    headings[subject_column] = Heading("kss")
+    emptied = {column: ("",) * len(rows.lines) for column in people_columns if column != subject_column}
     return with_cells(replace(rows, table=replace(table, headings=tuple(headings))), emptied)
 
 
@@ -222,9 +236,11 @@ def _distinct_values(rows: Batch, column: int) -> list[str]:
     return list(spellings.values())
 
 
-def _where(rows: Batch, column: int, wanted: str) -> Batch:
+def _rows_with_value(rows: Batch, column: int, wanted: str) -> Batch:
     values = _distinct_values(rows, column)
-    matches = [value for value in values if value.casefold() == wanted.casefold()] or _loose_matches(wanted, values)
+    matches = [value for value in values if value.casefold() == wanted.casefold()]
+    if not matches:
+        matches = _loose_matches(wanted, values)
     if len(matches) != 1:
         raise InputError(
             f"--label-rows: {rows.table.file.path.name} has no {rows.table.headings[column].label} {wanted}. "

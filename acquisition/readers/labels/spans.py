@@ -51,7 +51,7 @@ _CLOCK_UNITS = {
 _ONE_COLON = re.compile(r"\s*\d+:\d\d([.,]\d+)?\s*")
 _WITH_AM_OR_PM = re.compile(r"^\s*(\d\d?:\d\d)\s*([ap])\.?m\.?\s*$", re.IGNORECASE)
 _WITH_DOTS = re.compile(r"^\s*([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)\s*$")
-_WITHOUT_COLON = re.compile(r"([01]?[0-9]|2[0-3])(?:h?([0-5][0-9])|[.,]([0-5][0-9]?))?")
+_WITHOUT_COLON = re.compile(r"(?P<hours>[01]?[0-9]|2[0-3])(?:h?(?P<minutes>[0-5][0-9])|[.,](?P<decimals>[0-5][0-9]?))?")
 """14:10 as 1410, 14h10 or 14.10, which a spreadsheet shortens to 14.1."""
 
 _NO_DURATION = -1
@@ -84,7 +84,8 @@ def read_spans(rows: Batch, onset: int, options: ReadOptions, recording: Session
     conversion = _choose_conversion(rows.table, starts, onset, options, recording)
     onsets = _Onsets(onset, starts, conversion, conversion.session_s(starts))
     durations_s = _read_durations(rows, onsets, options, recording, warnings)
-    _require(rows, onset, np.abs(onsets.session_s) < _FARTHEST_S, "is later than any recording")
+    is_plausible = np.abs(onsets.session_s) < _FARTHEST_S
+    _refuse_rows(rows, onset, ~is_plausible, "is later than any recording")
     if conversion.note:
         warnings.append(f"The times in {rows.table.file.path.name} {conversion.note}.")
     if conversion.period_s and recording and _is_dated_another_day(rows, recording):
@@ -118,7 +119,7 @@ def _read_time_column(rows: Batch, column: int, near_s: float | None, *, require
     has_one_colon = np.array([is_clock and bool(_ONE_COLON.fullmatch(cell)) for cell in cells])
     values = times.values if is_clock else times.resolved(near_s)
     if required:
-        _require(rows, column, np.isfinite(values), "is not a time")
+        _refuse_rows(rows, column, ~np.isfinite(values), "is not a time")
     return TimeColumn(times.kind, values, has_one_colon)
 
 
@@ -134,9 +135,12 @@ def _with_colons_restored(
     """Respell 1410, 14.10 or 14h10 as 14:10 where they surely mean that. Warn where they only might."""
     if not _may_lack_colons(rows, onset):
         return rows
-    time_columns = (onset, *rows.table.find(END))
-    respelt = with_cells(rows, {column: tuple(map(_with_colon, rows.columns[column])) for column in time_columns})
-    if options.label_times in (TIME_OF_DAY, HOURS_MINUTES) or "h" in rows.columns[onset][0]:
+    new_cells = {}
+    for column in (onset, *rows.table.find(END)):
+        new_cells[column] = tuple(map(_with_colon, rows.columns[column]))
+    respelt = with_cells(rows, new_cells)
+    is_spelt_with_h = "h" in rows.columns[onset][0]
+    if options.label_times in (TIME_OF_DAY, HOURS_MINUTES) or is_spelt_with_h:
         return respelt
     unit_is_given = options.label_times or options.time_unit
     if not unit_is_given and _fit_as_times_of_day(respelt, onset, recording):
@@ -157,8 +161,8 @@ def _with_colon(cell: str) -> str:
     match = _WITHOUT_COLON.fullmatch(cell.strip())
     if not match:
         return cell
-    minutes = match[2] or match[3] or ""
-    return f"{match[1]}:{minutes.ljust(2, '0')}"
+    minutes = match["minutes"] or match["decimals"] or ""
+    return f"{match['hours']}:{minutes.ljust(2, '0')}"
 
 
 def _fit_as_times_of_day(rows: Batch, onset: int, recording: Session | None) -> bool:
@@ -180,8 +184,9 @@ def _choose_conversion(
         return convert_numbers(path, starts, "s", options, recording)
     if starts.kind == "number":
         return _conversion_of_numbers(table, starts, onset, unit, options, recording)
-    # A recording that is a table may be what --time-unit was given for.
-    if not unit and not (recording and is_table(recording.path)):
+    # If the recording is a table, --time-unit may have been given for that, and not for the labels.
+    recording_is_table = recording is not None and is_table(recording.path)
+    if not unit and not recording_is_table:
         unit = options.time_unit
     are_ratings = has_column(table, *RATINGS.values()) and len(starts.values) > 1
     return convert_clock_times(path, starts, unit, recording, are_ratings=are_ratings)
@@ -192,14 +197,26 @@ def _conversion_of_numbers(
 ) -> Conversion:
     """BIDS, EmotivPRO and EEGLAB each define their times. Any other table's are tried against the recording."""
     path = table.file.path
-    is_latency = onset in table.find(LATENCY)
-    if is_bids_events(path) or (is_latency and is_emotiv(table)):
-        # They count from the first sample, so the recording is needed only for the length of a sample.
-        return convert_numbers(path, starts, unit or "s", options, recording if unit == "samples" else None)
-    if is_latency and not unit and has_column(table, "urevent"):  # EEGLAB counts samples from 1
+    if _counts_from_first_sample(table, onset):
+        if unit == "samples":  # the recording gives the length of a sample
+            return convert_numbers(path, starts, unit, options, recording)
+        return convert_numbers(path, starts, unit or "s", options, recording=None)
+    if not unit and _is_eeglab_latency(table, onset):  # EEGLAB counts samples from 1
         sample_s = seconds_per(path, "samples", options, recording)
         return Conversion(sample_s, sample_s, "were read as EEGLAB's sample numbers; --label-times overrules this")
     return convert_numbers(path, starts, unit or options.time_unit, options, recording)
+
+
+def _counts_from_first_sample(table: Table, onset: int) -> bool:
+    """Whether the table's format says so, as BIDS does of its onsets and EmotivPRO of its latencies."""
+    if is_bids_events(table.file.path):
+        return True
+    return is_emotiv(table) and onset in table.find(LATENCY)
+
+
+def _is_eeglab_latency(table: Table, onset: int) -> bool:
+    """Whether the onsets are the latencies of EEGLAB's table of events, which is known by its column `urevent`."""
+    return onset in table.find(LATENCY) and has_column(table, "urevent")
 
 
 def _unit_in_heading(heading: Heading, column: TimeColumn) -> str | None:
@@ -226,22 +243,22 @@ def _read_durations(
 
     written = _read_durations_or_ends(rows, column, onsets, recording)
     unit = _unit_in_heading(table.headings[column], written)
-    own_unit_s = _own_unit_s(table, written, unit, options, recording)
+    declared_unit_s = _declared_unit_s(table, written, unit, options, recording)
     # Numbers with no unit of their own take the onsets'. That need not be right, but nothing else is known.
-    conversion = replace(onsets.conversion, unit_s=own_unit_s or onsets.conversion.unit_s)
+    conversion = replace(onsets.conversion, unit_s=declared_unit_s or onsets.conversion.unit_s)
 
     if has_column(table, DURATION):
         durations_s = _from_durations(written, conversion, onsets)
-        if own_unit_s is None and recording:
+        if declared_unit_s is None and recording:
             warnings += _overrun_warnings(table, onsets.session_s, durations_s, recording)
     else:
         durations_s = _from_ends(written, conversion, onsets) + epoch_s  # the last epoch belongs to the label
-    _require(rows, column, ~(durations_s < 0), "makes the label end before it begins")
-    _require(rows, column, ~(durations_s > _FARTHEST_S), "is longer than any recording")
+    _refuse_rows(rows, column, durations_s < 0, "makes the label end before it begins")
+    _refuse_rows(rows, column, durations_s > _FARTHEST_S, "is longer than any recording")
     return durations_s
 
 
-def _own_unit_s(
+def _declared_unit_s(
     table: Table, written: TimeColumn, unit: str | None, options: ReadOptions, recording: Session | None
 ) -> float | None:
     """The size of a column's unit, or None for numbers whose heading names none. Other times are read in seconds."""
@@ -251,7 +268,9 @@ def _own_unit_s(
 
 
 def _read_durations_or_ends(rows: Batch, column: int, onsets: _Onsets, recording: Session | None) -> TimeColumn:
-    near_s = recording.origin_s if recording and recording.origin_s else float(onsets.written.values[0])
+    near_s = float(onsets.written.values[0])
+    if recording and recording.origin_s:
+        near_s = recording.origin_s
     written = _read_time_column(rows, column, near_s, required=False)
     if written.kind != "number":
         return written
@@ -297,7 +316,7 @@ def _is_dated_another_day(rows: Batch, recording: Session) -> bool:
     return dates.kind == "date" and not on_its_days.any()
 
 
-def _require(rows: Batch, column: int, is_sound: NDArray[np.bool_], problem: str) -> None:
-    """Refuse the table at the first row that is not sound."""
-    if not is_sound.all():
-        raise rows.error(int(is_sound.argmin()), column, problem)
+def _refuse_rows(rows: Batch, column: int, is_faulty: NDArray[np.bool_], problem: str) -> None:
+    """Raise an error that names the first faulty row, if there is one."""
+    if is_faulty.any():
+        raise rows.error(int(is_faulty.argmax()), column, problem)

@@ -22,7 +22,7 @@ from acquisition.readers.labels.events import to_events
 from acquisition.readers.labels.header import with_label_header
 from acquisition.readers.labels.hypnogram import is_hypnogram, length_warnings, read_hypnogram
 from acquisition.readers.labels.pvt import holds_pvt_trials, read_pvt_trials, unread_reaction_warnings
-from acquisition.readers.labels.rows import all_rows, own_rows, require_one_recording
+from acquisition.readers.labels.rows import all_rows, require_one_recording, rows_of_recording
 from acquisition.readers.labels.spans import Spans, read_spans
 from acquisition.readers.labels.stages import stage_name
 from acquisition.readers.naming import is_labels
@@ -37,6 +37,7 @@ _LOWEST_KSS = 1
 _HIGHEST_KSS = 10
 """The Karolinska Sleepiness Scale has nine steps, and a tenth in some versions."""
 _MOST_LISTED = 5
+"""A warning lists no more ratings than this, so that it stays readable."""
 
 
 def holds_labels(table: Table, *, by_name: bool = True) -> bool:
@@ -63,7 +64,7 @@ def read_label_table(table: Table, options: ReadOptions, recording: Session | No
             "start,end,label, or name its columns in that way with --label-columns. "
             "For one stage or label a line, give --epoch SECONDS."
         )
-    rows = own_rows(all_rows(table, warnings), options, recording, warnings)
+    rows = rows_of_recording(all_rows(table, warnings), options, recording, warnings)
     if is_pvt:
         require_one_recording(rows)
         events = read_pvt_trials(rows, options, recording, warnings)
@@ -76,10 +77,18 @@ def read_label_table(table: Table, options: ReadOptions, recording: Session | No
 
 def _can_be_timed(table: Table, options: ReadOptions) -> bool:
     """Whether the table has times, or its rows are epochs."""
-    if time_columns(table) or has_column(table, EPOCH, STAGE) or options.epoch_s or options.stages:
+    if time_columns(table) or has_column(table, EPOCH, STAGE):
         return True
-    is_list_of_stages = len(table.headings) == 1 and bool(table.sample[0]) and all(map(stage_name, table.sample[0]))
-    return is_list_of_stages or "hypno" in table.file.path.name.casefold()
+    if options.epoch_s or options.stages:
+        return True
+    return _is_list_of_stages(table) or "hypno" in table.file.path.name.casefold()
+
+
+def _is_list_of_stages(table: Table) -> bool:
+    if len(table.headings) != 1:
+        return False
+    cells = table.sample[0]
+    return bool(cells) and all(map(stage_name, cells))
 
 
 def _read_events(rows: Batch, options: ReadOptions, recording: Session | None, warnings: list[str]) -> list[Event]:
@@ -95,8 +104,15 @@ def _read_events(rows: Batch, options: ReadOptions, recording: Session | None, w
     if onset_columns:
         spans = _spans_by_first_column_that_fits(rows, onset_columns, options, recording, warnings)
         return to_events(rows, spans, options, warnings)
+    return _read_consecutive_epochs(rows, options, recording, warnings)
 
-    # Each row is the next epoch.
+
+def _read_consecutive_epochs(
+    rows: Batch, options: ReadOptions, recording: Session | None, warnings: list[str]
+) -> list[Event]:
+    """Read a table without times, in which each row labels the next epoch."""
+    path = rows.table.file.path
+    recording_s = recording.duration_s if recording else None
     epoch_s = seconds_per(path, "epochs", options, recording)
     durations_s = np.full(len(rows.lines), epoch_s)
     onsets_s = durations_s.cumsum() - durations_s + options.label_shift_s
@@ -108,7 +124,10 @@ def _read_events(rows: Batch, options: ReadOptions, recording: Session | None, w
 def _spans_by_first_column_that_fits(
     rows: Batch, onset_columns: list[int], options: ReadOptions, recording: Session | None, warnings: list[str]
 ) -> Spans:
-    """Where a table has both a date and the elapsed time, a date that cannot be placed does not matter."""
+    """Try each column of onsets in turn. If none fits the recording, raise the first one's error.
+
+    So a date that cannot be placed does not matter in a table that has the elapsed time too.
+    """
     table = rows.table
     errors: list[InputError] = []
     for column in onset_columns:

@@ -60,10 +60,10 @@ def _likeliest_sheet(path: Path, tables: dict[str, Table], options: ReadOptions,
         return names[0]
     if recording is None:  # a workbook that was only come across in a folder is skipped
         raise NotARecording(_ask_for_sheet(path, names))
-    own = match_subject(subject_of_recording(recording, options), names)
-    if own is None:
+    subjects_sheet = match_subject(subject_of_recording(recording, options), names)
+    if subjects_sheet is None:
         raise InputError(_ask_for_sheet(path, names))
-    return own
+    return subjects_sheet
 
 
 def _ask_for_sheet(path: Path, names: list[str]) -> str:

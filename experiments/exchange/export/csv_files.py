@@ -15,8 +15,7 @@ from acquisition.readers.labels.columns import EXACT_COLUMN
 from acquisition.readers.labels.events import cell_name, in_one_spelling
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, StreamInfo
-from acquisition.triggers import is_marker_stream
-from experiments.exchange.export import Exported
+from experiments.exchange.export import Exported, signal_streams
 from experiments.exchange.export.bids.sidecars import (
     TIME_DECIMALS,
     exact_json,
@@ -52,7 +51,7 @@ def export_csv(session: Session, path: Path, renaming: Renaming, progress: Progr
 
 
 def _plan_files(session: Session, path: Path) -> dict[Path, Stream]:
-    streams = [stream for stream in session.streams if len(stream) and not is_marker_stream(stream)]
+    streams = signal_streams(session)
     endings = made_unique(_name_ending(stream, session) for stream in streams)
     streams_by_file = {}
     for ending, stream in zip(endings, streams, strict=True):

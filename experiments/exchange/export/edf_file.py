@@ -21,8 +21,7 @@ from acquisition.readers.formats.edf import EQUIPMENT, FILLER, HEARTBEAT, SYNTHE
 from acquisition.readers.selection import side_by_side
 from acquisition.session import Session, Stream
 from acquisition.streams import BEATS, EEG, PPG, Event, Floats, StreamInfo
-from acquisition.triggers import is_marker_stream
-from experiments.exchange.export import Exported
+from experiments.exchange.export import Exported, signal_streams
 from experiments.exchange.export.bids.sidecars import labels_that_name_pulse_waves, units_of
 from experiments.exchange.export.grid import Grid, lay_out
 from experiments.exchange.export.privacy import redacted
@@ -95,8 +94,8 @@ def export_edf(session: Session, path: Path, renaming: Renaming, progress: Progr
 
 
 def _first_of_type(session: Session, stream_type: str) -> Stream | None:
-    for stream in session.streams:
-        if stream.info.type == stream_type and len(stream) and not is_marker_stream(stream):
+    for stream in signal_streams(session):
+        if stream.info.type == stream_type:
             return stream
     return None
 
@@ -115,10 +114,12 @@ def _with_pulse_wave(session: Session) -> Stream:
 
     def read(start: int, stop: int) -> Floats:
         times = eeg.times[start:stop]
-        return np.column_stack([np.interp(times, pulse.times, own, left=np.nan, right=np.nan) for own in channels])
+        resampled = [np.interp(times, pulse.times, channel, left=np.nan, right=np.nan) for channel in channels]
+        return np.column_stack(resampled)
 
     info = replace(pulse.info, channels=labels_that_name_pulse_waves(pulse.info), units=units_of(pulse.info))
-    return side_by_side(replace(eeg, info=replace(eeg.info, units=units_of(eeg.info))), Stream(info, eeg.times, read))
+    eeg_with_units = replace(eeg, info=replace(eeg.info, units=units_of(eeg.info)))
+    return side_by_side(eeg_with_units, Stream(info, eeg.times, read))
 
 
 def _measure_ranges(stream: Stream, path: Path) -> _Ranges:
@@ -213,8 +214,7 @@ def _heartbeats(session: Session) -> list[Event]:
 
 def _left_out_warnings(session: Session) -> list[str]:
     written = (session.stream(EEG), _first_of_type(session, PPG), _first_of_type(session, BEATS))
-    others = [stream for stream in session.streams if stream not in written and not is_marker_stream(stream)]
-    lost = [stream.info.name for stream in others if len(stream)]
+    lost = [stream.info.name for stream in signal_streams(session) if stream not in written]
     if any("value" in event.details for event in session.events):
         lost.append("the values of events such as ratings")
     if not lost:

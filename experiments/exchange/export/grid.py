@@ -100,7 +100,8 @@ def lay_out(stream: Stream, *, nominal: bool = False) -> Grid:
                 gap_rows = round(min(float(times[start] - times[start - 1]), LONGEST_FILL_S) * true_hz) - 1
             next_row += max(1, gap_rows)
         runs.append((next_row, next_row + stop - start))
-        knots += [(next_row + corner, float(times[start + corner])) for corner in _corners(times[start:stop])]
+        for corner in _corners(times[start:stop]):
+            knots.append((next_row + corner, float(times[start + corner])))
         next_row += stop - start
     timing = StoredTiming(stream.info, stream.info.rate_hz if nominal else true_hz, runs, knots)
     warning = f"{stream.info.name} has a gap of over an hour, which was shortened to one in the file."

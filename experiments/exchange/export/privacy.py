@@ -97,11 +97,16 @@ class Redactor:
             return [self.value(item, key) for item in value]
         if isinstance(value, bool) or value is None:
             return value
+        return self._string_or_number(value, key)
+
+    def _string_or_number(self, value: Any, key: str) -> str | float:
         if key == "subject":
             return self.renaming.subject(value)
         if _IDENTIFYING_KEY.search(words(key)):
             return WITHHELD
-        return self._string(value, key) if isinstance(value, str) else _redacted_number(value, key)
+        if isinstance(value, str):
+            return self._string(value, key)
+        return _redacted_number(value, key)
 
     def _mapping(self, mapping: Mapping[Any, Any]) -> dict[str, Any]:
         public = {self.text(str(key)): self.value(item, str(key)) for key, item in mapping.items()}
@@ -182,15 +187,21 @@ def redacted(session: Session, renaming: Renaming) -> tuple[Session, list[str]]:
         stream = _without_dates(stream, warnings)
         streams.append(replace(stream, info=redactor.info(stream.info)))
     events = tuple(map(redactor.event, session.events))
-    changed = sum(new != old and WITHHELD in repr(new) for new, old in zip(events, session.events, strict=True))
-    if changed:
-        what = "a date, a serial number or an address"
-        if renaming.withholds_typed_text:
-            what = f"a typed note, a name, {what}"
-        warnings.append(f"In {changed} event(s), {what} became {WITHHELD!r}.")
+    warnings += _withheld_event_warnings(session.events, events, renaming)
     if _IDENTIFYING_TEXT.search(session.subject):
         warnings.append(f"The subject's ID, {session.subject}, seems to hold a date. --subject ID replaces it.")
     return replace(session, streams=tuple(streams), events=events), warnings
+
+
+def _withheld_event_warnings(original: tuple[Event, ...], public: tuple[Event, ...], renaming: Renaming) -> list[str]:
+    """Tell in how many events something was withheld. A pseudonym in the place of an ID does not count."""
+    changed = sum(new != old and WITHHELD in repr(new) for new, old in zip(public, original, strict=True))
+    if not changed:
+        return []
+    what = "a date, a serial number or an address"
+    if renaming.withholds_typed_text:
+        what = f"a typed note, a name, {what}"
+    return [f"In {changed} event(s), {what} became {WITHHELD!r}."]
 
 
 def is_personal(column: str, cell: str) -> bool:
@@ -268,7 +279,8 @@ def _without_dates(stream: Stream, warnings: list[str]) -> Stream:
 
     def read(start: int, stop: int) -> Floats:
         values = stream.read(start, stop).astype(float)
-        values[:, columns] = np.where(values[:, columns] == 0, np.nan, values[:, columns] - list(zeros.values()))
+        stamps = values[:, columns]
+        values[:, columns] = np.where(stamps == 0, np.nan, stamps - list(zeros.values()))  # 0 stands for no stamp
         return values
 
     return replace(stream, info=replace(stream.info, format="double64"), read=read)

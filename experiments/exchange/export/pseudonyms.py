@@ -25,6 +25,7 @@ _PSEUDONYM_LENGTH = 6
 _VALID_PSEUDONYM = re.compile(r"[A-Za-z0-9]{1,40}")
 """BIDS allows only letters and digits in a subject's label."""
 _SHORTEST_SEARCHED = 3
+"""A shorter ID or name is not searched for in text, where it could as well be a channel or a code."""
 _WHOLE_WORD = r"(?<![^\W_]){}(?![^\W_])"
 _USER_IN_PATH = re.compile(r"(?<=[/\\]home[/\\])[^/\\]+|(?<=[/\\]Users[/\\])[^/\\]+")
 
@@ -109,10 +110,12 @@ def assign_pseudonyms(path: Path, subjects: Sequence[str]) -> dict[str, str]:
         write_text(path, f"{SUBJECT}\t{PSEUDONYM}\n")
     table, pseudonyms = _read(path)
     for subject in subjects:
-        if subject not in pseudonyms:
-            pseudonyms[subject] = _under_other_spelling(subject, pseudonyms, subjects) or _add(
-                table, subject, pseudonyms
-            )
+        if subject in pseudonyms:
+            continue
+        pseudonym = _under_other_spelling(subject, pseudonyms, subjects)
+        if pseudonym is None:
+            pseudonym = _add_new_pseudonym(table, subject, pseudonyms)
+        pseudonyms[subject] = pseudonym
     _require_unlike_subjects(path, pseudonyms)
     return pseudonyms
 
@@ -166,7 +169,7 @@ def _under_other_spelling(subject: str, pseudonyms: Mapping[str, str], subjects:
     return None
 
 
-def _add(table: Table, subject: str, pseudonyms: Mapping[str, str]) -> str:
+def _add_new_pseudonym(table: Table, subject: str, pseudonyms: Mapping[str, str]) -> str:
     """Make a pseudonym that says nothing of the subject or of the order of subjects, and append it to the table."""
     while True:
         pseudonym = "".join(secrets.choice(_LETTERS) for _ in range(_PSEUDONYM_LENGTH))

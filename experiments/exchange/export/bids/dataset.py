@@ -96,7 +96,7 @@ def export_bids(
 
 
 def _begin_data_set(root: Path, *, synthetic: bool, sourcedata: bool) -> None:
-    if root.exists() and (not root.is_dir() or any(not path.name.startswith(".") for path in root.iterdir())):
+    if root.exists() and not _is_empty_folder(root):
         raise InputError(f"{root} is neither empty nor a BIDS data set: it has no {_DESCRIPTION}. Name a new folder.")
     name = root.absolute().name
     if synthetic:
@@ -108,11 +108,15 @@ def _begin_data_set(root: Path, *, synthetic: bool, sourcedata: bool) -> None:
         "GeneratedBy": [{"Name": "Wakelane", "Version": version("wakelane")}],
     }
     write_json(root / _DESCRIPTION, description)
-    write_text(
-        root / "README", _README.format(source=", and the whole session as XDF under sourcedata/" if sourcedata else "")
-    )
+    mention_of_source = ", and the whole session as XDF under sourcedata/" if sourcedata else ""
+    write_text(root / "README", _README.format(source=mention_of_source))
     write_tsv(root / PARTICIPANTS_TABLE, (PARTICIPANT, "synthetic"), [])
     write_json(root / "participants.json", {"synthetic": {"Description": "true for a simulation, false for a person."}})
+
+
+def _is_empty_folder(path: Path) -> bool:
+    """Whether it is a folder with nothing in it but hidden files."""
+    return path.is_dir() and all(child.name.startswith(".") for child in path.iterdir())
 
 
 class _DataSet:
@@ -191,10 +195,13 @@ class _DataSet:
         return warnings
 
     def _shift_keys(self, subject_folder: Path) -> set[str]:
-        shifts = [
-            run.provenance.get(SHIFTED) for run in self._runs_by_id.values() if run.folder.parent == subject_folder
-        ]
-        return {shift["key"] for shift in shifts if shift}
+        """Collect the keys that tell how the dates of the subject's exported runs were shifted."""
+        keys = set()
+        for run in self._runs_by_id.values():
+            shift = run.provenance.get(SHIFTED)
+            if shift and run.folder.parent == subject_folder:
+                keys.add(shift["key"])
+        return keys
 
     def _folders_made_from(self, sources: set[str]) -> list[Path]:
         known_sources = sources - {""}

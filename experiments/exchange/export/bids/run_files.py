@@ -14,7 +14,7 @@ from acquisition.readers.formats.bids_layout import OWN_KEY, StoredTiming
 from acquisition.readers.labels.columns import EXACT_COLUMN
 from acquisition.session import Session, Stream
 from acquisition.streams import DECISIONS, EEG, GYRO, Event
-from acquisition.triggers import is_marker_stream
+from experiments.exchange.export import signal_streams
 from experiments.exchange.export.bids.eeg_files import write_eeg
 from experiments.exchange.export.bids.other_streams import write_irregular, write_motion, write_physio
 from experiments.exchange.export.bids.sidecars import (
@@ -131,11 +131,7 @@ def _write_eeg_and_events(
 def _other_streams(session: Session) -> list[tuple[str, Stream]]:
     """List the streams that go to files of their own, each with a label for its file's name."""
     eeg = session.signals.get(EEG)
-    streams = [
-        stream
-        for stream in session.streams
-        if len(stream) and stream is not eeg and stream.info.type != DECISIONS and not is_marker_stream(stream)
-    ]
+    streams = [stream for stream in signal_streams(session) if stream is not eeg and stream.info.type != DECISIONS]
     labels = made_unique(re.sub("[^a-z0-9]", "", stream.info.type.casefold()) or "other" for stream in streams)
     return [(label.replace("-", ""), stream) for label, stream in zip(labels, streams, strict=True)]
 
@@ -145,10 +141,11 @@ def _scans(session: Session, starts_s: dict[str, float]) -> list[Scan]:
     if not shifted and len(starts_s) == 1:
         return [Scan(file, None) for file in starts_s]
     began = datetime.fromisoformat(shifted["time"]) if shifted else _NO_DATE
-    return [
-        Scan(file, (began + timedelta(seconds=start_s)).isoformat(timespec="microseconds"))
-        for file, start_s in starts_s.items()
-    ]
+    scans = []
+    for file, start_s in starts_s.items():
+        file_began = began + timedelta(seconds=start_s)
+        scans.append(Scan(file, file_began.isoformat(timespec="microseconds")))
+    return scans
 
 
 def _write_events(
@@ -158,23 +155,26 @@ def _write_events(
     in_file = sorted(clock.events_in_file(events), key=lambda event: event.onset_s)
     if not in_file:
         return
-    detail_columns = _detail_columns(events)
-    descriptions = {
-        "trial_type": "The event's name. BAD_gap covers rows that were never recorded, and repeat the sample before.",
-        "sample": "The nearest row of the EEG file, from 0.",
-        **{key: f"The event's detail {key!r}." for key in detail_columns},
-    }
-    header = [*_FIRST_COLUMNS, *detail_columns]
-    if session.synthetic:
-        header.append("synthetic")
-        descriptions["synthetic"] = SYNTHETIC_NOTE
-    header.append(EXACT_COLUMN)
-    descriptions[EXACT_COLUMN] = "The event's name and details as JSON."
-
+    descriptions = _describe_event_columns(events, synthetic=session.synthetic)
+    header = ["onset", "duration", *descriptions]
     rate_hz = clock.timing.file_rate_hz if EEG in session.signals else None
     write_tsv(Path(f"{base}_events.tsv"), header, [_event_row(event, header, rate_hz) for event in in_file])
     sidecar = {column: {"Description": text} for column, text in descriptions.items()}
     write_json(Path(f"{base}_events.json"), sidecar | more_fields)
+
+
+def _describe_event_columns(events: Sequence[Event], *, synthetic: bool) -> dict[str, str]:
+    """Describe the columns of `events.tsv` in their order, but for the onset and duration, which BIDS defines."""
+    descriptions = {
+        "trial_type": "The event's name. BAD_gap covers rows that were never recorded, and repeat the sample before.",
+        "sample": "The nearest row of the EEG file, from 0.",
+    }
+    for key in _detail_columns(events):
+        descriptions[key] = f"The event's detail {key!r}."
+    if synthetic:
+        descriptions["synthetic"] = SYNTHETIC_NOTE
+    descriptions[EXACT_COLUMN] = "The event's name and details as JSON."
+    return descriptions
 
 
 def _detail_columns(events: Sequence[Event]) -> list[str]:

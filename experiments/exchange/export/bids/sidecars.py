@@ -80,4 +80,10 @@ def channel_labels(stream: Stream) -> list[str]:
 
 
 def channel_units(stream: Stream) -> list[str]:
-    return ["µV" if microvolts_per(unit) == 1 else unit or "n/a" for unit in units_of(stream.info)]
+    return [_as_bids_unit(unit) for unit in units_of(stream.info)]
+
+
+def _as_bids_unit(unit: str) -> str:
+    if microvolts_per(unit) == 1:
+        return "µV"
+    return unit or "n/a"

@@ -72,7 +72,8 @@ def _add_row(path: Path, key: str, row: Mapping[str, str], optional: Mapping[str
     """Append a row unless its `key` is listed. The `optional` cells go only into columns that the table has."""
     try:
         table = read_table(path)
-        if without_prefix(row[key]) in {without_prefix(listed.get(key)) for listed in table.rows}:
+        listed_ids = {without_prefix(listed.get(key)) for listed in table.rows}
+        if without_prefix(row[key]) in listed_ids:
             return []
         fitting = {name: value for name, value in optional.items() if name in table.headings}
         append_row(table, {**row, **fitting}, empty="n/a")
