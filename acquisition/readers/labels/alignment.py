@@ -64,7 +64,7 @@ class Conversion:
     def lengths_s(self, column: TimeColumn) -> Floats:
         """Convert a column of durations to seconds."""
         is_hours_and_minutes = column.has_one_colon & self.hours_and_minutes
-        values = np.where(is_hours_and_minutes, 60 * column.values, column.values)
+        values: Floats = np.where(is_hours_and_minutes, 60 * column.values, column.values)
         return values * self.unit_s
 
     def session_s(self, column: TimeColumn) -> Floats:
