@@ -1,4 +1,4 @@
-"""The leaderboards of docs/results.md. Each is one `wakelane evaluate` command, which is printed before it runs.
+"""The manual's leaderboards. Each is one `wakelane evaluate` command, which is printed before it runs.
 
 python -m benchmarks.leaderboards virtual FOLDER        # simulates into FOLDER whatever it lacks of the cohort
 python -m benchmarks.leaderboards driving-eeg FOLDER

@@ -23,7 +23,7 @@ from experiments.live.station.known_delays import load_delays
 from experiments.protocol import protocol as schema
 from experiments.protocol.protocol_file import load_design, load_protocol
 from experiments.session.replay import verify_session
-from experiments.study.design.reservations import read_reservations
+from experiments.study.schedule.reservations import read_reservations
 from simulator.display.screen.choice import Screen, subject_screen
 from simulator.display.steering.calibration import load_calibrations
 from tests.support import wakelane as command

@@ -1,4 +1,4 @@
-"""A TOML file that says once how a lab's files are to be read. docs/tables.md has its keys."""
+"""A TOML file that says once how a lab's files are to be read. docs/guides/tables.md has its keys."""
 
 import math
 import re

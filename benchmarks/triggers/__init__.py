@@ -1,1 +1,1 @@
-"""The figures of docs/triggers.md."""
+"""The figures of docs/results/performance.md."""

@@ -44,8 +44,7 @@ def evaluate(
     candidates, channel_notes = make_candidates(detectors, recordings, fresh=plan.fresh)
     candidates += stored_candidates(models, candidates, fresh=plan.fresh)
     store = FeatureStore(cache, plan.keep_artifacts)
-    tasks = [partial(extract_features, recording, candidates, plan.target, store) for recording in recordings]
-    obstacles = dict(zip(recordings, workers.run("Features", tasks), strict=True))
+    obstacles = _fill_store(store, recordings, candidates, plan, workers)
     comparison = _Comparison(plan, recordings, candidates, obstacles, store, workers)
 
     folds = comparison.run_folds(splits)
@@ -77,6 +76,18 @@ def evaluate(
         whole_sessions=whole_sessions,
         comparisons=compare_pairs(people if whole_sessions else folds, ranking),
     )
+
+
+def _fill_store(
+    store: FeatureStore,
+    recordings: Sequence[RunSummary],
+    candidates: Sequence[Candidate],
+    plan: EvaluationPlan,
+    workers: Workers,
+) -> dict[RunSummary, dict[str, str]]:
+    """Compute every candidate's features of every recording. Return why a candidate cannot use a recording."""
+    tasks = [partial(extract_features, recording, candidates, plan.target, store) for recording in recordings]
+    return dict(zip(recordings, workers.run("Features", tasks), strict=True))
 
 
 @dataclass(frozen=True)

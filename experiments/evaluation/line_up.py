@@ -39,19 +39,28 @@ def line_up(
     be there to supply a plug-in's class.
     """
     scheme = scheme or schemes.AS_STORED
-    if not models:
-        if scheme == schemes.AS_STORED:
-            choices = ", ".join(name for name in schemes.SCHEMES if name != schemes.AS_STORED)
-            raise InputError(f"Say what trains and what tests with --scheme ({choices}), or give --model FILE.")
-        chosen = make_detectors(detectors or list(BUILT_IN), settings)
-        return LineUp(chosen, (), scheme, targets.Target(target or targets.DEFAULT))
+    if models:
+        return _with_stored_models(detectors, models, settings or {}, scheme, target)
+    if scheme == schemes.AS_STORED:
+        choices = ", ".join(name for name in schemes.SCHEMES if name != schemes.AS_STORED)
+        raise InputError(f"Say what trains and what tests with --scheme ({choices}), or give --model FILE.")
+    chosen = make_detectors(detectors or list(BUILT_IN), settings)
+    return LineUp(chosen, (), scheme, targets.Target(target or targets.DEFAULT))
 
+
+def _with_stored_models(
+    detectors: Sequence[DetectorLike],
+    models: Sequence[ModelLike],
+    settings: SettingsByDetector,
+    scheme: str,
+    target: str | None,
+) -> LineUp:
     named = make_detectors(detectors, settings) if detectors else []
     stored = open_models(models, [type(detector) for detector in named])
     if scheme == schemes.AS_STORED:
         _refuse_detectors_without_a_model(named, stored)
         named = []
-    if not named and any((settings or {}).values()):
+    if not named and any(settings.values()):
         raise InputError("A stored model keeps its channels and settings. Leave out --channels and --set.")
     return LineUp(named, stored, scheme, _target_of(stored, target))
 

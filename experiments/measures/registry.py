@@ -1,41 +1,33 @@
 """Every measure, in the order of its columns. A line here puts one in the tables and on the page."""
 
 from collections.abc import Iterable
+from importlib import import_module
 from typing import NamedTuple
 
-from experiments.measures.definitions import (
-    alert_responses,
-    alpha_spindles,
-    answers,
-    band_power,
-    blinks,
-    data_quality,
-    delays,
-    eyelids,
-    heart,
-    lane_keeping,
-    ratings,
-    reactions,
-    resting_eeg,
-    vigilance,
-)
-from experiments.measures.measure import MeasureColumn
+from experiments.measures.measure import Measure, MeasureColumn
+
+
+def _from_file(name: str) -> Measure:
+    """Return the `MEASURE` of a file in `definitions`."""
+    measure: Measure = import_module(f"experiments.measures.definitions.{name}").MEASURE
+    return measure
+
 
 MEASURES = {
-    "driving": lane_keeping.MEASURE,
-    "reactions": reactions.MEASURE,
-    "vigilance": vigilance.MEASURE,
-    "eyelids": eyelids.MEASURE,
-    "ratings": ratings.MEASURE,
-    "answers": answers.MEASURE,
-    "alerts": alert_responses.MEASURE,
-    "spectrum": band_power.MEASURE,
-    "rest": resting_eeg.MEASURE,
-    "spindles": alpha_spindles.MEASURE,
-    "blinks": blinks.MEASURE,
-    "heart": heart.MEASURE,
-    "delays": delays.MEASURE,
-    "quality": data_quality.MEASURE,
+    "driving": _from_file("lane_keeping"),
+    "reactions": _from_file("reactions"),
+    "vigilance": _from_file("vigilance"),
+    "eyelids": _from_file("eyelids"),
+    "ratings": _from_file("ratings"),
+    "answers": _from_file("answers"),
+    "alerts": _from_file("alert_responses"),
+    "spectrum": _from_file("band_power"),
+    "rest": _from_file("resting_eeg"),
+    "spindles": _from_file("alpha_spindles"),
+    "blinks": _from_file("blinks"),
+    "heart": _from_file("heart"),
+    "delays": _from_file("delays"),
+    "quality": _from_file("data_quality"),
 }
 
 

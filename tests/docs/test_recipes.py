@@ -48,8 +48,8 @@ def changes_the_source(example):
 
 
 def add_to_table(path, text):
-    """Put the recipe's imports above the table that it shows, and its one row into that table."""
-    *imports, shown = ast.parse(text).body
+    """Put the recipe's one row into the table that it shows. It may need nothing else, not even an import."""
+    (shown,) = ast.parse(text).body
     rows = text.splitlines(keepends=True)[shown.lineno : shown.end_lineno - 1]
     assert len(rows) == 2, "A recipe adds one line to the existing rows."
 
@@ -58,7 +58,6 @@ def add_to_table(path, text):
     lines = source.splitlines(keepends=True)
     inside = slice(table.lineno, table.end_lineno - 1)
     lines[inside] = ["".join(rows).replace(EXISTING_ROWS, "".join(lines[inside]))]
-    lines.insert(table.lineno - 1, "".join(f"{ast.unparse(line)}\n" for line in imports))
     path.write_text("".join(lines), "utf-8")
 
 

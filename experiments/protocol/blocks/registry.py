@@ -1,24 +1,31 @@
 """Every kind of block. A line here lets a protocol use one, live and simulated."""
 
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, create_model
 
-from experiments.protocol.blocks import delay_check, drive, pvt, questionnaire, rating, rest, text
 from experiments.protocol.blocks.base import Block
 
+
+def _from_file(file_and_class: str) -> type[Block]:
+    """Return a class from a file in this package, given as `file:Class`."""
+    block_class: type[Block] = resolve_name(f"experiments.protocol.blocks.{file_and_class}")
+    return block_class
+
+
 BLOCK_KINDS: dict[str, type[Block]] = {
-    "instructions": text.InstructionsBlock,
-    "practice": drive.PracticeBlock,
-    "baseline": drive.BaselineBlock,
-    "drive": drive.DriveBlock,
-    "break": text.BreakBlock,
-    "rating": rating.RatingBlock,
-    "train": text.TrainBlock,
-    "pvt": pvt.PvtBlock,
-    "questionnaire": questionnaire.QuestionnaireBlock,
-    "rest": rest.RestBlock,
-    "delay-check": delay_check.DelayCheckBlock,
+    "instructions": _from_file("text:InstructionsBlock"),
+    "practice": _from_file("drive:PracticeBlock"),
+    "baseline": _from_file("drive:BaselineBlock"),
+    "drive": _from_file("drive:DriveBlock"),
+    "break": _from_file("text:BreakBlock"),
+    "rating": _from_file("rating:RatingBlock"),
+    "train": _from_file("text:TrainBlock"),
+    "pvt": _from_file("pvt:PvtBlock"),
+    "questionnaire": _from_file("questionnaire:QuestionnaireBlock"),
+    "rest": _from_file("rest:RestBlock"),
+    "delay-check": _from_file("delay_check:DelayCheckBlock"),
 }
 DRIVING_KINDS = tuple(kind for kind, block in BLOCK_KINDS.items() if block.driving)
 

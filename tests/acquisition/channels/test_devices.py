@@ -1,4 +1,4 @@
-"""A mock of each known device's stream, laid out as its connector does it. docs/hardware.md names the sources."""
+"""A mock of each known device's stream, laid out as its connector does it."""
 
 import struct
 from dataclasses import dataclass

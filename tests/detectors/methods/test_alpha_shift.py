@@ -48,7 +48,7 @@ def flagged_share(seed, **settings):
 
 @pytest.mark.slow
 def test_the_median_filter_makes_stationary_noise_look_drowsy():
-    """The figures in docs/detectors/alpha-shift.md; `pytest -s` prints them."""
+    """The figures in docs/detectors/published.md; `pytest -s` prints them."""
     filtered, plain = [flagged_share(seed) for seed in range(40)], [flagged_share(s, median_s=0) for s in range(10)]
     print(f"{np.mean(filtered):.1%} ({min(filtered):.0%} to {max(filtered):.0%}); without: {np.mean(plain):.1%}")
     assert 0.25 < np.mean(filtered) < 0.45

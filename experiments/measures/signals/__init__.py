@@ -1,1 +1,0 @@
-"""Old spellings of `experiments.measures.derived`."""  # TRANSITIONAL: use experiments.measures.derived
