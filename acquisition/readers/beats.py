@@ -1,10 +1,13 @@
 """A list of beat intervals, however it was stamped, as a `Beats` stream."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.channels.kinds import columns_of, may_name_intervals
+from acquisition.channels.names import words
 from acquisition.channels.waveforms import interval_unit
 from acquisition.readers.options import SECONDS_PER
 from acquisition.readers.samples.delays import lasting_jumps
@@ -21,10 +24,27 @@ _LONGEST_DELAY_S = 2.0
 """A strap sends its beats once a second, so a stamp of arrival is at most about this late."""
 
 
-def beats_stream(source: Stream, stamps_s: Floats | None) -> Stream:
+# Headings of flags beside intervals. Polar sets `blocker` for an interval during which the arm moved.
+_MARKS_BAD_BEATS = re.compile(r"(is )?(blocker( bit)?|art[ie]fact|ectopic|invalid|outlier|rejected|bad)( flag)?")
+_MARKS_GOOD_BEATS = re.compile(r"(is )?(valid|accepted|good)( flag)?")
+
+
+def is_flag_of_beats(label: str) -> bool:
+    return bool(_MARKS_BAD_BEATS.fullmatch(words(label)) or _MARKS_GOOD_BEATS.fullmatch(words(label)))
+
+
+def rejected_by(label: str, flags: Floats) -> NDArray[np.bool_]:
+    """For each row, whether the flag says that its interval is false. A column of more than 0 and 1 says nothing."""
+    if not np.isin(flags[np.isfinite(flags)], (0, 1)).all():
+        return np.zeros(len(flags), bool)
+    return np.asarray(flags == (1 if _MARKS_BAD_BEATS.fullmatch(words(label)) else 0))
+
+
+def beats_stream(source: Stream, stamps_s: Floats | None, rejected: NDArray[np.bool_] | None = None) -> Stream:
     """`source` has one or more channels of intervals, and `stamps_s` a time for each of its rows, if there are any.
 
-    A cell that is empty, 0 or negative holds no beat. The beats of one row are taken from left to right.
+    A cell that is empty, 0 or negative holds no beat. The beats of one row are taken from left to right. The beats
+    of `rejected` rows leave a hole.
     """
     values = source.values.astype(float) * _seconds_per_value(source)
     is_beat = values > 0
@@ -34,6 +54,9 @@ def beats_stream(source: Stream, stamps_s: Floats | None) -> Stream:
     times = np.cumsum(intervals_s)
     if stamps_s is not None and len(intervals_s):
         times = _beat_times(intervals_s, stamps_s[np.nonzero(is_beat)[0]])
+    if rejected is not None:
+        kept = ~rejected[np.nonzero(is_beat)[0]]
+        times, intervals_s = times[kept], intervals_s[kept]
     info = replace(_BEATS_INFO, synthetic=source.info.synthetic)
     return Stream.from_array(info, times, intervals_s[:, None])
 

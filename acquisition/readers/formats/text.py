@@ -4,21 +4,26 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from acquisition.channels.classify import classify
 from acquisition.channels.kinds import OTHER
 from acquisition.errors import InputError
 from acquisition.readers.errors import NotARecording
 from acquisition.readers.joining import SETTLED_KINDS
+from acquisition.readers.labels.columns import time_columns
 from acquisition.readers.labels.pvt import holds_pvt_trials
 from acquisition.readers.labels.table import holds_labels, read_label_table
 from acquisition.readers.naming import is_labels
 from acquisition.readers.options import ReadOptions
+from acquisition.readers.samples.guess_eyelids import may_be_an_eyelid
 from acquisition.readers.samples.guess_from_headings import (
     has_only_empty_marks,
     names_eeg,
     names_signals,
     stated_columns,
 )
+from acquisition.readers.samples.guess_intervals import may_be_intervals
 from acquisition.readers.samples.guess_time import SLOWEST_EEG_HZ
 from acquisition.readers.samples.guessing import describe_and_read
 from acquisition.readers.samples.layouts import Layout, open_samples
@@ -27,10 +32,18 @@ from acquisition.readers.samples.table_description import TABLE_DESCRIPTION, TIM
 from acquisition.readers.tables.clock import unix_seconds_per
 from acquisition.readers.tables.headings import ONSET, TIME
 from acquisition.readers.tables.table import Table
-from acquisition.session import Session
+from acquisition.session import Session, Stream
 from acquisition.streams import BEATS, EEG, OTHER_TYPE
 
 _MANY_ROWS = 300
+_SLOWEST_LOG_HZ = 0.9
+"""A program that logs its eyes all the time writes at least a row a second."""
+_LONGEST_BEAT_S = 2.5
+_FRAME_JITTER = 2.5
+_LEAST_USUAL_STEPS = 0.75
+"""This share of a camera's steps lie within that factor of their median. Of steps between random events, 58% do."""
+_MOST_BREAKS_A_SAMPLE = 0.25
+"""A tracker that keeps losing the face still has runs of several frames. Events at odd moments make no runs."""
 
 
 def read_text_recording(path: Path, options: ReadOptions, joined: str | None = None) -> Session:
@@ -42,12 +55,48 @@ def read_text_recording(path: Path, options: ReadOptions, joined: str | None = N
         return read_label_table(table, options, None)
     if names_signals(table) or not holds_labels(table):
         return _read_samples(table, layout, options, None)
-    return _samples_beside_labels(table, options) or read_label_table(table, options, None)
+    samples = _eyes_or_beats_beside_labels(table, options) or _samples_beside_labels(table, options)
+    return samples or read_label_table(table, options, None)
 
 
 def _is_said_to_hold_samples(table: Table, layout: Layout | None, options: ReadOptions) -> bool:
     by_layout = layout is not None and any(heading.kind for heading in table.headings)
     return bool(by_layout or options.eeg or options.kinds or options.columns) and not is_labels(table.file.path)
+
+
+def _eyes_or_beats_beside_labels(table: Table, options: ReadOptions) -> Session | None:
+    """A log of aspect ratios or intervals may label each row. A log of alarms has them too, but at odd moments."""
+    if is_labels(table.file.path) or table.find(ONSET):
+        return None
+    if not any(may_be_an_eyelid(table, column) or may_be_intervals(table, column) for column in table.numeric):
+        return None
+    if not time_columns(table) and not options.epoch_s:  # it cannot be a table of labels
+        return _read_samples(table, None, options, None)
+    # Events that are seconds apart would pass for frames that are milliseconds apart.
+    if not options.time_unit and not _has_unix_times(table) and _has_erratic_times(table):
+        options = replace(options, time_unit="s")
+    with suppress(InputError):
+        session = _read_samples(table, None, options, None)
+        if _is_mostly_unbroken(session.streams[0]):
+            return session
+    return None
+
+
+def _has_erratic_times(table: Table) -> bool:
+    for column in time_columns(table)[:1]:
+        steps = np.diff(table.first_values(column))
+        if len(steps):
+            usual = np.median(steps)
+            is_usual = (steps > usual / _FRAME_JITTER) & (steps < usual * _FRAME_JITTER)
+            return bool(is_usual.mean() < _LEAST_USUAL_STEPS)
+    return False
+
+
+def _is_mostly_unbroken(stream: Stream) -> bool:
+    if stream.info.type == BEATS:
+        breaks = int((np.diff(stream.times) > _LONGEST_BEAT_S).sum())
+        return breaks < _MOST_BREAKS_A_SAMPLE * len(stream)
+    return stream.info.rate_hz >= _SLOWEST_LOG_HZ and len(stream.gaps) < _MOST_BREAKS_A_SAMPLE * len(stream)
 
 
 def _samples_beside_labels(table: Table, options: ReadOptions) -> Session | None:

@@ -11,6 +11,7 @@ from acquisition.readers.samples.table_description import (
     UNKNOWN_NUMBERS,
     TableDescription,
 )
+from acquisition.readers.tables.table import Table
 from acquisition.streams import Floats
 
 _SIDE = r"(left|right|l|r|avg|average|mean|both|raw|smooth(ed)?|filtered|value|score|eye)"
@@ -26,6 +27,12 @@ def with_eyelids(description: TableDescription, rows: Rows) -> TableDescription:
         if _could_be_an_eyelid(description.columns[column].name, rows.known_values(column)):
             description = description.with_kind([column], "eyelid", "its heading, and values of that range")
     return _with_flags_set_apart(description, rows)
+
+
+def may_be_an_eyelid(table: Table, column: int) -> bool:
+    """Whether a column's heading and first values are those of an eyelid."""
+    label = table.headings[column].label
+    return bool(_MAYBE_EYELID.fullmatch(words(label))) and _could_be_an_eyelid(label, table.first_values(column))
 
 
 def _could_be_an_eyelid(name: str, values: Floats) -> bool:

@@ -17,9 +17,10 @@ from acquisition.channels.kinds import (
 )
 from acquisition.channels.overrides import ALL_EEG
 from acquisition.channels.units import degrees_a_second_per
+from acquisition.readers.beats import is_flag_of_beats
 from acquisition.readers.errors import NotARecording
 from acquisition.readers.options import COLUMN_KINDS, LABEL, MARKER, SKIP, Column, ReadOptions
-from acquisition.readers.samples.guess_time import with_time_columns
+from acquisition.readers.samples.guess_time import with_time_columns, without_false_video_times
 from acquisition.readers.samples.layouts import Layout, amended
 from acquisition.readers.samples.table_description import (
     NUMBERED,
@@ -98,6 +99,8 @@ def guess_from_headings(
     )
     description = _with_stated_rows(description, table, options)
     description = with_time_columns(description, stated, _may_be_times(stated, description), options)
+    if layout and layout.from_video:
+        description = without_false_video_times(description, stated, options)
     description = _with_what_first_cells_show(description, stated)
     description = _with_chosen_eeg(description, stated, options)
     return _without_the_cars_own_sensors(description, stated)
@@ -223,7 +226,8 @@ def _holds_samples(table: Table, number: int, column: DescribedColumn) -> bool:
     if not filled:
         # A camera may find its first face late, and such a column is known only by its values.
         return table.headings[number].said_by == STATED or bool(re.search(r"(?i)ear|blink|open", column.name))
-    if is_tracking_flag(column.name) and all(map(is_truth_value, filled)):
+    is_flag = is_tracking_flag(column.name) or is_flag_of_beats(column.name)
+    if is_flag and all(map(is_truth_value, filled)):
         return True
     return number in table.numeric and any(map(is_number, filled))
 

@@ -41,6 +41,11 @@ def with_intervals(description: TableDescription, table: Table, rows: Rows, opti
     return description
 
 
+def may_be_intervals(table: Table, column: int) -> bool:
+    """Whether a column's heading and first values are those of beat intervals."""
+    return may_name_intervals(table.headings[column].label) and bool(interval_unit(table.first_values(column)))
+
+
 def _with_unnamed_intervals(
     description: TableDescription, table: Table, rows: Rows, options: ReadOptions
 ) -> TableDescription:

@@ -31,6 +31,10 @@ from acquisition.streams import EEG, EYELID, OTHER_TYPE, PPG, Floats
 
 SLOWEST_EEG_HZ = 20.0
 _HINT_OF_TIME = re.compile(r"^t | (s|sec|seconds)$")
+_SOME_STAMP = re.compile(r".*\btime ?stamps?\b.*")
+"""A heading such as `pupil_timestamp`, in which the other word says whose clock it is."""
+_FASTEST_VIDEO_HZ = 500.0
+"""Video files without a fixed frame rate, such as a browser's WebM, often declare 1000 Hz."""
 _TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
 _UNIT_NAMES = {
     "s": "seconds",
@@ -129,6 +133,23 @@ def with_time_columns(
     return description.with_warning(*_weak_clock_warnings(table, best))
 
 
+def without_false_video_times(description: TableDescription, table: Table, options: ReadOptions) -> TableDescription:
+    """Leave out times that were worked out from a frame rate that no ordinary camera has. The user must give it."""
+    time = description.time
+    if time is None or options.time_unit or description.columns[time].evidence == STATED:
+        return description
+    steps_s = np.diff(np.unique(table.first_values(time)))
+    if not len(steps_s) or np.median(steps_s) >= 1 / _FASTEST_VIDEO_HZ:
+        return description
+    problem = f"The times in {table.name} give {1 / np.median(steps_s):.0f} frames a second"
+    if not options.rate_hz:
+        raise InputError(
+            f"{problem}, which a video file may declare when it has no fixed rate. Give the camera's with --rate HZ."
+        )
+    description = replace(description, time=None).with_kind([time], SKIP, "no ordinary camera is as fast")
+    return description.with_warning(f"{problem}, and were ignored for --rate {options.rate_hz:g}.")
+
+
 def _weak_clock_warnings(table: Table, clock: _Clock) -> list[str]:
     if clock.stated or clock.named or clock.absolute:
         return []
@@ -202,11 +223,19 @@ def _steps_by_one(steps: Floats) -> bool:
 
 def _numbers_are_times(table: Table, column: int, values: Floats, absolute: bool) -> bool:
     """Without a heading that says time, it takes two of three signs: Unix size, a steady rise, and a hint."""
+    if _SOME_STAMP.fullmatch(table.headings[column].key) and _mostly_rise(values):
+        return True
     hinted = _is_hinted(table, column, values)
     if absolute:
         return hinted or rises(values)
     wraps = counts_up(values) and np.diff(values).min() < 0
     return hinted and rises(values) and not wraps
+
+
+def _mostly_rise(values: Floats) -> bool:
+    """Rows of two eyes or two methods may share a stamp, but a stamp that most rows share is a trial's."""
+    steps = np.diff(values)
+    return len(steps) > 0 and bool((steps > 0).mean() > 1 / 3 and (steps >= 0).mean() > 0.9)
 
 
 def _is_hinted(table: Table, column: int, values: Floats) -> bool:

@@ -1,14 +1,15 @@
 """Columns that no heading names. One is EEG only on evidence: a unit, or a rate and a spectrum."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 
 from acquisition.channels.kinds import COUNTER, ELECTRODES, OTHER, SCALP, TRIGGER, VEHICLE_KINDS
+from acquisition.channels.names import words
 from acquisition.channels.units import is_counts, microvolts_per
 from acquisition.channels.waveforms import MOST_WINDOWS, WINDOW_S, Verdict, judge_waveform
 from acquisition.errors import InputError
+from acquisition.readers.errors import NotARecording
 from acquisition.readers.options import ReadOptions
 from acquisition.readers.samples.guess_from_headings import no_signal
 from acquisition.readers.samples.guess_time import (
@@ -27,10 +28,16 @@ from acquisition.readers.tables.table import Table, rises
 from acquisition.streams import OTHER_TYPE
 
 _MAYBE_PULSE = re.compile(
-    r"(raw )?(pulse|hr|heart|ir|infra ?red|red|green|photo)( (raw|signal|sensor|value|led|count))?"
+    r"(raw )?(pulse|hr|heart|ir|infra ?red|red|green|photo|r|g|b)( (raw|signal|sensor|value|led|count))?"
 )
+_LIGHT = re.compile(r"\b(ir|infra ?red|red|green|r|g|b)\b")
 _OTHER_SENSOR = re.compile(
     r".*\b(hr|heart ?rate|bpm|skin|conductance|speed|velocity|yaw|pitch|roll|pressure|light|lux|altitude)\b.*"
+)
+_KIND_BY_FILE_NAME = (
+    ("ppg", re.compile(r"\b(ppg|bvp|pleth)\d*\b")),
+    ("ecg", re.compile(r"\b(ecg|ekg)\d*\b")),
+    (OTHER, re.compile(r"\b(gsr|eda|emg|resp|respiration|gaze|pupil)\d*\b")),
 )
 _FEW_CODES = 8
 _SLOWEST_RECORDING_HZ = 0.9
@@ -50,7 +57,7 @@ def with_unnamed_signals(
     if not unnamed and not maybe_pulse:
         return description
     rate_hz = rough_rate_hz(table.file.path, description, rows.stamps)
-    description = _with_pulse_waves(description, rows, maybe_pulse, rate_hz)
+    description = _with_pulse_waves(description, table, rows, maybe_pulse, rate_hz)
     unnamed = [column for column in unnamed if column not in maybe_pulse]
     description = _with_judged(description, table, rows, unnamed, rate_hz)
     if description.main_type == OTHER_TYPE and 0 < rate_hz < _SLOWEST_RECORDING_HZ:
@@ -63,22 +70,45 @@ def _require_sensor(description: TableDescription, table: Table, rows: Rows, opt
     if description.layout:
         return
     named = description.of_kind(OTHER, "emg", "magnetometer") or description.named(_OTHER_SENSOR, UNKNOWN_NUMBERS)
-    rate_hz = 0.0
-    if named or (description.of_kind(UNKNOWN_NUMBERS) and not _has_words(description, table)):
-        with suppress(InputError):
-            rate_hz = rough_rate_hz(table.file.path, with_timing(description, table, rows, options), rows.stamps)
+    refusal = no_signal(description, table)
+    if not named and (not description.of_kind(UNKNOWN_NUMBERS) or _has_words(description, table)):
+        raise refusal
+    try:
+        rate_hz = rough_rate_hz(table.file.path, with_timing(description, table, rows, options), rows.stamps)
+    except InputError as error:
+        if named and description.time is not None:
+            raise NotARecording(f"{error} {refusal}") from error
+        raise refusal from error
     if rate_hz < _SLOWEST_RECORDING_HZ:
-        raise no_signal(description, table)
+        raise refusal
+
+
+def _by_file_name(table: Table) -> Verdict | None:
+    """What a name such as `ppg.csv` says of the file's signal, if it names one sensor and no EEG."""
+    name = words(table.file.path.stem)
+    kinds = [kind for kind, pattern in _KIND_BY_FILE_NAME if pattern.search(name)]
+    if len(kinds) != 1 or "eeg" in name:
+        return None
+    return Verdict(kinds[0], "the file's name says so")
 
 
 def _with_pulse_waves(
-    description: TableDescription, rows: Rows, columns: list[int], rate_hz: float
+    description: TableDescription, table: Table, rows: Rows, columns: list[int], rate_hz: float
 ) -> TableDescription:
+    by_name = _by_file_name(table)
     for column in columns:
         verdict = judge_waveform(rows.values([column], STUDIED_ROWS)[:, 0], rate_hz)
+        if by_name and verdict.kind != "ppg" and _is_moving_light(description, rows, column):
+            verdict = by_name
         if verdict.kind == "ppg":
             description = description.with_kind([column], "ppg", f"its heading, and {verdict.evidence}")
     return description
+
+
+def _is_moving_light(description: TableDescription, rows: Rows, column: int) -> bool:
+    """Whether the column is named after a colour, and is not flat. A column `pulse` may be a heart rate."""
+    is_light = _LIGHT.search(words(description.columns[column].name))
+    return bool(is_light) and len(np.unique(rows.known_values(column))) > _FEW_CODES
 
 
 def _with_eeg_by_unit(description: TableDescription) -> TableDescription:
@@ -152,6 +182,10 @@ def _with_judged(
         # An electrode that is loose, or lies on an artery, is still one of the cap's.
         of_the_bank = Verdict(SCALP, "most columns beside it look like EEG")
         verdicts = [verdict if verdict.kind == SCALP else of_the_bank for verdict in verdicts]
+    by_name = _by_file_name(table)
+    if by_name and len(verdicts) < _SMALLEST_BANK:
+        # Any broad noise passes for EEG, so the name counts for more than that. A heartbeat is surer than the name.
+        verdicts = [by_name if verdict.kind == SCALP else verdict for verdict in verdicts]
     for column, verdict in zip(unnamed, verdicts, strict=True):
         description = description.with_kind([column], verdict.kind, verdict.evidence)
     return description.with_warning(*_judgement_warnings(description, table, unnamed))

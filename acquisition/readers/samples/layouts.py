@@ -22,6 +22,7 @@ from acquisition.readers.samples.vendors import (
     opends,
     opensignals,
     polar_hrm,
+    smi,
 )
 from acquisition.readers.tables.headings import Heading, parse_heading
 from acquisition.readers.tables.layout import open_table, open_table_text
@@ -50,6 +51,7 @@ class Layout:
     - `headings` name the columns of a table that has no header. It must have that many.
     - `prefix` is a regular expression for what is taken off the start of the EEG's labels.
     - `rate_hz` is the rate, where it is always the same and the file does not give it.
+    - `from_video` says that the times are worked out from the frame rate that a video file declares.
     - `missing` are numbers that stand for no value.
     - `without_header` layouts are tried only on tables that have none.
 
@@ -64,6 +66,7 @@ class Layout:
     headings: tuple[str, ...] = ()
     prefix: str = ""
     rate_hz: float | None = None
+    from_video: bool = False
     missing: tuple[float, ...] = ()
     without_header: bool = False
     rewrite: Callable[[TextFile, ReadOptions], Table | None] | None = None
@@ -139,6 +142,7 @@ LAYOUTS = (
         "OpenFace",
         r"\bAU45_r\b",
         {"AU45_r": _EYELID, "timestamp": _TIME, "confidence": _OTHER, "success": _OTHER, "*": _SKIPPED},
+        from_video=True,
     ),
     Layout(
         "OpenSeeFace",
@@ -157,6 +161,17 @@ LAYOUTS = (
         rewrite=live_link_face.open_take,
     ),
     Layout("EyeLink", r"^\*\* CONVERTED FROM|^SAMPLES\s+(GAZE|HREF|PUPIL)\b", rewrite=eyelink.open_asc),
+    Layout(
+        "SMI",
+        r"^Time\tType\tTrial\t",
+        {"Time": Column(kind="time", unit="us"), "Message": _MARKER, "Type": _SKIPPED},
+        rewrite=smi.open_samples,
+    ),
+    Layout(
+        "Pupil Core",
+        r"^(pupil|gaze)_timestamp,world_index,",
+        {"*_timestamp": Column(kind="time", unit="s"), "world_index": _SKIPPED, "diameter_3d": Column(unit="mm")},
+    ),
     # Heart
     Layout("Empatica intervals", r"^\W?\d[\d.,: -]{9,40}\W+IBI\W*$", read_header=empatica.read_intervals_header),
     Layout(
@@ -171,7 +186,7 @@ LAYOUTS = (
     ),
     Layout("Polar HRM", r"^\[Params\][^\[]*^Interval=238\b", rewrite=polar_hrm.open_intervals),
     # Told by their shape alone
-    Layout("channels in rows", r"^.{400}", rewrite=channels_in_rows.open_turned),
+    Layout("channels in rows", r"^.{400}|\A.{40,}\s*\Z", rewrite=channels_in_rows.open_turned),
     Layout("lists of intervals", r"(?<![a-z])(rr|ibi|ppi)", read_header=interval_lists.read_lists),
     Layout("BrainFlow", without_header=True, read_header=openbci.read_brainflow_header),
     Layout("Enobio", without_header=True, read_header=enobio.read_header),

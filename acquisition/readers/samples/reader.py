@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.errors import InputError
-from acquisition.readers.beats import beats_stream
+from acquisition.readers.beats import beats_stream, is_flag_of_beats, rejected_by
 from acquisition.readers.errors import check_size
 from acquisition.readers.joining import WALL_CLOCK
 from acquisition.readers.samples.marks import Mark
@@ -136,19 +136,43 @@ def _by_the_beat(
 ) -> tuple[list[Stream], Timebase]:
     """A list of beat intervals has no rate. Any columns beside them make a stream that has none either."""
     intervals = parts[0]
+    stamps_s = None
     if rows.stamps is not None and description.time is not None:
         row_times = row_seconds(path, description, rows.stamps, warnings)
-        beats = beats_stream(intervals, row_times[_row_numbers(intervals)])
-        warnings += _misfit_warnings(path, beats, row_times[_row_numbers(intervals)])
+        stamps_s = row_times[_row_numbers(intervals)]
+        beats = beats_stream(intervals, stamps_s)
+        warnings += _misfit_warnings(path, beats, stamps_s)
     else:
         beats = beats_stream(intervals, None)
         row_times = np.linspace(0, beats.times.max(initial=0), len(rows))
         if len(beats) == len(rows):
             row_times = beats.times
+    rejected = _rejected_rows(path, description, rows, warnings)
+    if rejected.any():
+        beats = beats_stream(intervals, stamps_s, rejected[_row_numbers(intervals)])
     if not len(beats):
         raise InputError(f"{path.name} holds no interval between two heartbeats. Check that the strap had contact.")
     others = [replace(part, times=np.maximum.accumulate(row_times[_row_numbers(part)])) for part in parts[1:]]
     return [beats, *others], Timebase(Sampling(1.0, beats.times), row_times)
+
+
+def _rejected_rows(path: Path, description: TableDescription, rows: Rows, warnings: list[str]) -> NDArray[np.bool_]:
+    """The rows of a list of intervals that a flag beside them marks as false."""
+    rejected = np.zeros(len(rows), bool)
+    for column in description.channels:
+        name = description.columns[column].name
+        if not is_flag_of_beats(name):
+            continue
+        by_this_flag = rejected_by(name, rows.values([column])[:, 0])
+        if by_this_flag.all():
+            raise InputError(f'{name} marks every interval of {path.name} as false. --kind "{name}=skip" keeps them.')
+        if by_this_flag.any():
+            warnings.append(
+                f"{name} marks the intervals in {by_this_flag.sum():,} of the {len(rows):,} rows of {path.name} as "
+                f'false, and they were left out. --kind "{name}=skip" keeps them.'
+            )
+        rejected |= by_this_flag
+    return rejected
 
 
 def _misfit_warnings(path: Path, beats: Stream, stamps_s: Floats) -> list[str]:

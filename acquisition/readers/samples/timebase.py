@@ -18,7 +18,7 @@ from acquisition.readers.samples.delays import lasting_jumps
 from acquisition.readers.samples.rows import STUDIED_ROWS, Rows
 from acquisition.readers.samples.table_description import TableDescription
 from acquisition.readers.tables.clock import DAY_S, SERIAL_DAY_OF_1970, Times, unix_seconds_per
-from acquisition.streams import EEG, EYELID, VEHICLE, Floats, StreamInfo
+from acquisition.streams import EEG, EYELID, OTHER_TYPE, PPG, VEHICLE, Floats, StreamInfo
 from acquisition.timing.losses import Counts, PacketCounter
 from acquisition.timing.rate import SLOWEST_EVEN_HZ, Pace, measure_pace, working_rate
 from acquisition.timing.timeline import even_out
@@ -323,7 +323,22 @@ def _from_uneven_stamps(
             f"The times in {path.name} repeat or step back {len(back)} time(s), first at sample {back[0].sample}. "
             "The timeline was kept monotonic."
         )
-    return Sampling(rate_hz, _with_last_packet_on_time(times, stamps_s, rate_hz))
+    sampling = Sampling(rate_hz, _with_last_packet_on_time(times, stamps_s, rate_hz))
+    if stream_type in (PPG, OTHER_TYPE):
+        warnings += _moved_frame_warnings(path, sampling, stamps_s)
+    return sampling
+
+
+def _moved_frame_warnings(path: Path, sampling: Sampling, stamps_s: Floats) -> list[str]:
+    """Rows that came one at a time may be a camera's frames, whose uneven stamps are true. Packets are only late."""
+    came_singly = np.median(np.diff(stamps_s)) > 0.5 / sampling.rate_hz
+    moved_s = float(np.ptp(stamps_s - sampling.times))
+    if not came_singly or moved_s < max(_LONGEST_FRAME_S[EYELID], 2.5 / sampling.rate_hz):
+        return []
+    return [
+        f"The rows of {path.name} come unevenly. They were placed evenly at {sampling.rate_hz:g} Hz, which moves "
+        f"some by up to {moved_s:.2f} s. If their stamps are true, as a camera's are, resample them first."
+    ]
 
 
 def _camera_rate(measured_hz: float) -> float:

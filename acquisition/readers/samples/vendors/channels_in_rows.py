@@ -15,6 +15,8 @@ from acquisition.text import LARGEST_DOCUMENT_BYTES, TextFile
 
 _MOST_CHANNELS = 300
 _FEWEST_SAMPLES = 100
+_FEWEST_IN_A_LONE_ROW = 10
+"""A file's only row, such as a list of beat intervals, is no use as one sample of many channels."""
 _CELLS_JUDGED = 2 * _MOST_CHANNELS
 
 
@@ -40,6 +42,8 @@ def open_turned(file: TextFile, options: ReadOptions) -> Table | None:
             yield between.join(found[0] for found in cells) + "\n"
 
     note = f"Each of the {len(rows)} long rows of {file.path.name} was taken for a channel."
+    if len(rows) == 1:
+        note = f"The one row of {file.path.name} was taken for a channel."
     return with_warning(open_rewritten(file, lines, options), note)
 
 
@@ -69,7 +73,8 @@ def _first_numbers(rows: list[str], cell: re.Pattern[str]) -> list[list[str]]:
     for row in rows:
         starts.append([found[0].strip() for found in islice(cell.finditer(row), 1, _CELLS_JUDGED + 1)])
     width = min(map(len, starts))
-    if width < max(_FEWEST_SAMPLES, 2 * len(rows)):
+    fewest = _FEWEST_IN_A_LONE_ROW if len(rows) == 1 else max(_FEWEST_SAMPLES, 2 * len(rows))
+    if width < fewest:
         return []
     starts = [cells[: width - 1] for cells in starts]  # a row may end with a separator
     return starts if all(all(map(is_number, cells)) for cells in starts) else []
