@@ -75,7 +75,7 @@ def _delay_of(event: Event, delays: Delays, protocol: Mapping[str, Any], conditi
         return None  # it is another program's, from another screen
     if event.name in _VISUAL_STIMULI:
         return delays.screen
-    if event.name in (markers.ALERT, markers.WITHHELD):
+    if event.name in markers.ALL_ALERTS:
         return _alert_delay(delays, protocol, condition)
     return None
 
@@ -84,7 +84,7 @@ def _alert_delay(delays: Delays, protocol: Mapping[str, Any], condition: str) ->
     """An alert reaches the subject with the quickest of its parts that was measured."""
     changes = protocol.get("by_condition", {}).get(condition, {})
     rules = protocol.get("alerts", {}) | changes.get("alerts", {})
-    parts = {"visual": delays.screen, "tone": delays.speaker}
+    parts = {"visual": delays.screen, "text": delays.screen, "tone": delays.speaker, "sound": delays.speaker}
     measured = [delay for kind, delay in parts.items() if delay and kind in rules.get("kinds", ())]
     return min(measured, key=lambda delay: delay.mean_ms, default=None)
 

@@ -13,6 +13,7 @@ TRIGGER = "trigger"
 REFRACTORY_RESET = "refractory_reset"
 ALERT = "alert"
 WITHHELD = "withheld"
+SHAM_ALERT = "sham_alert"
 DETECTORS_START = "detectors_start"
 DETECTOR_FAILED = "detector_failed"
 FRAME_TIMING = "frame_timing"
@@ -33,3 +34,9 @@ WINDOW_MINIMISED = "window_minimised"
 RUMBLE_STRIP_ON = "rumble_strip_on"
 RUMBLE_STRIP_OFF = "rumble_strip_off"
 SIMULATOR_STALL = "simulator_stall"
+
+GIVEN_ALERTS = (ALERT, SHAM_ALERT)
+"""The markers of alerts that reached the subject."""
+ALL_ALERTS = (ALERT, SHAM_ALERT, WITHHELD)
+"""These are stamped when their frame goes to the screen, and say their kind in the detail `ALERT_KIND`."""
+ALERT_KIND = "alert_kind"

@@ -16,6 +16,7 @@ from experiments.events import markers
 from experiments.events.delays import Delay, Delays
 from experiments.live.plan import Plan, random_seed
 from experiments.live.station.known_delays import delays_path, display_of, save_delays
+from experiments.protocol.alerts import KEYS_OF_FORMAT_3
 from experiments.protocol.protocol import Protocol
 from experiments.protocol.protocol_file import DEFAULT, load_protocol
 from experiments.session.setup import set_up
@@ -49,6 +50,8 @@ def plan_check(
         document["display"]["photodiode"] = "left"
     document["streams"] |= {"gyro": "", "vehicle": "", "publish": ""}
     document["alerts"] |= {"kinds": ["tone", "visual"], "tone_s": _TONE_S, "follow": "", "trigger": "detector"}
+    for key in KEYS_OF_FORMAT_3:  # the check has no sham alerts, and none of the lab's own kinds
+        document["alerts"].pop(key, None)
     if out is None:
         out = delays_path().with_name("delay-checks") / f"{datetime.now():%Y-%m-%d_%H%M%S}.xdf"
     plan = Plan(set_up(Protocol.model_validate(document), "test", random_seed(), out, minutes=minutes))

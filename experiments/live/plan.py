@@ -9,10 +9,13 @@ from acquisition.live.network import Network, check_address
 from acquisition.live.source import Request
 from acquisition.live.transports import source_for
 from acquisition.streams import EEG, GYRO, VEHICLE
+from experiments.events import markers
 from experiments.live.console.access import ConsoleAddress
 from experiments.live.messages import Level
+from experiments.protocol.alerts import check_codes_differ
 from experiments.protocol.blocks.drive import DrivingBlock
 from experiments.protocol.protocol import Protocol
+from experiments.session.alert_sound import read_alert_sound
 from experiments.session.position import ProtocolPosition
 from experiments.session.setup import Setup
 
@@ -44,7 +47,7 @@ class Plan:
     box_optional: bool = False
 
     def check(self) -> None:
-        """Refuse addresses and blocks that cannot work, before anything is opened."""
+        """Refuse addresses, blocks and alerts that cannot work, before anything is opened."""
         streams = self.setup.protocol.streams
         for request in self.requests(()):
             source_for(request.address).check(request)
@@ -52,6 +55,10 @@ class Plan:
             _check_suits_external_vehicle(self.setup.protocol)
         if streams.publish:
             check_address(streams.publish)
+        _check_alert_codes(self.setup.protocol)
+        for rules in self.setup.protocol.alerts_in_conditions:
+            if "sound" in rules.kinds:
+                read_alert_sound(rules)  # a resumed session must find the sound with which it began
 
     def requests(self, simulators_streams: Sequence[str]) -> list[Request]:
         """List the streams to record, given the types of those that our simulator offers.
@@ -92,6 +99,12 @@ class Plan:
                 f"No channel of {address} is labelled as a gyro. Name them with --kind 9-11=gyro, "
                 "or label them with --rename 9=GyroX,10=GyroY,11=GyroZ."
             )
+
+
+def _check_alert_codes(protocol: Protocol) -> None:
+    if protocol.trigger_box.in_use and protocol.announces_kind:
+        others = {name: code for name, code in protocol.trigger_box.codes.items() if name != markers.ALERT}
+        check_codes_differ(protocol.alerts_in_conditions, others)
 
 
 def _check_suits_external_vehicle(protocol: Protocol) -> None:

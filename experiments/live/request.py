@@ -9,10 +9,10 @@ from acquisition.live.network import Network, use_network
 from experiments.live.console.access import find_address
 from experiments.live.plan import Plan, random_seed
 from experiments.session.position import ProtocolPosition
-from experiments.session.scheduled import default_protocol, resume_visit, set_up_visit
+from experiments.session.scheduled import default_protocol, resume_scheduled, set_up_scheduled
 from experiments.session.setup import Setup, Virtual
-from experiments.study.design.visit import Visit
 from experiments.study.folder import PROTOCOL
+from experiments.study.schedule.session_plan import SessionPlan
 from experiments.training.detector_choice import parse_settings
 
 
@@ -42,12 +42,12 @@ class SessionRequest:
     network: Network = "local"
 
 
-def plan_session(request: SessionRequest, warn: Callable[[str], None]) -> tuple[Plan, Visit]:
+def plan_session(request: SessionRequest, warn: Callable[[str], None]) -> tuple[Plan, SessionPlan]:
     """Check a request, and return the session's plan and its place in the study. Nothing is opened or written yet."""
     use_network(request.network)
     if request.resume:
         _check_can_resume(request)
-        setup, position, visit = resume_visit(
+        setup, position, visit = resume_scheduled(
             request.resume, request.out, request.subject, request.changes, request.detectors
         )
     else:
@@ -70,11 +70,11 @@ def _check_can_resume(request: SessionRequest) -> None:
         raise InputError("--resume keeps the session's condition and group. Leave those options out.")
 
 
-def _set_up_new(request: SessionRequest, warn: Callable[[str], None]) -> tuple[Setup, Visit]:
+def _set_up_new(request: SessionRequest, warn: Callable[[str], None]) -> tuple[Setup, SessionPlan]:
     if request.subject is None:
         raise InputError("Say who drives with --subject ID.")
     is_virtual = request.virtual or request.headset
-    return set_up_visit(
+    return set_up_scheduled(
         request.protocol or _default_protocol(warn),
         request.subject,
         random_seed() if request.seed is None else request.seed,

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from acquisition.files import cache_folder
-from experiments.study.design.doubts import Doubt
-from experiments.study.design.record import DESIGN
-from experiments.study.design.visit import Visit
+from experiments.study.schedule.allocation import DESIGN
+from experiments.study.schedule.questions import Question
+from experiments.study.schedule.session_plan import SessionPlan
 
 if TYPE_CHECKING:
     from experiments.live.plan import Plan
@@ -52,19 +52,19 @@ def announced(session: Running) -> Iterator[list[Running]]:
 
 
 @contextmanager
-def announced_visit(plan: Plan, visit: Visit) -> Iterator[list[Doubt]]:
+def announced_visit(plan: Plan, visit: SessionPlan) -> Iterator[list[Question]]:
     """Announce a planned session, and yield all that the operator must be asked before it begins."""
     out = plan.setup.out.resolve()
     folder = (visit.folder or out.parent).resolve()
     session = Running(visit.subject, str(out), str(folder), window=not plan.headless)
     with announced(session) as others:
-        doubts = _clashes(session, others, designed=DESIGN in visit.metadata)
+        questions = _clashes(session, others, designed=DESIGN in visit.metadata)
         is_driving = any(other.subject == session.subject and other.folder == session.folder for other in others)
-        for doubt in visit.doubts:
+        for question in visit.questions:
             # A session that is still being recorded looks like an interrupted one.
-            if not (is_driving and doubt.of_an_interruption):
-                doubts.append(doubt)
-        yield doubts
+            if not (is_driving and question.of_an_interruption):
+                questions.append(question)
+        yield questions
 
 
 def under_way() -> list[Running]:
@@ -83,9 +83,9 @@ def under_way() -> list[Running]:
     return sessions
 
 
-def _clashes(session: Running, others: list[Running], *, designed: bool) -> list[Doubt]:
+def _clashes(session: Running, others: list[Running], *, designed: bool) -> list[Question]:
     """Question a session that shares its folder with another, or whose window would cover another's."""
-    doubts = []
+    questions = []
     for other in others:
         same_folder = other.folder == session.folder
         covers_window = other.window and session.window
@@ -93,8 +93,8 @@ def _clashes(session: Running, others: list[Running], *, designed: bool) -> list
             text = f"A session of {other.subject} is being recorded on this computer, to {other.file}. "
             if covers_window:
                 text += "A second would cover the subject's window. "
-            doubts.append(Doubt(text + "Let it end first.", grave=same_folder and (covers_window or designed)))
-    return doubts
+            questions.append(Question(text + "Let it end first.", grave=same_folder and (covers_window or designed)))
+    return questions
 
 
 def _folder() -> Path:

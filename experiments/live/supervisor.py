@@ -372,6 +372,7 @@ class _Supervisor:
             requests=requests,
             overrides=streams.overrides,
             publish=streams.publish,
+            announces_kind=self._plan.setup.protocol.announces_kind,
             reports_health=self._plan.console is not None,
             taking_over=taking_over,
         )

@@ -1,6 +1,6 @@
 """The keys of a protocol. The manual's reference is generated from their descriptions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -9,7 +9,10 @@ from acquisition.channels.overrides import Overrides
 from acquisition.errors import InputError, explain, suggest
 from acquisition.live.udp.settings import UdpSettings
 from detectors import registry
-from experiments.protocol.blocks.drive import Driving
+from experiments.protocol.alerts import KEYS_OF_FORMAT_3
+from experiments.protocol.alerts import Alerts as Alerts
+from experiments.protocol.blocks.base import Block
+from experiments.protocol.blocks.drive import DriveBlock, Driving
 from experiments.protocol.blocks.registry import Blocks
 from experiments.protocol.detector_entry import DetectorEntry
 from experiments.protocol.section import ProtocolSection
@@ -20,6 +23,8 @@ FORMAT_VERSION = 3
 VOTE = "vote"
 _SMALLEST_SIDE = 120
 _LARGEST_SIDE = 16384
+_LEAST_MINUTES_BETWEEN_RATINGS = 0.1
+"""The least that a drive's `rating_every_minutes` takes."""
 
 
 class Display(ProtocolSection):
@@ -125,58 +130,6 @@ class Training(ProtocolSection):
         return name
 
 
-class Alerts(ProtocolSection):
-    """When the driver is alerted, and how.
-
-    The state `unknown` never triggers. A trigger outside a block with alerts, or more than 5 s old because the
-    detectors were held up, is recorded and does nothing.
-    """
-
-    kinds: tuple[Literal["tone", "visual", "rumble"], ...] = Field(
-        ("tone", "visual"), min_length=1, description="What an alert consists of."
-    )
-    trigger: Literal["detector", "drift"] = Field(
-        "detector",
-        description="What sets off an alert: a detector, or a drift or lane departure that has gone unanswered for "
-        "`unanswered_s`.",
-    )
-    follow: str = Field(
-        "",
-        description="The label of the detector that triggers, or `vote`: drowsy when more than half of all are. "
-        "Empty means the last one that is trained on the spot, or else the first.",
-    )
-    hold_s: float = Field(2.0, ge=0, description="An alarm begins after this many seconds in the state `drowsy`.")
-    release_s: float = Field(
-        10.0,
-        ge=0,
-        description="An alarm ends after this many seconds without `drowsy`. Until then, any `drowsy` decision may "
-        "trigger.",
-    )
-    refractory_s: float = Field(
-        60.0,
-        ge=0,
-        description="The least time between triggers, in seconds. One that comes while alerts are off, as in a pause "
-        "or a rating, does not count.",
-    )
-    unanswered_s: float = Field(
-        2.0, gt=0, description='With `trigger = "drift"`, how long a drift may go unanswered, in seconds.'
-    )
-    duration_s: float = Field(2.0, gt=0, le=30, description="How long the warning and the rumble last, in seconds.")
-    tone_hz: float = Field(1750.0, ge=50, le=16000, description="The tone's pitch, in Hz.")
-    tone_s: float = Field(0.5, ge=0.05, le=30, description="The tone's length, in seconds.")
-    tone_level: float = Field(
-        0.7, gt=0, le=1, description="The tone's amplitude, as a share of the sound card's full scale."
-    )
-    withheld_share: float = Field(
-        0.0,
-        ge=0,
-        le=1,
-        description="The share of triggers that stay silent as controls, and are marked `withheld`. It is exact within "
-        "each short run of triggers (four, for a half), in an order drawn from the seed.",
-    )
-    blind: bool = Field(False, description="Whether the console hides which alerts were withheld.")
-
-
 class VirtualState(ProtocolSection):
     """How a virtual participant arrives. A person's session takes no notice of it."""
 
@@ -236,13 +189,8 @@ class Protocol(ProtocolSection):
 
     def lasting(self, minutes: float) -> Protocol:
         """Return the protocol with every timed block stretched by one factor, so that they last so many minutes."""
-        blocks = []
-        for block in self.blocks:
-            if block.minutes:
-                blocks.append(block.model_copy(update={"minutes": block.minutes * minutes / self.minutes}))
-            else:
-                blocks.append(block)
-        return self.model_copy(update={"blocks": tuple(blocks)})
+        blocks = tuple(_stretched(block, minutes, self.minutes) for block in self.blocks)
+        return self.model_copy(update={"blocks": blocks})
 
     def overruled(self, changes: Mapping[str, Mapping[str, object]]) -> Protocol:
         """Return the protocol with other values, which are given by section and key. None leaves a value as it is."""
@@ -262,6 +210,29 @@ class Protocol(ProtocolSection):
             settings[condition] = self.overruled(changes)
         return settings
 
+    @property
+    def alerts_in_conditions(self) -> list[Alerts]:
+        """The rules for alerts that hold in some block."""
+        settings = self.in_conditions()
+        return [settings[condition].alerts for condition in dict.fromkeys(block.condition for block in self.blocks)]
+
+    @property
+    def announces_kind(self) -> bool:
+        """Whether trigger codes and published messages say which kind of alert was given."""
+        return any(rules.announces_kind for rules in self.alerts_in_conditions)
+
+    def with_alerts(self, change: Callable[[Alerts], Alerts]) -> Protocol:
+        """Return the protocol with `change` applied to its rules for alerts, and to those of each condition."""
+        common = change(self.alerts)
+        common_values = common.model_dump(mode="json")
+        by_condition = {}
+        for condition, changes in self.by_condition.items():
+            values = change(self.overruled(changes).alerts).model_dump(mode="json")
+            stated = changes.get("alerts", {})
+            own = {key: value for key, value in values.items() if key in stated or value != common_values[key]}
+            by_condition[condition] = changes | {"alerts": own} if own else changes
+        return self.model_copy(update={"alerts": common, "by_condition": by_condition})
+
     def to_document(self) -> dict[str, Any]:
         """Return the protocol as a session stores it: with defaults spelt out, in case one of them changes.
 
@@ -276,7 +247,21 @@ class Protocol(ProtocolSection):
             del document["training"]
         if self.trigger_box.commands == "bytes":
             del document["trigger_box"]["commands"]
+        for key in KEYS_OF_FORMAT_3:
+            if not document["alerts"][key]:
+                del document["alerts"][key]
         return document
+
+
+def _stretched(block: Block, new_total: float, old_total: float) -> Block:
+    """Return the block with its length, and the interval between its ratings, changed as the protocol's total is."""
+    if not block.minutes:
+        return block
+    changes = {"minutes": block.minutes * new_total / old_total}
+    if isinstance(block, DriveBlock) and block.rating_every_minutes:
+        every_minutes = block.rating_every_minutes * new_total / old_total
+        changes["rating_every_minutes"] = max(every_minutes, _LEAST_MINUTES_BETWEEN_RATINGS)
+    return block.model_copy(update=changes)
 
 
 def _with_detector(block: Any, detector: str) -> Any:

@@ -1,6 +1,8 @@
 """Reading a protocol, built in or from a file."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,10 @@ from pydantic import ValidationError
 
 from acquisition.errors import InputError, explain, suggest
 from acquisition.toml import read_toml
+from experiments.protocol.alerts import Alerts, check_alert_keys_are_used
 from experiments.protocol.blocks.base import Block
 from experiments.protocol.blocks.text import TrainBlock
-from experiments.protocol.design.design import Design
+from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.design.keys import Factors
 from experiments.protocol.protocol import FORMAT_VERSION, DetectorEntry, Protocol
 
@@ -48,9 +51,16 @@ def load_design(name_or_path: str) -> Design:
     _check_top_keys(path, document)
     factors = _take_factors(path, document)
     design = Design(str(path), factors, document, partial(_validated, path))
-    for cell in design.cells:
-        design.protocol(cell)
+    protocols = [design.protocol(cell) for cell in design.cells]
+    with design.blaming(Cell()):
+        check_alert_keys_are_used([rules for protocol in protocols for rules in protocol.alerts_in_conditions])
+    if any(protocol.announces_kind for protocol in protocols):  # so that codes mean the same in all its sessions
+        return replace(design, validate=partial(_announcing_kind, design.validate))
     return design
+
+
+def _announcing_kind(validate: Callable[[dict[str, Any]], Protocol], document: dict[str, Any]) -> Protocol:
+    return validate(document).overruled({"alerts": {"announce_kind": True}})
 
 
 def declares_a_design(path: Path) -> bool:
@@ -118,7 +128,13 @@ def _with_whole_paths(protocol: Protocol, folder: Path) -> Protocol:
     """The files that a protocol names lie in its folder, wherever it is run from."""
     detectors = tuple(_detector_in(folder, entry) for entry in protocol.detectors)
     blocks = tuple(_block_in(folder, block) for block in protocol.blocks)
+    protocol = protocol.with_alerts(partial(_alerts_in, folder))
     return protocol.model_copy(update={"detectors": detectors, "blocks": blocks})
+
+
+def _alerts_in(folder: Path, rules: Alerts) -> Alerts:
+    names = {"sound_file": rules.sound_file, "sham_yoked_to": rules.sham_yoked_to}
+    return rules.model_copy(update={key: str(folder / name) for key, name in names.items() if name})
 
 
 def _detector_in(folder: Path, entry: DetectorEntry) -> DetectorEntry:

@@ -54,7 +54,8 @@ class TriggerBoxSettings(ProtocolSection):
         description="Codes from 1 to 255 by marker, or 0 for one that is not sent. The usual ones are "
         + ", ".join(f"`{name}` {code}" for name, code in _USUAL_CODES.items())
         + ". `sync` is no marker, but is sent 3 to 7 s after the last code. If you give a usual code to another "
-        f"marker, its owner moves to the next free one from {_FIRST_SPARE_CODE}.",
+        f"marker, its owner moves to the next free one from {_FIRST_SPARE_CODE}. Where the kind of alert is announced, "
+        "`alerts.code` takes the place of the code for `alert`.",
     )
 
     @property

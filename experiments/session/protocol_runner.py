@@ -11,7 +11,7 @@ from experiments.protocol.blocks.drive import DriveBlock, DrivingBlock
 from experiments.protocol.blocks.rating import RatingBlock
 from experiments.protocol.protocol import Alerts, Protocol
 from experiments.session.position import ProtocolPosition
-from experiments.session.sham import is_withheld
+from experiments.session.sham import SHAM, alert_clock_at_start, is_withheld, sham_times
 from simulator.tasks import LaneDepartureTask, Readings, Task
 from simulator.vehicle import STEP_S, VehicleState
 
@@ -67,7 +67,7 @@ def seconds_left(blocks: list[Block], position: ProtocolPosition) -> float:
 class ProtocolRunner:
     """Runs a protocol's blocks, from `start` on. `time_s` counts every step, paused ones too.
 
-    What happens is put in `events` for the caller to take. An `alert` among them is yet to be shown.
+    What happens is put in `events` for the caller to take. An alert among them is yet to be shown.
     """
 
     def __init__(self, protocol: Protocol, seed: int, position: ProtocolPosition | None = None) -> None:
@@ -91,6 +91,8 @@ class ProtocolRunner:
         self._unheard_s: float | None = None
         self._drift_has_triggered = False
         self._last_drift_trigger_s = -math.inf
+        self._alert_clock_at_start_s = 0.0
+        self._coming_shams_s: list[float] = []
 
     @property
     def time_s(self) -> float:
@@ -125,7 +127,12 @@ class ProtocolRunner:
 
     @property
     def _alerting(self) -> bool:
-        return bool(self.driving and self.block and self.block.alerting)
+        """Whether a trigger would now become an alert."""
+        return bool(self.driving and self.block and self.block.alerting and not self._rules.is_sham)
+
+    def rules_of(self, alert: Event) -> Alerts:
+        """Return the rules under which an alert among `events` was made. Its block may have ended since."""
+        return self._settings[alert.details.get("condition", "")].alerts
 
     @property
     def activity(self) -> Activity | None:
@@ -162,6 +169,8 @@ class ProtocolRunner:
         if self._task is not None:
             self._drive(self._task, steering, within)
         activity.step(self.time_s)
+        if self._coming_shams_s:
+            self._give_due_sham(activity.elapsed_s)
         self._leave_if_done()
 
     def advance(self) -> None:
@@ -226,7 +235,7 @@ class ProtocolRunner:
         self._unheard_s = None
         withheld = is_withheld(self._triggers, self._rules.withheld_share, self._seed)
         self._triggers += 1
-        self.mark(markers.WITHHELD if withheld else markers.ALERT, source=source, trigger_s=trigger_s)
+        self._mark_alert(markers.WITHHELD if withheld else markers.ALERT, source, trigger_s)
 
     def take_unheard_trigger(self) -> float | None:
         """Once alerts are on, return the time of the last trigger, if that came too late or while they were off."""
@@ -237,12 +246,36 @@ class ProtocolRunner:
         return unheard_s
 
     def manual_alert(self, pressed_s: float) -> None:
-        self.mark(markers.ALERT, source="operator", trigger_s=pressed_s)
+        self._mark_alert(markers.ALERT, "operator", pressed_s)
 
     def mark(self, name: str, at_s: float | None = None, /, **details: Any) -> None:
         # A press or a frame may lie ahead of the last step, and what follows it must not seem to come before.
         self._marked_s = max(self._marked_s, self.time_s) if at_s is None else at_s
         self.events.append(Event(self._marked_s, name, details=details))
+
+    def _mark_alert(self, name: str, source: str, trigger_s: float, **details: Any) -> None:
+        details[markers.ALERT_KIND] = self._rules.kind_name
+        if "device" in self._rules.kinds:
+            details["duration_s"] = self._rules.duration_s
+        if self.block and self.block.condition:
+            details["condition"] = self.block.condition
+        self.mark(name, source=source, trigger_s=trigger_s, **details)
+
+    def _plan_shams(self, block: Block, elapsed_s: float) -> None:
+        """List the sham alerts that are still to come in a block, of which `elapsed_s` have been driven."""
+        self._coming_shams_s = []
+        if not (block.alerting and block.minutes and self._rules.is_sham):
+            return
+        start_s = alert_clock_at_start(self.blocks, self._index)
+        times_s = sham_times(self._rules, self._seed, block.condition, start_s + 60 * block.minutes + STEP_S)
+        # A time belongs to the step that is nearest to it, so one on the border of two blocks is given once.
+        past_s = start_s + elapsed_s + STEP_S / 2
+        self._alert_clock_at_start_s = start_s
+        self._coming_shams_s = [time_s for time_s in times_s if max(time_s, STEP_S) > past_s]
+
+    def _give_due_sham(self, elapsed_s: float) -> None:
+        if self._coming_shams_s[0] <= self._alert_clock_at_start_s + elapsed_s + STEP_S / 2:
+            self._mark_alert(markers.SHAM_ALERT, SHAM, self.time_s, planned_s=self._coming_shams_s.pop(0))
 
     def _mark_position(self, name: str, **details: Any) -> None:
         position = asdict(self.position)
@@ -270,6 +303,7 @@ class ProtocolRunner:
         self._mark_position(markers.BLOCK_START, **self._describe())
         if self._index == self.awaited_baseline:
             self.mark(markers.DETECTORS_START)
+        self._plan_shams(block, steps * STEP_S)
         if isinstance(block, DrivingBlock):
             self._task = block.make_task(self.settings.driving, seed, self.state.distance_m)
             self.state = self._task.state

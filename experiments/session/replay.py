@@ -15,9 +15,11 @@ from acquisition.streams import DECISIONS, DRIVE_TYPES, STATES, Decision, Event,
 from detectors.core.detector import Detector
 from detectors.core.model import Model
 from detectors.core.pipeline import Pipeline
-from experiments.events.markers import DETECTOR_FAILED, TRIGGER
-from experiments.protocol.protocol import VOTE, Alerts
+from experiments.events.markers import DETECTOR_FAILED, SHAM_ALERT, TRIGGER
+from experiments.protocol.protocol import VOTE, Alerts, Protocol
+from experiments.session.alert_policy import AlertPolicy
 from experiments.session.detection import DeployedModel, Detections, DetectorBank
+from experiments.session.sham import sham_times
 from experiments.training.detector_choice import (
     DetectorLike,
     ModelLike,
@@ -68,6 +70,22 @@ class Replay:
         if frame["uncertainty"].isna().all():
             del frame["uncertainty"]
         return frame.assign(synthetic=True) if self.synthetic else frame
+
+
+def alert_flags(session: Session, result: Replay) -> list[bool]:
+    """Return, for each decision, whether it triggers when alerts follow its model alone, under the session's rules."""
+    rules = _stored_rules(session)
+    triggering = set()
+    for label in result.models:
+        policy = AlertPolicy(rules.model_copy(update={"follow": label}), {label: -math.inf})
+        policy.recall(session.events, origin_s=0.0)
+        policy.add(result.decisions)
+        triggering |= {(label, trigger.onset_s) for trigger in policy.triggers(math.inf)}
+    return [(decision.detector, decision.time_s) in triggering for decision in result.decisions]
+
+
+def _stored_rules(session: Session) -> Alerts:
+    return Alerts.model_validate(session.metadata.get("protocol", {}).get("alerts", {}))
 
 
 def raise_failure(bank: DetectorBank) -> None:
@@ -149,7 +167,7 @@ def replay(
 
 def _alert_rules(session: Session, labels: Sequence[str], follow: str | None, *, as_recorded: bool) -> Alerts:
     """Alerts follow what was asked for, or else what they followed live if that runs, or else the first detector."""
-    rules = Alerts.model_validate(session.metadata.get("protocol", {}).get("alerts", {}))
+    rules = _stored_rules(session)
     choices = [*labels, VOTE]
     if follow and follow not in choices:
         raise InputError(f"Alerts are to follow {follow}, which does not run. Choose from: {', '.join(choices)}.")
@@ -227,8 +245,14 @@ class Verdict:
 
 
 def verify(session: Session, result: Replay) -> Verdict:
-    """Every recorded decision and trigger must come out again. The replay may go on where the recording was cut."""
+    """Every recorded decision, trigger and sham alert must come out again.
+
+    The replay may go on where the recording was cut.
+    """
     recorded = recorded_decisions(session)
+    shams = [event for event in session.events if event.name == SHAM_ALERT and "planned_s" in event.details]
+    if shams and not recorded:
+        return Verdict(0, 0, _sham_differences(session, shams))
     if not recorded:
         return Verdict(0, 0, [f"{session.path.name} holds no decisions: no detector ran when it was recorded."])
     last_decision_s = {decision.detector: decision.time_s for decision in recorded}
@@ -237,7 +261,21 @@ def verify(session: Session, result: Replay) -> Verdict:
         differences += _decision_differences(label, _of(label, recorded), _of(label, result.decisions))
     live_s = [event.onset_s for event in session.events if event.name == TRIGGER]
     differences += _trigger_differences(live_s, result.triggers, min(last_decision_s.values()))
+    if shams:
+        differences += _sham_differences(session, shams)
     return Verdict(len(recorded), len(live_s), differences)
+
+
+def _sham_differences(session: Session, shams: Sequence[Event]) -> list[str]:
+    """Name each sham alert that the stored protocol and seed do not give."""
+    settings = Protocol.model_validate(session.metadata["protocol"]).in_conditions()
+    differences = []
+    for sham in shams:
+        condition = sham.details.get("condition", "")
+        planned_s = sham.details["planned_s"]
+        if planned_s not in sham_times(settings[condition].alerts, session.metadata["seed"], condition, planned_s + 1):
+            differences.append(f"The sham alert at {sham.onset_s:.3f} s is not in the session's schedule.")
+    return differences
 
 
 def _of(label: str, decisions: Sequence[Decision]) -> list[Decision]:

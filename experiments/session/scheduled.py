@@ -67,7 +67,16 @@ def set_up_scheduled(
         length = minutes
         if minutes and longest:  # one factor for all, since their lengths may be what the conditions differ in
             length = minutes * (protocols[cell].minutes / longest)
-        setup = set_up(protocols[cell], plan.subject, session_seed, path, minutes=length, virtual=virtual, **options)
+        setup = set_up(
+            protocols[cell],
+            plan.subject,
+            session_seed,
+            path,
+            minutes=length,
+            virtual=virtual,
+            is_due=cell == plan.cell,
+            **options,
+        )
         check(setup)
         return setup
 

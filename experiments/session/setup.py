@@ -18,6 +18,7 @@ from detectors.registry import load_detector
 from experiments.protocol.blocks.base import LONGEST_MINUTES
 from experiments.protocol.blocks.text import TrainBlock
 from experiments.protocol.protocol import VOTE, Protocol
+from experiments.session.alert_files import prepare_alerts
 from experiments.session.detection import DeployedModel, DetectorBank, with_baseline
 from experiments.study.tables import FIRST_RUN_ID
 from experiments.training.detector_choice import (
@@ -145,8 +146,12 @@ def set_up(
     settings: SettingsByDetector | None = None,
     keep_artifacts: bool = False,
     baseline: str | None = None,
+    is_due: bool = True,
 ) -> Setup:
-    """Join a protocol with what the command line adds to it."""
+    """Join a protocol with what the command line adds to it.
+
+    A session that is not due is only being checked, so a file of the subject's own may still be missing.
+    """
     check_subject(subject)
     check_session_path(out)
     if seed < 0:
@@ -154,6 +159,7 @@ def set_up(
     if minutes is not None:
         protocol = _stretched(protocol, minutes)
     _check_training(protocol)
+    protocol = prepare_alerts(protocol, subject, is_due=is_due)
 
     names = list(dict.fromkeys([*detectors, *(entry.name for entry in protocol.detectors if entry.name)]))
     model_files = [entry.model for entry in protocol.detectors if entry.model]

@@ -116,7 +116,7 @@ class SimulatedDrive:
 
     def _pass_on_alerts(self) -> None:
         events = self.runner.events
-        if self.participant and any(event.name == markers.ALERT for event in events[self._events_seen :]):
+        if self.participant and any(event.name in markers.GIVEN_ALERTS for event in events[self._events_seen :]):
             self.participant.alert()
         self._events_seen = len(events)
 
@@ -130,8 +130,9 @@ class SimulatedDrive:
 
 
 def presented(event: Event, origin_s: float, shown_s: float) -> Event:
-    """Put an event on the session's clock. An alert, real or withheld, gets the moment at which it was shown."""
-    if event.name not in (markers.ALERT, markers.WITHHELD):
+    """Put an event on the session's clock. An alert, real, sham or withheld, gets the moment at which it was shown."""
+    if event.name not in markers.ALL_ALERTS:
         return replace(event, onset_s=origin_s + event.onset_s)
-    latency_s = round(shown_s - origin_s - event.details["trigger_s"], 6)
-    return Event(shown_s, event.name, details={"source": event.details["source"], "latency_s": latency_s})
+    details = dict(event.details)
+    details["latency_s"] = round(shown_s - origin_s - details.pop("trigger_s"), 6)
+    return Event(shown_s, event.name, details=details)

@@ -181,6 +181,14 @@ class Window:
         """Draw the warning over a drive that has been drawn."""
         self._view.draw_warning(self.picture)
 
+    def prepare_alert_text(self, text: str) -> None:
+        """Typeset an alert's text ahead of time, so that the frame which first shows it is not late."""
+        screens.alert_label(self.picture.get_size(), text)
+
+    def draw_alert_text(self, text: str) -> None:
+        """Draw an alert's text over a drive that has been drawn."""
+        screens.draw_alert_text(self.picture, text)
+
     def draw_countdown(self, seconds: int) -> None:
         """Draw a countdown over a drive that has been drawn."""
         screens.draw_countdown(self.picture, seconds)

@@ -28,7 +28,7 @@ def test_train_inspect_and_replay_give_what_the_contract_says(day_one, day_two, 
 
     wakelane("replay", day_two, "--model", tmp_path / "m", "--out", tmp_path / "d.csv")
     table = pd.read_csv(tmp_path / "d.csv")
-    assert list(table.columns) == ["time", "detector", "score", "state", "synthetic"]
+    assert list(table.columns) == ["time", "detector", "score", "state", "synthetic", "alert"]
     assert table["time"][:2].tolist() == [2.996, 4.996]
     assert (table["score"].isna() == (table["state"] == "unknown")).all()
     assert (table["state"] == "unknown").sum() == 44

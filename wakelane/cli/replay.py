@@ -22,7 +22,7 @@ def command(
     settings: options.Settings = None,
     baseline: options.Baseline = None,
     follow: options.Follow = None,
-    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the decisions to a new file.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write decisions and alerts to a new file.")] = None,
     keep_artifacts: options.KeepArtifacts = False,
     verify: Annotated[bool, Option("--verify", help="Exit with 1 unless the live decisions come out again.")] = False,
     show: Annotated[bool, Option("--show", help="Play the drive back in a window.")] = False,
@@ -32,6 +32,7 @@ def command(
     console_port: Annotated[int | None, Option(metavar="PORT", help="Left out, the first free from 8750.")] = None,
     blind: Annotated[bool | None, Option("--blind/--no-blind", help="Overrule the protocol, in the console.")] = None,
     speed: Annotated[float, Option(metavar="X", help="Times real time, when playing back.")] = 1.0,
+    start: Annotated[float, Option(metavar="SECONDS", help="Where --stream begins in the recording.")] = 0.0,
     network: options.Network = "local",
     *,
     how: How,
@@ -56,6 +57,7 @@ def command(
         console_port=console_port,
         blind=blind,
         speed=speed,
+        start_s=start,
         network=network,
     )
     console_address = prepare(request)
@@ -75,7 +77,7 @@ def _verify(session: Session, request: ReplayRequest) -> Replay:
 
     with terminal.progress() as progress:
         result, verdict = verify_session(session, request.models, request.detectors, progress)
-    _report(result, trigger_outcomes(session), request.out)
+    _report(session, result, trigger_outcomes(session), request.out)
     if verdict.differences:
         print("\n".join(["NOT reproduced.", *verdict.differences]))
         raise Exit(1)
@@ -88,11 +90,12 @@ def _run_detectors(session: Session, request: ReplayRequest, how: How) -> Replay
 
     with terminal.progress() as progress:
         result = run_detectors(session, request, how, progress)
-    _report(result, f"{len(result.triggers)} alert(s) triggered.", request.out)
+    _report(session, result, f"{len(result.triggers)} alert(s) triggered.", request.out)
     return result
 
 
-def _report(result: Replay, about_triggers: str, out: Path | None) -> None:
+def _report(session: Session, result: Replay, about_triggers: str, out: Path | None) -> None:
+    from experiments.session.replay import alert_flags
     from experiments.spreadsheets import write_table
 
     terminal.warn(result.warnings)
@@ -100,7 +103,7 @@ def _report(result: Replay, about_triggers: str, out: Path | None) -> None:
         _print_state_counts(result)
         print(f"{about_triggers} SYNTHETIC data." if result.synthetic else about_triggers)
     if out:
-        write_table(result.to_frame(), out)
+        write_table(result.to_frame().assign(alert=alert_flags(session, result)), out)
 
 
 def _print_state_counts(result: Replay) -> None:

@@ -9,7 +9,7 @@ from wakelane.cli import options, questions, terminal
 if TYPE_CHECKING:
     from experiments.live.plan import Plan
     from experiments.live.supervisor import LiveResult
-    from experiments.study.design.visit import Visit
+    from experiments.study.schedule.session_plan import SessionPlan
 
 _SOURCE = "NAME|tcp://HOST:PORT"
 _CALLED_OFF = "The session was called off before it began, and no file was made."
@@ -59,10 +59,10 @@ def command(
     settings: options.Settings = None,
     baseline: options.Baseline = None,
     follow: options.Follow = None,
-    alert: Annotated[str | None, Option(metavar="tone,visual,rumble", help="How to alert.")] = None,
+    alert: Annotated[str | None, Option(metavar="KIND,…", help="tone, visual, rumble, sound, text or device.")] = None,
     keep_artifacts: options.KeepArtifacts = False,
     minutes: options.Minutes = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Fixes the drift and the withheld alerts.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Fixes the drift, and withheld and sham alerts.")] = None,
     night: Annotated[bool | None, Option("--night/--day", help="Overrule the protocol.")] = None,
     full_screen: Annotated[bool | None, Option("--full-screen/--windowed", help="Overrule the protocol.")] = None,
     screen: options.Screen = None,
@@ -117,8 +117,8 @@ def command(
         network=network,
     )
     plan, visit = plan_session(request, warn=partial(terminal.tell, "warning"))
-    with announced_visit(plan, visit) as doubts:
-        if not questions.settle(doubts, ask=not headless, yes=yes):
+    with announced_visit(plan, visit) as open_questions:
+        if not questions.settle(open_questions, ask=not headless, yes=yes):
             terminal.tell("info", _CALLED_OFF)
             raise Exit(1)
         for note in visit.notes:
@@ -130,7 +130,7 @@ def command(
         _print_outcome(plan, _run_at_terminal(plan, visit))
 
 
-def _run_at_terminal(plan: Plan, visit: Visit) -> LiveResult:
+def _run_at_terminal(plan: Plan, visit: SessionPlan) -> LiveResult:
     from experiments.live.plan import Operator
     from experiments.live.supervisor import run_live
 

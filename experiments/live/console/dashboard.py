@@ -19,7 +19,7 @@ from experiments.live.console.eyelid_trace import EyelidTrace
 from experiments.live.console.traces import BANDS_HZ, TRACE_SETTINGS, Trace
 from experiments.live.console.vitals import Vitals
 from experiments.live.messages import Phase
-from experiments.study.design.record import BLOCK_NAMES, DETECTORS
+from experiments.study.schedule.allocation import BLOCK_NAMES, DETECTORS
 from simulator.road import DEPARTURE_DEVIATION, METRES_PER_UNIT
 
 SCORES_S = 300.0

@@ -37,6 +37,8 @@ def entry_for(event: Event, *, blind: bool) -> Entry | None:
     """Return the log's line for a marker, or None for one that the operator is not shown."""
     if event.name in (markers.ALERT, markers.WITHHELD):
         return _alert_entry(event, blind)
+    if event.name == markers.SHAM_ALERT and not blind:
+        return Entry(event.onset_s, "marker", "Sham alert")
     if event.name not in _WORDINGS:
         return None
     details = defaultdict(str, event.details)

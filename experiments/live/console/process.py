@@ -22,7 +22,7 @@ from experiments.live.plan import Plan
 from experiments.live.worker import Worker
 from experiments.session.protocol_runner import expand
 from experiments.session.replay import recorded_decisions
-from experiments.study.design.record import in_words, telltales
+from experiments.study.schedule.allocation import describe_allocation, hidden_from_operator
 
 type _Worker = Worker[m.Shutdown | m.OnFeed | m.SessionStatus]
 
@@ -46,9 +46,9 @@ def main(worker: _Worker, plan: Plan) -> None:
 
 def _page_header(plan: Plan) -> PageHeader:
     setup = plan.setup
-    title_parts = [part for part in (setup.protocol.name, in_words(setup.visit)) if part]
+    title_parts = [part for part in (setup.protocol.name, describe_allocation(setup.allocation)) if part]
     blind = setup.protocol.alerts.blind
-    return PageHeader(setup.subject, " · ".join(title_parts), blind, hidden=telltales(setup.visit))
+    return PageHeader(setup.subject, " · ".join(title_parts), blind, hidden=hidden_from_operator(setup.allocation))
 
 
 class _Console:

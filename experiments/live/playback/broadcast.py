@@ -1,5 +1,6 @@
 """Publishes a recording over LSL or ZeroMQ as if it were happening now."""
 
+import math
 import time
 import uuid
 from collections import Counter
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from acquisition.errors import InputError
 from acquisition.live.lsl import LslOutlet
 from acquisition.live.network import clock
 from acquisition.live.zeromq.sender import ZmqSender
@@ -25,17 +27,23 @@ _LINGER_S = 1.0
 """A listener needs a moment to open one stream after another, and at the end to fetch the last samples."""
 
 
-def broadcast(session: Session, address: str | None, speed: float, progress: Progress = silent) -> None:
-    """Send a session over ZeroMQ from an `address`, or over LSL without one.
+def broadcast(
+    session: Session, address: str | None, speed: float, progress: Progress = silent, *, start_s: float = 0.0
+) -> None:
+    """Send a session over ZeroMQ from an `address`, or over LSL without one, from `start_s` on.
 
     Stamps keep their spacing, so above speed 1 they run ahead of the clock.
     """
+    if start_s and not 0 < start_s < session.duration_s:
+        raise InputError(
+            f"--start must be from 0 to the recording's end at {session.duration_s:.1f} s, not {start_s:g}."
+        )
     streams = _streams_to_send(session)
     infos = [stream.info for stream in streams]
     sender = ZmqSender(address, infos) if address else _LslSender(infos)
     with closing(sender):
         _wait_for_listener(sender, progress)
-        for share_sent in _send(streams, sender, speed):
+        for share_sent in _send(streams, sender, speed, start_s):
             progress(f"Streaming {session.path.name}", share_sent)
         time.sleep(_LINGER_S)
 
@@ -48,10 +56,12 @@ def _wait_for_listener(sender: ZmqSender | _LslSender, progress: Progress) -> No
     time.sleep(_LINGER_S)
 
 
-def _send(streams: Sequence[Stream], sender: ZmqSender | _LslSender, speed: float) -> Iterator[float]:
+def _send(streams: Sequence[Stream], sender: ZmqSender | _LslSender, speed: float, start_s: float) -> Iterator[float]:
     """Send the samples as they fall due, and yield the share of the recording that has been sent."""
     cursors = {stream.info.name: _Cursor(stream) for stream in streams}
-    first_s = min(0.0, *(float(stream.times[0]) for stream in streams))
+    first_s = start_s or min(0.0, *(float(stream.times[0]) for stream in streams))
+    for cursor in cursors.values():
+        cursor.skip_before(first_s)
     end_s = max(float(stream.times[-1]) for stream in streams)
     started_s = clock()
     now_s = first_s
@@ -99,6 +109,10 @@ class _Cursor:
     def __init__(self, stream: Stream) -> None:
         self._blocks = stream.blocks()
         self._unsent: Chunk | None = next(self._blocks)
+
+    def skip_before(self, time_s: float) -> None:
+        for _ in self.until(math.nextafter(time_s, -math.inf)):
+            pass
 
     def until(self, time_s: float) -> Iterator[Chunk]:
         while self._unsent is not None:

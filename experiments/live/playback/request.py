@@ -12,7 +12,7 @@ from acquisition.live.network import Network, use_network
 from acquisition.progress import Progress
 from acquisition.readers.options import ReadOptions
 from acquisition.session import Session
-from experiments.events.markers import ALERT, TRIGGER, WITHHELD
+from experiments.events.markers import ALERT, SHAM_ALERT, TRIGGER, WITHHELD
 from experiments.live.console.access import ConsoleAddress, find_address
 from experiments.live.playback.playhead import FASTEST
 from experiments.session import replay
@@ -39,6 +39,7 @@ class ReplayRequest:
     console_port: int | None = None
     blind: bool | None = None
     speed: float = 1.0
+    start_s: float = 0.0
     network: Network = "local"
 
     @property
@@ -54,6 +55,8 @@ def prepare(request: ReplayRequest) -> ConsoleAddress | None:
         raise InputError(f"--speed must be above 0 and at most {FASTEST:g}, not {request.speed:g}.")
     if sum([request.show, request.stream, request.console]) > 1:
         raise InputError("Give only one of --show, --stream and --console.")
+    if request.start_s and not request.stream:
+        raise InputError("--start says where --stream begins. Add --stream, or leave --start out.")
     if request.verify and request.baseline is not None:
         raise InputError("--verify uses the baseline that the session holds. Leave --baseline out.")
     if request.out:
@@ -79,7 +82,10 @@ def trigger_outcomes(session: Session) -> str:
     unheard = counts[TRIGGER] - counts[ALERT] - counts[WITHHELD]
     if unheard > 0:
         outcomes.append(f"{unheard} too late or while alerts were off")
-    return f"{counts[TRIGGER]} trigger(s): {', '.join(outcomes)}."
+    sentence = f"{counts[TRIGGER]} trigger(s): {', '.join(outcomes)}."
+    if counts[SHAM_ALERT]:
+        sentence += f" {counts[SHAM_ALERT]} sham alert(s) were given, which no trigger set off."
+    return sentence
 
 
 def play_back(
@@ -106,4 +112,4 @@ def play_back(
         from experiments.live.playback.broadcast import broadcast
 
         with show_progress() as progress:
-            broadcast(session, request.publish, request.speed, progress)
+            broadcast(session, request.publish, request.speed, progress, start_s=request.start_s)

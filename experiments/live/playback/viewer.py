@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.session import Session
 from acquisition.streams import VEHICLE
-from experiments.events.markers import ALERT
+from experiments.events.markers import GIVEN_ALERTS
 from experiments.live.playback.playhead import Playhead
 from experiments.measures.derived.conditions import BlockConditions
 from experiments.session.replay import Replay, recorded_decisions
@@ -136,4 +136,4 @@ class _Viewer:
 def _alert_times(session: Session, result: Replay | None) -> list[float]:
     if result:
         return [trigger.onset_s for trigger in result.triggers]
-    return [event.onset_s for event in session.events if event.name == ALERT]
+    return [event.onset_s for event in session.events if event.name in GIVEN_ALERTS]

@@ -53,6 +53,7 @@ class RecorderJob:
     requests: Sequence[Request]
     overrides: Overrides = field(default_factory=Overrides)
     publish: str = ""
+    announces_kind: bool = False
     reports_health: bool = False
     taking_over: bool = False
 
@@ -293,7 +294,8 @@ class _Recorder:
 
     def _open_publisher(self) -> None:
         if self._job.publish and self._publisher is None:
-            self._publisher = Publisher(self._job.publish, self._router.signals[VEHICLE].info)
+            vehicle = self._router.signals[VEHICLE].info
+            self._publisher = Publisher(self._job.publish, vehicle, announces_kind=self._job.announces_kind)
 
     def _publish(self, chunks: Sequence[FeedChunk]) -> None:
         for feed_chunk in chunks:

@@ -13,11 +13,10 @@ _REPEAT_S = 0.5
 
 
 class ReplySchedule:
-    """Decides which replies are due. `alert_s` is how long an alert is to last."""
+    """Decides which replies are due."""
 
-    def __init__(self, runner: ProtocolRunner, alert_s: float) -> None:
+    def __init__(self, runner: ProtocolRunner) -> None:
         self._runner = runner
-        self._alert_ms = round(1000 * alert_s)
         self._last_state: Reply | None = None
         self._last_state_s = -math.inf
 
@@ -30,8 +29,9 @@ class ReplySchedule:
         state = Reply("state", _state(self._runner), block_number)
         replies = []
         for event in events:
-            if event.name == markers.ALERT:
-                replies.append(Reply("alert", state.state, block_number, self._alert_ms))
+            if event.name in markers.GIVEN_ALERTS:
+                duration_ms = round(1000 * self._runner.rules_of(event).duration_s)
+                replies.append(Reply("alert", state.state, block_number, duration_ms))
         if state != self._last_state or now_s - self._last_state_s >= _REPEAT_S:
             self._last_state = state
             self._last_state_s = now_s

@@ -31,7 +31,7 @@ from experiments.live.station.trigger_codes import CodeSender
 from experiments.live.worker import Worker
 from experiments.session.protocol_runner import seconds_left
 from experiments.session.simulated_drive import SimulatedDrive, presented
-from experiments.study.design.record import BLOCK_NAMES, telltales
+from experiments.study.schedule.allocation import BLOCK_NAMES, hidden_from_operator
 from simulator.vehicle import STEP_S
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ _SEND_EVERY_S = 0.04
 
 
 def main(worker: Worker[m.ToSimulator], plan: Plan) -> None:
+    _warn_of_unreached_device(worker, plan)
     if plan.headless:
         _warn_of_unseen_tests(worker, plan)
         _Simulator(worker, plan, None).run()
@@ -71,14 +72,27 @@ def _open_station(plan: Plan) -> SubjectStation:
     from experiments.live.station.subject_station import SubjectStation  # a headless session does without pygame
 
     alerts = plan.setup.protocol.alerts
+    has_shams = any(rules.is_sham for rules in plan.setup.protocol.alerts_in_conditions)
     virtual = plan.setup.virtual is not None
     return SubjectStation(
         plan.setup.protocol,
         virtual=virtual,
-        will_alert=bool(alerts.follow) or alerts.trigger == "drift",
+        will_alert=bool(alerts.follow) or alerts.trigger == "drift" or has_shams,
         sound_optional=plan.sound_optional or virtual,
         demo=plan.head_start_s > 0,
     )
+
+
+def _warn_of_unreached_device(worker: Worker[m.ToSimulator], plan: Plan) -> None:
+    protocol = plan.setup.protocol
+    has_device = any("device" in rules.kinds for rules in protocol.alerts_in_conditions)
+    codes_tell_kind = protocol.trigger_box.in_use and not protocol.alerts.blind
+    if has_device and not (protocol.streams.publish or codes_tell_kind or plan.setup.virtual):
+        worker.tell(
+            "warning",
+            "Alerts are to come from an outside device, but nothing tells it their kind. Give --publish, or a "
+            "--trigger-box in a session that is not blind.",
+        )
 
 
 def _warn_of_unseen_tests(worker: Worker[m.ToSimulator], plan: Plan) -> None:
@@ -105,11 +119,11 @@ class _Simulator:
         self._plan = plan
         self._station = station
         self._own_car = not protocol.streams.vehicle
-        self._hides_block_names = BLOCK_NAMES in telltales(plan.setup.visit)
+        self._hides_block_names = BLOCK_NAMES in hidden_from_operator(plan.setup.allocation)
 
         self._drive = SimulatedDrive(plan.setup, plan.position, unattended=plan.headless, own_car=self._own_car)
         self._runner = self._drive.runner
-        self._replies = None if self._own_car else ReplySchedule(self._runner, protocol.alerts.duration_s)
+        self._replies = None if self._own_car else ReplySchedule(self._runner)
         self._outlets = self._open_outlets()
 
         refresh_s = station.window.output.refresh_s if station else None
@@ -385,12 +399,13 @@ class _Simulator:
 
     def _alert_and_flip(self, station: SubjectStation, frame: _Frame, events: list[Event]) -> None:
         names = {event.name for event in events}
-        if markers.ALERT in names:
-            station.alert(self._now_s())
+        alerts = [event for event in events if event.name in markers.GIVEN_ALERTS]
+        if alerts:
+            station.alert(self._now_s(), self._runner.rules_of(alerts[-1]))
         if markers.WAKE_TONE in names:
             station.sound_wake_tone()
         station.draw_warning(self._runner, self._now_s())
-        has_stimulus = frame.shows_stimulus or markers.ALERT in names or not names.isdisjoint(DRIFTS)
+        has_stimulus = frame.shows_stimulus or bool(alerts) or not names.isdisjoint(DRIFTS)
         station.draw_photodiode_patch(frame.began_s, stimulus=has_stimulus)
         station.window.flip(self._listen)
 

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Iterator
 
-from experiments.live.station.sound import levels_of, tone_of
+from experiments.live.station.sound import levels_of, load_own_sound, tone_of
 from experiments.protocol.protocol import Protocol
+from experiments.session.alert_sound import read_alert_sound
 from simulator.display import CarSound, Levels, Speaker, Tone
 from simulator.display.sound.speaker import tone_burst
 from simulator.display.sound.synthesis import Samples, a_weighted_db
@@ -17,7 +18,7 @@ _SILENCE_AFTER_S = 1.0
 
 
 def play_levels(protocol: Protocol, seconds: float = 8.0) -> Iterator[str]:
-    """Yield a line that says what comes next, then play it for `seconds`. The tone, which is loudest, comes last."""
+    """Yield a line that says what comes next, then play it for `seconds`. Alerts, which are loudest, come last."""
     condition_names: dict[tuple[Levels, Tone], str] = {}  # conditions that sound alike are played once
     for name, condition in protocol.in_conditions().items():
         condition_names[levels_of(condition), tone_of(condition.alerts)] = name
@@ -27,8 +28,19 @@ def play_levels(protocol: Protocol, seconds: float = 8.0) -> Iterator[str]:
         for (levels, tone), name in condition_names.items():
             for line in _play_condition(speaker, car, levels, tone, seconds):
                 yield f"{name}: {line}" if name else line
+        yield from _play_own_sounds(speaker, protocol, seconds)
     finally:
         speaker.close()
+
+
+def _play_own_sounds(speaker: Speaker, protocol: Protocol, seconds: float) -> Iterator[str]:
+    with_sound = [rules for rules in protocol.alerts_in_conditions if "sound" in rules.kinds]
+    for rules in {(rules.sound_file, rules.tone_level): rules for rules in with_sound}.values():
+        sound = read_alert_sound(rules)
+        load_own_sound(speaker, rules)
+        yield f"The sound {rules.sound_file}, with its peak at {rules.tone_level:g} of full scale."
+        speaker.play(rules.sound_file, rules.tone_level)
+        time.sleep(len(sound.samples) / sound.rate_hz + seconds / 8)
 
 
 def _play_condition(speaker: Speaker, car: CarSound, levels: Levels, tone: Tone, seconds: float) -> Iterator[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from acquisition.errors import InputError
 from experiments.events import markers
 from experiments.protocol.protocol import Alerts, Protocol
+from experiments.session.alert_sound import read_alert_sound
 from experiments.session.protocol_runner import ProtocolRunner
 from simulator.display import CarSound, Levels, Speaker, Tone
 from simulator.road import DEPARTURE_DEVIATION
@@ -18,6 +19,13 @@ _STRIP_HYSTERESIS_UNITS = 0.5
 
 def tone_of(rules: Alerts) -> Tone:
     return Tone(rules.tone_hz, rules.tone_s, rules.tone_level)
+
+
+def load_own_sound(speaker: Speaker, rules: Alerts) -> None:
+    """Make the lab's own sound ready to be played, if the rules have one."""
+    if "sound" in rules.kinds:
+        sound = read_alert_sound(rules)
+        speaker.load(rules.sound_file, sound.samples, sound.rate_hz, rules.tone_level)
 
 
 def levels_of(settings: Protocol) -> Levels:
@@ -39,7 +47,7 @@ class _SoundUses:
     def of(cls, conditions: Sequence[Protocol]) -> _SoundUses:
         by_blocks = {block.sound for block in conditions[0].blocks} - {"unused"}
         return cls(
-            alert_tone=any("tone" in condition.alerts.kinds for condition in conditions),
+            alert_tone=any(condition.alerts.is_audible for condition in conditions),
             block_tone=bool(by_blocks),
             block_needs_tone="needed" in by_blocks,
             car_levels={levels_of(condition) for condition in conditions} - {Levels()},
@@ -86,12 +94,21 @@ class StationSound:
                 _refuse_if_sound_is_needed(uses, error, will_alert=will_alert)
             warn(_silence_warning(uses))
             return
+        for condition in conditions:
+            load_own_sound(self._speaker, condition.alerts)
         if uses.car_levels:
             self._car = CarSound(uses.car_levels)
 
     @property
     def audible(self) -> bool:
         return self._speaker is not None
+
+    def alert(self, rules: Alerts) -> None:
+        """Start what an alert has to be heard, if anything."""
+        if "tone" in rules.kinds:
+            self.beep(rules)
+        elif "sound" in rules.kinds and self._speaker:
+            self._speaker.play(rules.sound_file, rules.tone_level)
 
     def beep(self, rules: Alerts) -> None:
         if self._speaker:

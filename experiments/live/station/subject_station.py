@@ -14,7 +14,7 @@ from experiments.live.station.known_delays import delays_for
 from experiments.live.station.listener import Listener, TimedInput
 from experiments.live.station.sound import StationSound
 from experiments.live.station.window_guard import WindowGuard
-from experiments.protocol.protocol import Display, Protocol
+from experiments.protocol.protocol import Alerts, Display, Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner
 from simulator.display import Controls, Input, RatingPicker, Window, missing_glyphs
@@ -86,6 +86,7 @@ class SubjectStation:
         self._picker = RatingPicker()
         self._question: tuple[int, int] | None = None  # the block's index and the page's number
         self._countdown_ends_s: float | None = None
+        self._last_alert = protocol.alerts
         self._warning_ends_s = -math.inf
         self._flash_ends_s = -math.inf
         self._escape_pressed_s = -math.inf
@@ -100,7 +101,8 @@ class SubjectStation:
     def _check_fonts(self, protocol: Protocol, conditions: Sequence[Protocol]) -> None:
         blocks = [block.model_dump() for block in protocol.blocks]
         texts = [condition.texts.model_dump() for condition in conditions]
-        missing = missing_glyphs("".join(_strings_in([blocks, texts])))
+        alert_texts = [condition.alerts.text for condition in conditions]
+        missing = missing_glyphs("".join(_strings_in([blocks, texts, alert_texts])))
         if missing:
             self.warnings.append(
                 f"No installed font has {missing[:20]!r}, which the protocol shows. Install one that does."
@@ -273,14 +275,13 @@ class SubjectStation:
 
     # Alerts
 
-    def alert(self, now_s: float) -> None:
-        """Start the tone and the rumble now, and the warning with the next `draw_warning`."""
-        if "visual" in self._alerts.kinds:
-            self._warning_ends_s = now_s + self._alerts.duration_s
-        if "tone" in self._alerts.kinds:
-            self._sound.beep(self._alerts)
-        if "rumble" in self._alerts.kinds:
-            self._controls.rumble(self._alerts.duration_s)
+    def alert(self, now_s: float, rules: Alerts) -> None:
+        """Start the sound and the rumble now, and the warning and the text with the next `draw_warning`."""
+        self._last_alert = rules
+        self._warning_ends_s = now_s + rules.duration_s
+        self._sound.alert(rules)
+        if "rumble" in rules.kinds:
+            self._controls.rumble(rules.duration_s)
 
     def sound_wake_tone(self) -> None:
         """Sound the tone that ends a rest with closed eyes, or a trial that was slept through."""
@@ -295,6 +296,8 @@ class SubjectStation:
         texts = settings.texts
         self._alerts = settings.alerts
         self.window.set_night(settings.display.night)
+        if "text" in self._alerts.kinds:
+            self.window.prepare_alert_text(self._alerts.text)
         if runner.block is None:
             self.window.draw_text(texts.finished if runner.started else texts.waiting)
         elif self._countdown_ends_s is not None:
@@ -313,9 +316,13 @@ class SubjectStation:
             self.window.draw_no_road(texts.driving, caption=self._caption(runner))
 
     def draw_warning(self, runner: ProtocolRunner, now_s: float) -> None:
-        """Draw the warning over the drive, if an alert is under way."""
-        if runner.driving and now_s < self._warning_ends_s:
+        """Draw the warning and the text over the drive, if an alert that has them is under way."""
+        if not (runner.driving and now_s < self._warning_ends_s):
+            return
+        if "visual" in self._last_alert.kinds:
             self.window.draw_warning()
+        if "text" in self._last_alert.kinds:
+            self.window.draw_alert_text(self._last_alert.text)
 
     def draw_photodiode_patch(self, now_s: float, *, stimulus: bool) -> None:
         """Draw the patch, if the protocol has one. It lights up with the first frame of each `stimulus`."""

@@ -20,8 +20,6 @@ _SYNC_AFTER_S = (3.0, 7.0)
 _RESPONSE = "response_onset"
 _SAME_RESPONSE_S = 0.1
 """A response that the task marks this soon after its code was sent is the same response."""
-_SENT_WHEN_SHOWN = (markers.ALERT, markers.WITHHELD)
-"""These markers are stamped when their frame goes out, so their codes wait for that."""
 _THREAD_SWITCH_S = 0.0005
 """With Python's usual 5 ms between threads, the box's thread would send its codes late."""
 
@@ -40,8 +38,11 @@ class CodeSender:
         self._origin_s = origin_s
         self._warn = warn
         self._codes = dict(settings.codes)
+        self._kind_codes: dict[tuple[str, str], int] = {}  # by the marker's name and the kind of alert
         if protocol.alerts.blind:  # the amplifier's program shows the codes as they come
-            self._codes[markers.WITHHELD] = self._codes[markers.ALERT]
+            self._codes |= dict.fromkeys(markers.ALL_ALERTS, self._codes[markers.ALERT])
+        elif protocol.announces_kind:
+            self._kind_codes = _kind_codes(protocol)
         self._followed_events: list[Event] = []
         self._followed_count = 0
         self._response_sent_s = -math.inf
@@ -65,15 +66,16 @@ class CodeSender:
             self._followed_count = 0
         for event in runner.events[self._followed_count :]:
             is_sent = event.name == _RESPONSE and response_is_sent
-            if not is_sent and event.name not in _SENT_WHEN_SHOWN:
+            if not is_sent and event.name not in markers.ALL_ALERTS:
                 self._send(event.name, self._origin_s + event.onset_s)
         self._followed_count = len(runner.events)
 
     def shown(self, events: Iterable[Event]) -> None:
         """Send the codes that waited for a frame to go out. The `events` are on the session's clock."""
         for event in events:
-            if event.name in _SENT_WHEN_SHOWN:
-                self._send(event.name, event.onset_s)
+            if event.name in markers.ALL_ALERTS:
+                kind = event.details.get(markers.ALERT_KIND, "")
+                self._send(event.name, event.onset_s, self._kind_codes.get((event.name, kind)))
 
     def take_events(self) -> list[Event]:
         """Return the box's markers, on the session's clock, and warn if it was lost or found."""
@@ -92,13 +94,23 @@ class CodeSender:
     def close(self) -> None:
         self._box.close()
 
-    def _send(self, name: str, stamp_s: float) -> None:
-        code = self._codes.get(name)
+    def _send(self, name: str, stamp_s: float, kind_code: int | None = None) -> None:
+        code = kind_code or self._codes.get(name)
         if code:
             self._box.send(code, "" if name == SYNC else name, stamp_s - _clock_offset_s())
         if code or name in (SYNC, markers.BLOCK_START):
             # Not from the session's seed: two sessions that share one must not fit each other's files.
             self._next_sync_s = clock() + SystemRandom().uniform(*_SYNC_AFTER_S)
+
+
+def _kind_codes(protocol: Protocol) -> dict[tuple[str, str], int]:
+    # The operator can give an alert outside any condition's blocks, so the common rules have a code too.
+    codes = {}
+    for rules in (protocol.alerts, *protocol.alerts_in_conditions):
+        codes[markers.ALERT, rules.kind_name] = rules.kind_code
+        if rules.is_sham:
+            codes[markers.SHAM_ALERT, rules.kind_name] = rules.sham_kind_code
+    return codes
 
 
 def _clock_offset_s() -> float:

@@ -68,11 +68,23 @@ class Speaker:
                 "Connect speakers or headphones, or use alerts without a tone."
             ) from error
         self._sounds = {tone: to_sound(tone_burst(mixer_rate_hz(), tone)) for tone in tones}
+        self._recordings: dict[tuple[str, float], pygame.mixer.Sound] = {}
 
     def beep(self, tone: Tone = USUAL_TONE) -> None:
         """Start a tone, and return at once."""
         # One channel: two overlapping bursts would add up to an unplanned loudness.
         pygame.mixer.Channel(0).play(self._sounds[tone])
+
+    def load(self, name: str, samples: Samples, rate_hz: int, level: float) -> None:
+        """Make mono samples at any rate ready for `play`, with their peak at `level`, as a share of full scale."""
+        from scipy.signal import resample_poly
+
+        resampled = resample_poly(samples, mixer_rate_hz(), rate_hz)
+        self._recordings[name, level] = to_sound(resampled * level / np.abs(resampled).max())
+
+    def play(self, name: str, level: float) -> None:
+        """Start a sound that was loaded, in place of any tone, and return at once."""
+        pygame.mixer.Channel(0).play(self._recordings[name, level])
 
     def let_finish(self, longest_s: float) -> None:
         """Wait until the tone has ended, but no longer than `longest_s`."""

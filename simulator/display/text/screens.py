@@ -18,6 +18,8 @@ _COUNTER_BOX = (190, 60, 55)
 _TEXT_BOTTOM = 0.84
 _QUESTION_BOTTOM = rating.SCALE_TOP - 0.03
 """Where text must end above the footer, and a question above its scale, as shares of the height."""
+_ALERT_TEXT_HEIGHT = 0.185
+"""How far the lower edge of an alert's text is above the bottom, in `_unit`s. The bonnet is there."""
 
 Size = tuple[int, int]
 Colour = tuple[int, int, int]
@@ -97,6 +99,24 @@ def draw_countdown(surface: pygame.Surface, seconds: int) -> None:
     pygame.draw.aacircle(surface, BACKGROUND, (x, y), 0.1 * unit)
     digit = fit(str(seconds), 0.2 * unit, 0.2 * unit, 0.12 * unit)
     digit.draw(surface, x, y - digit.height / 2, ACCENT)
+
+
+def draw_alert_text(surface: pygame.Surface, text: str) -> None:
+    """Draw the text over the bonnet, so that the lane and the warning sign stay in view."""
+    size = surface.get_size()
+    label = alert_label(size, text)
+    surface.blit(label, label.get_rect(midbottom=(size[0] // 2, size[1] - _ALERT_TEXT_HEIGHT * _unit(size))))
+
+
+@lru_cache(maxsize=4)
+def alert_label(size: Size, text: str) -> pygame.Surface:
+    unit = _unit(size)
+    block = fit(text, 0.85 * size[0], 0.09 * unit, 0.06 * unit)
+    margin = round(0.01 * unit)
+    label = pygame.Surface((block.width + 6 * margin, block.height + 2 * margin), pygame.SRCALPHA, 32)
+    pygame.draw.rect(label, BACKGROUND, label.get_rect(), border_radius=2 * margin)
+    block.draw(label, label.get_width() / 2, margin, ACCENT)
+    return label
 
 
 def draw_caption(surface: pygame.Surface, caption: str) -> None:

@@ -16,6 +16,7 @@ from experiments.protocol.protocol import Protocol
 from experiments.session.position import ProtocolPosition
 from experiments.session.protocol_runner import ProtocolRunner
 from simulator.display import Input
+from tests.experiments.session.test_alert_kinds import horn
 from tests.simulator.display.conftest import isolated, plug_in, window  # noqa: F401
 from tests.support import noise_session
 
@@ -90,7 +91,7 @@ def test_unplugging_the_wheel_pauses_and_is_marked(plug_in, seat):  # noqa: F811
         wheel.move(0, position)
         frame()
     assert runner.state.steering > 0.3
-    station.alert(0.0)
+    station.alert(0.0, runner.settings.alerts)
     wheel.unplug()
     frame()
     stood_at_m = runner.state.distance_m
@@ -154,7 +155,7 @@ def test_with_another_simulators_car_there_is_a_warning_but_no_road_and_no_steer
 
     assert not station.act_on_input(runner, 0.01)
     assert colours() == 1
-    station.alert(0.0)
+    station.alert(0.0, runner.settings.alerts)
     assert colours() > 1
 
 
@@ -286,3 +287,22 @@ def test_a_trial_is_dropped_while_the_operator_types(seat, monkeypatch):
         runner.shown(runner.time_s)
     assert [name for name in names(runner) if "typing" in name] == ["operator_typing", "operator_typing_end"]
     assert find_pvt_trials(runner.events) == []
+
+
+def test_an_alert_shows_and_sounds_only_its_own_kinds(seat, tmp_path):
+    own = {"text": "Bitte Pause machen", "sound_file": str(horn(tmp_path / "horn.wav")), "tone_level": 0.5}
+    station, runner, _ = seat(DRIVE, streams={"vehicle": "Car"}, alerts={"kinds": ["sound", "text"], **own})
+
+    def shown(*kinds):
+        station.alert(0.0, runner.settings.alerts.model_copy(update={"kinds": kinds}))
+        station.draw(runner, 0.0)
+        station.draw_warning(runner, 0.0)
+        return pygame.surfarray.array3d(station.window.picture).tobytes()
+
+    nothing = shown("device")
+    assert len({nothing, shown("text"), shown("visual"), shown("text", "visual")}) == 4
+    assert pygame.mixer.Channel(0).get_sound() is None
+    assert shown("sound") == nothing
+    played = pygame.mixer.Channel(0).get_sound()
+    assert played.get_length() == pytest.approx(2.0, abs=0.001)
+    assert abs(pygame.sndarray.array(played)).max() == pytest.approx(0.5 * 32767, rel=0.01)

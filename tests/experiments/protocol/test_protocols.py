@@ -68,14 +68,11 @@ def test_a_stored_protocol_means_the_same_when_read_back(name):
 
 def test_a_new_studys_protocol_runs_every_block_in_order_with_its_detector_settings(tmp_path):
     path = start_study(tmp_path)
-    path.write_text(
-        path.read_text()
-        .replace("[alerts]", 'settings = {channels = "O1"}\n[alerts]')
-        .replace('minutes = 5\n\n[[blocks]]\nkind = "break"', 'minutes = 0.5\n\n[[blocks]]\nkind = "break"')
-    )
+    path.write_text(path.read_text().replace("[alerts]", 'settings = {channels = "O1"}\n[alerts]'))
     session = wakelane.read_session(simulated(tmp_path / "s.xdf", minutes=2.5, protocol=str(path)))
     kinds = [event.details["kind"] for event in session.events if event.name == "block_start"]
-    assert " ".join(kinds) == "instructions practice rating baseline drive rating drive rating break drive rating"
+    drive = ["drive", "rating"] * 4
+    assert kinds == ["instructions", "practice", "rating", "baseline", *drive, "break", *drive]
     assert all(1 <= e.details["value"] <= 9 for e in session.events if e.name == "sleepiness_rating")
     assert session.stream("Vehicle").column("driving").sum() == pytest.approx(100 * 60 * 2.4, abs=2)
     assert session.metadata["models"][0]["model"]["settings"]["channels"] == ["O1"]

@@ -45,7 +45,7 @@ def test_what_cannot_work_is_refused_before_anything_opens(sections, reason):
 def test_the_simulator_is_told_each_state_and_no_withheld_alert():
     blocks = [{"kind": "break"}, DRIVE, {"kind": "rating"}]
     drive = SimulatedDrive(setup_of(blocks=blocks, alerts={"withheld_share": 1}), unattended=True, own_car=False)
-    runner, cues = drive.runner, ReplySchedule(drive.runner, 2.0)
+    runner, cues = drive.runner, ReplySchedule(drive.runner)
     for act, expected in (
         (drive.step, [("state", "waiting")]),
         (runner.start, [("state", "screen")]),

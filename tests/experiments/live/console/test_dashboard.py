@@ -11,7 +11,7 @@ from acquisition.streams import BEATS, PPG, Decision, Event, StreamInfo
 from experiments.live.console.commands import Note, Press, Seek, Speed
 from experiments.live.console.dashboard import Dashboard, PageCursor, PageHeader
 from experiments.live.console.player import Player
-from experiments.study.design.record import BLOCK_NAMES, DETECTORS
+from experiments.study.schedule.allocation import BLOCK_NAMES, DETECTORS
 from tests.support import noise_session
 
 
