@@ -215,7 +215,6 @@ def check_alert_keys_are_used(conditions: Sequence[Alerts]) -> None:
 def check_codes_differ(conditions: Sequence[Alerts], marker_codes: dict[str, int]) -> None:
     """Refuse a trigger code that would mean two things. `marker_codes` are those of the other markers, by name."""
     meanings = {code: f"the marker {name}" for name, code in marker_codes.items()}
-    codes: dict[str, int] = {}
     for rules in conditions:
         uses = [(f"the alert {rules.kind_name}", rules.kind_code, "code")]
         if rules.is_sham:
@@ -226,5 +225,3 @@ def check_codes_differ(conditions: Sequence[Alerts], marker_codes: dict[str, int
                     f"The trigger code {code} would mean both {meanings[code]} and {meaning}. Choose another with "
                     f"alerts.{key}."
                 )
-            if codes.setdefault(meaning, code) != code:
-                raise InputError(f"The trigger codes {codes[meaning]} and {code} both mean {meaning}. Keep one.")

@@ -38,7 +38,7 @@ class CodeSender:
         self._origin_s = origin_s
         self._warn = warn
         self._codes = dict(settings.codes)
-        self._kind_codes: dict[tuple[str, str], int] = {}  # by the marker's name and the kind of alert
+        self._kind_codes: dict[tuple[str, str], int] = {}  # by the marker's name and its block's condition
         if protocol.alerts.blind:  # the amplifier's program shows the codes as they come
             self._codes |= dict.fromkeys(markers.ALL_ALERTS, self._codes[markers.ALERT])
         elif protocol.announces_kind:
@@ -74,8 +74,8 @@ class CodeSender:
         """Send the codes that waited for a frame to go out. The `events` are on the session's clock."""
         for event in events:
             if event.name in markers.ALL_ALERTS:
-                kind = event.details.get(markers.ALERT_KIND, "")
-                self._send(event.name, event.onset_s, self._kind_codes.get((event.name, kind)))
+                condition = event.details.get("condition", "")
+                self._send(event.name, event.onset_s, self._kind_codes.get((event.name, condition)))
 
     def take_events(self) -> list[Event]:
         """Return the box's markers, on the session's clock, and warn if it was lost or found."""
@@ -104,12 +104,10 @@ class CodeSender:
 
 
 def _kind_codes(protocol: Protocol) -> dict[tuple[str, str], int]:
-    # The operator can give an alert outside any condition's blocks, so the common rules have a code too.
     codes = {}
-    for rules in (protocol.alerts, *protocol.alerts_in_conditions):
-        codes[markers.ALERT, rules.kind_name] = rules.kind_code
-        if rules.is_sham:
-            codes[markers.SHAM_ALERT, rules.kind_name] = rules.sham_kind_code
+    for condition, settings in protocol.in_conditions().items():
+        codes[markers.ALERT, condition] = settings.alerts.kind_code
+        codes[markers.SHAM_ALERT, condition] = settings.alerts.sham_kind_code
     return codes
 
 

@@ -88,6 +88,15 @@ def test_the_amplifiers_screen_does_not_unblind_the_operator(sender, blind, expe
     assert [code for _, code in given] == expected
 
 
+@pytest.mark.parametrize(("blind", "expected"), [(False, [65, 40, 129, 7]), (True, [6, 6, 6, 6])])
+def test_each_condition_has_its_own_code_unless_the_session_is_blind(sender, blind, expected):
+    alerts = {"kinds": ["tone"], "announce_kind": True, "blind": blind}
+    own, _, given = sender(alerts=alerts, by_condition={"low": {"alerts": {"tone_hz": 200, "code": 40}}})
+    low = Event(0.0, "alert", details={"condition": "low"})
+    own.shown([Event(0.0, "alert"), low, Event(0.0, "sham_alert"), Event(0.0, "withheld")])
+    assert [code for _, code in given] == expected
+
+
 def test_a_labs_own_code_never_means_two_things_unasked():
     chosen = TriggerBoxSettings(codes={"alert": 1, "pause": 11}).codes
     sent = [code for code in chosen.values() if code]
