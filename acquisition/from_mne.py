@@ -7,8 +7,14 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition import cleaning
 from acquisition.channels.kinds import SCALP, columns_of, kinds_of
+from acquisition.cleaning import (
+    BAD_CHANNELS,
+    EEG_REPLACED,
+    GAP,
+    is_bad_stretch,
+    with_cleaning_warnings,
+)
 from acquisition.errors import InputError
 from acquisition.readers import ReadOptions, settle
 from acquisition.readers.formats.mne_formats import session_of_raw
@@ -50,15 +56,13 @@ def with_eeg_of(session: Session, raw: mne.io.BaseRaw) -> Session:
     scalp = take_columns(new_eeg, columns_of(new_eeg.info, SCALP), EEG)
     scalp = replace(scalp, info=replace(scalp.info, name=old_eeg.info.name, synthetic=old_eeg.info.synthetic))
     streams = [_on_session_clock(scalp, clock), *_all_but_scalp(session, old_eeg, scalp)]
-    events = [event for event in session.events if not cleaning.is_bad_stretch(event)]
+    events = [event for event in session.events if not is_bad_stretch(event)]
     for event in cleaned.events:
-        if cleaning.is_bad_stretch(event) and event.name != cleaning.GAP:
+        if is_bad_stretch(event) and event.name != GAP:
             events.append(clock.event(event))
     events.sort(key=lambda event: event.onset_s)
-    metadata = {**session.metadata, cleaning.EEG_REPLACED: True, cleaning.BAD_CHANNELS: list(raw.info["bads"])}
-    return cleaning.with_cleaning_warnings(
-        replace(session, streams=tuple(streams), events=tuple(events), metadata=metadata)
-    )
+    metadata = {**session.metadata, EEG_REPLACED: True, BAD_CHANNELS: list(raw.info["bads"])}
+    return with_cleaning_warnings(replace(session, streams=tuple(streams), events=tuple(events), metadata=metadata))
 
 
 def _require_raw(raw: object) -> None:

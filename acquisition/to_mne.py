@@ -6,10 +6,15 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition import cleaning
 from acquisition.channels.kinds import ELECTRODES, columns_of, kinds_of, pick
 from acquisition.channels.montage import standard_montage
 from acquisition.channels.units import is_counts, microvolts_per
+from acquisition.cleaning import (
+    CHANNELS,
+    GAP,
+    bad_channels,
+    is_bad_stretch,
+)
 from acquisition.errors import InputError
 from acquisition.session import Session, Stream
 from acquisition.streams import ECG, EEG, EOG, Event, Floats, StreamInfo
@@ -32,7 +37,7 @@ def to_mne(session: Session, *, eog_and_ecg: bool = False) -> mne.io.RawArray:
 
     info = _mne_info(eeg.info)
     info["description"] = _description(session, eeg)
-    info["bads"] = [label for label in cleaning.bad_channels(session) if label in eeg.info.channels]
+    info["bads"] = [label for label in bad_channels(session) if label in eeg.info.channels]
     raw = mne.io.RawArray(data, info, verbose="error")
     raw.set_annotations(_annotations(session, eeg, sample_numbers), emit_warning=False, verbose="error")
     return raw
@@ -116,13 +121,13 @@ def _annotations(session: Session, eeg: Stream, sample_numbers: NDArray[np.int64
         first_filled = sample_numbers[first_after - 1] + 1
         onsets_s.append(first_filled / rate_hz)
         durations_s.append((sample_numbers[first_after] - first_filled) / rate_hz)
-        names.append(cleaning.GAP)
+        names.append(GAP)
         channels.append([])
     return mne.Annotations(onsets_s, durations_s, names, ch_names=channels)
 
 
 def _channels_of(event: Event, eeg: Stream) -> list[str]:
     """Return the channels that a bad stretch is limited to. For MNE, none means all."""
-    if not cleaning.is_bad_stretch(event):
+    if not is_bad_stretch(event):
         return []
-    return [label for label in event.details.get(cleaning.CHANNELS, ()) if label in eeg.info.channels]
+    return [label for label in event.details.get(CHANNELS, ()) if label in eeg.info.channels]

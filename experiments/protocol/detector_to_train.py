@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from acquisition.errors import InputError
 from acquisition.session import Session
-from detectors import registry
+from detectors.registry import BUILT_IN
 
 
 def detector_to_train(sessions: Iterable[Session]) -> str | None:
@@ -20,6 +20,6 @@ def detector_to_train(sessions: Iterable[Session]) -> str | None:
     if not named_by:
         return None
     name, session = named_by.popitem()
-    if name not in registry.BUILT_IN:
+    if name not in BUILT_IN:
         raise InputError(f"The protocol of {session.path.name} names the unknown detector {name!r}. Give --detector.")
     return name

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from acquisition.channels.overrides import Overrides
 from acquisition.errors import InputError, explain, suggest
 from acquisition.live.udp.settings import UdpSettings
-from detectors import registry
+from detectors.registry import BUILT_IN
 from experiments.protocol.alerts import KEYS_OF_FORMAT_3
 from experiments.protocol.alerts import Alerts as Alerts
 from experiments.protocol.blocks.base import Block
@@ -125,8 +125,8 @@ class Training(ProtocolSection):
     @classmethod
     def _is_built_in(cls, name: str) -> str:
         """The name is read back from sessions, and a stranger's session must not be able to run a plug-in."""
-        if name and name not in registry.BUILT_IN:
-            raise ValueError(f"Name a built-in detector. {suggest(name, registry.BUILT_IN)}")
+        if name and name not in BUILT_IN:
+            raise ValueError(f"Name a built-in detector. {suggest(name, BUILT_IN)}")
         return name
 
 

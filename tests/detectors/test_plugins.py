@@ -71,7 +71,7 @@ def test_opening_a_model_or_session_never_runs_a_file(folder, tmp_path, monkeypa
         (tmp_path / "model.json").write_text(json.dumps(document | {"detector": name}))
         with pytest.raises(InputError, match=r"--detector FILE\.py:Class"):
             load_model(tmp_path / "model.json")
-    with pytest.raises(InputError, match=r"--detector FILE\.py:Class"):
+    with pytest.raises(InputError, match=r'detectors="FILE\.py:Class"'):
         wakelane.replay(folder / "watched.xdf")
     assert not (tmp_path / "ran").exists()
 

@@ -34,7 +34,8 @@ _COMMANDS_WITH_A_FUNCTION = re.compile(r"`wakelane (train|replay|evaluate|report
 # What follows a flag is either its value or the rest of the sentence. A value is quoted, or is a decimal mark, or holds
 # a digit, a capital or a sign that prose does not, or is one of the few plain words that options take.
 _PLAIN_WORDS = (
-    "adaptive all clock condition cross-session earlier-visits epochs lab leave-subject-out samples within-session"
+    "adaptive clock condition cross-session deviation earlier-visits epochs lab leave-subject-out observer perclos pvt "
+    "reaction-time samples sleepiness stages within-session"
 )
 _VALUE = rf"""
     "[^"]*" | '[^']*'

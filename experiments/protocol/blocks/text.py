@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
 
-from detectors import registry
+from detectors.registry import DEFAULT
 from experiments.protocol.blocks.base import READING_S, Activity, Block, Context, UntimedBlock
 from simulator.pages import Page, TextPage
 
@@ -42,7 +42,7 @@ class TrainBlock(UntimedBlock):
 
     text: str = Field("", description="What the subject reads meanwhile. Empty means `rest` under `[texts]`.")
     detector: str = Field(
-        registry.DEFAULT,
+        DEFAULT,
         description="The detector to train, or a plug-in as `FILE.py:Class`. Left out, it is the one under "
         "`[training]`, if there is one.",
     )

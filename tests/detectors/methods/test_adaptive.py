@@ -159,7 +159,7 @@ def test_a_few_alert_minutes_leave_the_cohorts_model_usable(cohort):
 
 def test_only_a_model_that_adapts_to_the_same_target_can_be_started_from(cohort):
     session = drive("D", 5)
-    with pytest.raises(wakelane.InputError, match="Give --target deviation"):
+    with pytest.raises(wakelane.InputError, match='Give target="deviation"'):
         wakelane.train(session, start=cohort, target="intervals:slow")
     with pytest.raises(wakelane.InputError, match="is of adaptive, not adaptive-fast"):
         wakelane.train(session, start=cohort, detector="adaptive-fast")

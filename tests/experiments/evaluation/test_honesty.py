@@ -86,7 +86,7 @@ def test_scores_and_alerts_are_those_of_a_replay(name, store):
     table = store.features(candidate, recordings[0], model.detector)
     scores, replayed = decide(model, table), replay(test, [DeployedModel(name, model)])
     np.testing.assert_allclose(scores, [decision.score for decision in replayed.decisions], atol=1e-9)
-    alerts_s = alert_times(table.times, scores, model.threshold, recordings[0].rules)
+    alerts_s = alert_times(table.times, scores, model.threshold, recordings[0].alert_rules)
     assert alerts_s.tolist() == [trigger.onset_s for trigger in replayed.triggers]
 
 
