@@ -74,11 +74,6 @@ class EyeClosure:
             shut[first : last + 1] = deep[first : last + 1]
         return cls(span, times, step_s, shut, times[firsts[long]], durations_s[long], tuple(warnings))
 
-    @classmethod
-    def of(cls, session: Session) -> EyeClosure | None:  # TRANSITIONAL: use find_eye_closure
-        closure = find_eye_closure(session)
-        return closure if isinstance(closure, EyeClosure) else None
-
 
 @dataclass(frozen=True)
 class NoEyeClosure:

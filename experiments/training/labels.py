@@ -132,9 +132,3 @@ def require_labels(session: Session, labels: list[Label], what: str) -> Labelled
     if names:
         remedy = f"It has {', '.join(names[:_MOST_NAMES_LISTED])}."
     raise InputError(f"{session.path.name} has no {what}. {remedy}")
-
-
-def driving_error(session: Session) -> LabelledIntervals:  # TRANSITIONAL: use Target("deviation").labels(session)
-    from experiments.training.targets import Target
-
-    return Target("deviation").labels(session)

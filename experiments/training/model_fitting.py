@@ -55,10 +55,6 @@ class TrainingData:
     held_out: Callable[[Floats], NDArray[np.bool_]] | None = None
 
 
-SessionIdentity = Provenance  # TRANSITIONAL: use Provenance
-TrainingSession = TrainingData  # TRANSITIONAL: use TrainingData
-
-
 def train(
     sessions: Sequence[Session],
     detector: Detector,

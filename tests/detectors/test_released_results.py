@@ -14,6 +14,7 @@ import pytest
 import wakelane
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG, EYELID, GYRO, VEHICLE, Event, StreamInfo
+from detectors.registry import find_detector
 
 SECONDS = 420
 CHANNELS = ("Fz", "Cz", "Pz", "O1", "O2", "ECG")
@@ -82,6 +83,12 @@ def results(detector, settings):
         figures += summary(wakelane.train(drive(3), start=model))
         figures += summary(wakelane.train(drive(0), detector=detector, settings=settings, target="intervals:slow"))
     return figures
+
+
+def test_the_released_settings_keep_their_names_and_defaults():
+    released = json.loads(Path(__file__).with_name("released_defaults.json").read_text("utf-8"))
+    for name, defaults in released.items():
+        assert find_detector(name)().settings.model_dump(mode="json", include=set(defaults)) == defaults
 
 
 @pytest.mark.parametrize("case", CASES)

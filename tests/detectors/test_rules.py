@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 
 from acquisition.streams import EEG, Chunk, StreamInfo
+from detectors.core.baseline_rows import BaselineRows
+from detectors.core.concealment import Concealer
 from detectors.core.detector import Detector
+from detectors.core.frames import FrameGrid
 from detectors.core.model import Model
 from detectors.core.pipeline import Pipeline
 from detectors.learning import svm
+from detectors.learning.discriminant import stepwise_wilks
 from detectors.learning.labelled import Fold, LabelledRows
 from detectors.learning.shrinkage import votes_by_merit
 from detectors.learning.thresholds import search_thresholds
@@ -104,3 +108,29 @@ def test_a_camera_without_a_rate_has_lost_the_eye_when_it_stops_sending(version,
     states = [decision.state for decision in pipeline.push("Eyelid", Chunk(times[sent], opening[sent]))]
     assert states[8] == "awake"
     assert (states[13] != "unknown") == tracked
+
+
+def test_a_frame_stands_in_for_two_and_a_half_frames_and_no_longer():
+    ticks = FrameGrid(10.0).push(Chunk(np.array([0.0, 0.13, 1.0]), np.zeros((3, 1))))
+    assert ticks.times == pytest.approx([0.05, 0.15, 0.25, 0.35])
+
+
+@pytest.mark.parametrize(("missed_before", "stand_ins"), [(0, 8), (1, 25), (25, 25), (26, 8)])
+def test_more_is_concealed_after_any_short_dropout(missed_before, stand_ins):
+    concealer = Concealer(100.0, mirrors=True)
+    concealer.note(10.0, np.ones((1, 100)), missed_before)
+    assert concealer.fill(np.full((1, 40), np.nan), np.arange(1, 41), last_real_s=11.0) == stand_ins
+
+
+def test_a_baseline_comes_back_from_its_record_with_its_unknown_values():
+    rows = np.array([[1.5, np.nan], [2.0, 3.0]])
+    record = BaselineRows("rested.xdf", ("Cz",), rows).to_record()
+    assert record["rows"] == [[1.5, None], [2.0, 3.0]]
+    np.testing.assert_array_equal(BaselineRows.from_record(record).rows, rows)
+
+
+def test_selection_takes_no_feature_that_is_noise_or_a_copy(random):
+    drowsy = np.arange(200) % 2 == 0
+    telling = drowsy + random.normal(0, 0.5, 200)
+    features = np.column_stack([random.normal(size=200), telling, 2 * telling])
+    assert stepwise_wilks(features, drowsy, most=3, f_enter=20, f_remove=0) == [1]

@@ -389,3 +389,18 @@ def test_live_eyelids_that_never_move_have_a_trace_and_no_perclos():
     live.push(Chunk(TIMES, np.full((len(TIMES), 1), 10.5)))
     assert (live.last_minute.values == 0).all()
     assert live.perclos_percent is None
+
+
+def test_a_session_without_eyelids_is_told_from_one_with_bad_ones():
+    assert not find_eye_closure(noise_session(1)).has_eyelids
+
+
+def test_the_span_runs_from_the_first_frame_to_the_end_of_the_last_whether_or_not_they_have_an_eye():
+    assert find_eye_closure(with_eyelids(np.where(TIMES < 5, np.nan, OPEN))).span == pytest.approx((0, 120), abs=1e-6)
+
+
+@pytest.mark.parametrize(("label", "wide", "end"), [("eyelid", 10.5, 0), ("eye_closure", 0.3, 1), ("closure", 3.5, 10)])
+@pytest.mark.parametrize(("share", "is_a_blink"), [(0.19, False), (0.21, True)])
+def test_a_dip_is_a_blink_from_a_fifth_of_the_way_to_the_scales_end(label, wide, end, share, is_a_blink):
+    values = wide + share * (end - wide) * (1 - SHUT_FOR_9_S)
+    assert isinstance(find_eye_closure(with_eyelids(values, labels=(label,))), NoEyeClosure) != is_a_blink

@@ -54,7 +54,7 @@ def test_an_observer_score_holds_forward_and_one_or_more_is_drowsy():
 
 def test_a_sleepiness_rating_covers_up_to_five_minutes_before_it():
     events = [Event(onset, "sleepiness_rating", details={"value": value}) for onset, value in ((100, 3), (500, 8))]
-    assert_allclose(values("sleepiness", events, [50, 150, 250, 550]), [3, NAN, 8, NAN])
+    assert_allclose(values("sleepiness", events, [50, 199.5, 200.5, 550]), [3, NAN, 8, NAN])
 
 
 def test_a_rating_off_its_scale_is_refused():
