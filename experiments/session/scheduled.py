@@ -109,10 +109,6 @@ def resume_scheduled(
     return setup, position, plan
 
 
-set_up_visit = set_up_scheduled  # TRANSITIONAL: use set_up_scheduled
-resume_visit = resume_scheduled  # TRANSITIONAL: use resume_scheduled
-
-
 def default_protocol() -> str:
     """Return this folder's protocol if it declares a design, and otherwise the default one."""
     path = Path(PROTOCOL)

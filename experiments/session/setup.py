@@ -71,10 +71,6 @@ class Setup:
     carried_over: Mapping[str, Any] | None = None
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    @property
-    def visit(self) -> Mapping[str, Any]:  # TRANSITIONAL: use allocation
-        return self.allocation
-
     def deployed_models(self) -> list[DeployedModel]:
         classes = [load_detector(spec) for spec in self.plugins]
         return [DeployedModel.from_record(record, classes) for record in self.models]

@@ -55,10 +55,6 @@ class SessionPlan:
     """The highest number among the subject's sessions so far, whether they count or not."""
 
     @property
-    def doubts(self) -> tuple[Question, ...]:  # TRANSITIONAL: use questions
-        return self.questions
-
-    @property
     def allocation(self) -> Allocation | None:
         return Allocation.of(self.metadata) if DESIGN in self.metadata else None
 

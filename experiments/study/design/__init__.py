@@ -1,1 +1,0 @@
-# TRANSITIONAL: use experiments.study.schedule

@@ -1,3 +1,0 @@
-from experiments.study.schedule.questions import Question  # TRANSITIONAL: use it
-
-Doubt = Question  # TRANSITIONAL: use Question

@@ -1,1 +1,0 @@
-from experiments.study.schedule.reservations import read_reservations  # noqa: F401  # TRANSITIONAL: use it
