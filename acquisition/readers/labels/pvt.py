@@ -33,18 +33,25 @@ TIMEOUT = "pvt_timeout"
 _SAYS_PVT = re.compile(r"(?i:(?<![a-z])p?pvt|psychomotor|vigilance)|PVT")
 
 # Headings, by their lower-case words. PsychoPy names a column after its component: `key_resp.rt`, `target.started`.
-# PC-PVT has `st` and `rt` for the moments of stimulus and response, and the flags `fs` and `nr`.
+# PC-PVT has `st` and `rt` for the moments of stimulus and response, and the flags `fs` and `nr`. Inquisit
+# has `shape.targetcircle.timestamp`. NASA's PVT+ has only the moment of each press, under `Elapsed Times`.
 _REACTION = re.compile(r"(\w+ )*rt ?(ms|s)?|(pvt )?(reaction|response|resp) ?(time|latency)( ?ms)?|reaction")
 _SUMMARY_OF_TRIALS = re.compile(r".*\b(mean|median|average|avg|sd|std|min|max|fastest|slowest|inverse|1)\b.*")
 _EARLY_PRESS = re.compile(r".*(dont ?resp|early|premature|too ?soon|false|anticip|\bisi\b|\bwait|\bfix).* rt")
-_STIMULUS_TIME = re.compile(r"(stim|stimulus|target|counter)( ?(onset|on|start|time|timestamp))+|abs ?time|st")
+_STIMULUS_TIME = re.compile(
+    r"(stim|stimulus|target|counter)( ?(onset|on|start|time|timestamp))+|abs ?time|st"
+    r"|\w+ (stim|target|counter)\w* timestamp"
+)
+_PRESS_TIME = re.compile(r"elapsed times|(press|keypress|response) timestamp")
 _WAIT = re.compile(r"isi|iti|rsi|delay|foreperiod|wait( ?time)?|inter ?stimulus ?interval")
 _OUTCOME = re.compile(r"(trial|response|resp|event) ?(type|code)|type|category|outcome|result|status|event|label")
 _PHASE = re.compile(r"block( ?(code|name|type))?|phase|condition|(trial )?type")
 _PRACTICE_FLAG = re.compile(r"(is )?practice|prac\w*( \w+)* thisn")
 
 # These are matched against headings of flags, and against the words in cells.
-_FALSE_START = re.compile(r"(is )?(false( ?(start|alarm))?s?|fs|premature|anticipat\w+|(too )?(early|soon|fast))")
+_FALSE_START = re.compile(
+    r"(is )?(false( ?(start|alarm))?s?|fs|premature|anticipat\w+|(too )?(early|soon|fast)|early ?response)"
+)
 _NO_RESPONSE = re.compile(r"(is )?(time ?out|timed out|no ?resp\w*|nr|miss(ed)?|omission|sleep ?attack)")
 _A_TRIAL = re.compile(r"(pvt )?(|stim\w*|target|trial|counter|lapse|hit|valid|pvt)")
 _PRACTICE = re.compile(r"practi[cs]e|training|habituation|warm ?up")
@@ -155,6 +162,8 @@ def _read_trials(
         reactions = since_stimulus
     reactions_s = _in_seconds(rows.table, reaction, reactions, warnings)
     onsets_s = _read_onsets_s(rows, onset, options, recording, warnings)
+    if onset in rows.table.find(_PRESS_TIME):
+        onsets_s = onsets_s - np.nan_to_num(reactions_s)
     trials = []
     for row in range(len(rows.lines)):
         trial = _trial(rows, row, reaction, reactions_s[row], onsets_s[row])
@@ -169,7 +178,7 @@ def _onset_column(table: Table, reaction: int) -> int | None:
     """Find the stimuli's times. PsychoPy counts a key's reaction time from the start of that key's component."""
     component = table.headings[reaction].key.rpartition(" ")[0]
     started = find_column(
-        table, re.escape(f"{component} started"), _STIMULUS_TIME, r"(stim|target|counter|resp)\w* started"
+        table, re.escape(f"{component} started"), _STIMULUS_TIME, r"(stim|target|counter|resp)\w* started", _PRESS_TIME
     )
     if started is not None:
         return started
@@ -240,7 +249,7 @@ def _read_onsets_s(
     onsets_s = np.full(len(rows.lines), np.nan)
     if onset is None:
         return onsets_s
-    timed = [row for row, cell in enumerate(rows.columns[onset]) if not MISSING.fullmatch(cell.strip())]
+    timed = [row for row, cell in enumerate(rows.columns[onset]) if _is_a_time(cell.strip())]
     if not timed:
         return onsets_s
     rows = take_rows(rows, timed)
@@ -254,11 +263,18 @@ def _read_onsets_s(
     return onsets_s
 
 
+def _is_a_time(cell: str) -> bool:
+    """Inquisit gives -1 as the time of a stimulus that never came."""
+    return cell != "-1" and not MISSING.fullmatch(cell)
+
+
 def _trial(rows: Batch, row: int, reaction: int, reaction_s: float, onset_s: float) -> _Trial:
     outcomes = _cells(rows, row, _OUTCOME)
     words = [_words(cell) for cell in (*outcomes, rows.columns[reaction][row])]
     word = outcomes[0] if outcomes and not MISSING.fullmatch(outcomes[0]) else ""
     outcome = _stated_outcome(rows, row, words) or _outcome_by_times(reaction_s, onset_s, word)
+    if reaction_s < 0 and _denies_false_start(rows, row):  # the test ended before this stimulus came
+        outcome = _Outcome.NO_TRIAL
     return _Trial(outcome, float(reaction_s), float(onset_s), word, _is_practice(rows, row))
 
 
@@ -266,6 +282,11 @@ def _is_practice(rows: Batch, row: int) -> bool:
     if _is_flagged(rows, row, _PRACTICE_FLAG):
         return True
     return any(_PRACTICE.search(_words(cell)) for cell in _cells(rows, row, _PHASE))
+
+
+def _denies_false_start(rows: Batch, row: int) -> bool:
+    flags = [cell.casefold() for cell in _cells(rows, row, _FALSE_START)]
+    return bool(flags) and all(flag in ("0", "0.0", "false", "no") for flag in flags)
 
 
 def _stated_outcome(rows: Batch, row: int, words: list[str]) -> _Outcome | None:

@@ -91,3 +91,23 @@ def test_another_task_with_reaction_times_is_no_vigilance_test(tmp_path):
 def test_reaction_times_that_no_person_has_are_refused(tmp_path):
     with pytest.raises(InputError, match="typically 275 s"):
         read(write(tmp_path / "pvt.csv", "onset,rt (s)\n4,300\n9,250\n"))
+
+
+WITH_OWN_TIMES = {
+    "nasa.csv": (
+        "---NASA PVT+ SINGLE TRIAL PVT DATA---\nTRIAL:,1\n---DATA---\nReaction Time(ms),Elapsed Times(sec)\n"
+        "400,4.4\n300,13.3\nFS,13.36\n600,17.6\n"
+    ),
+    "inquisit.iqdat": (
+        "stiminterval\tshape.targetcircle.timestamp\trt\tEarlyResponse\n"
+        "4000\t4000\t400\t0\n8000\t13000\t300\t0\n6000\t-1\t0\t1\n3000\t17000\t600\t0\n8000\t26000\t-7900\t0\n"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WITH_OWN_TIMES)
+def test_vigilance_tests_keep_their_own_times(tmp_path, name):
+    session = read(write(tmp_path / name, WITH_OWN_TIMES[name]))
+    names = [event.name for event in session.events]
+    assert [e.onset_s for e in session.events if e.name == "pvt_stimulus"] == pytest.approx([4, 13, 17])
+    assert (names.count("pvt_response"), names.count("pvt_false_start")) == (3, 1)
