@@ -10,6 +10,7 @@ import pandas as pd
 
 from acquisition.errors import InputError, some
 from experiments.measures.alert_effect import AlertEffect, alert_effects
+from experiments.measures.column_descriptions import describe_columns
 from experiments.measures.comparing.cautions import about_pooling
 from experiments.measures.comparing.contrasts import Comparison, compare, level_means
 from experiments.measures.comparing.levels import (
@@ -30,7 +31,7 @@ class Analysis:
     """`tables` are by the name of their CSV file.
 
     `warnings` bear on the results, and `remarks` on the recordings. `withheld` says where a measure's input could not
-    bear it, and is by the measure's key in `withheld_by_measure`.
+    bear it, and is by the measure's key in `withheld_by_measure`. `descriptions` says what the tables' columns are.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -39,6 +40,7 @@ class Analysis:
     warnings: list[str]
     remarks: list[str]
     withheld_by_measure: dict[str, list[str]]
+    descriptions: pd.DataFrame
 
     @property
     def withheld(self) -> list[str]:
@@ -63,7 +65,15 @@ def analyse(
         warnings = [*about_scales(tables), *about_pooling(tables)]
     if len(levels):
         frames["levels"] = levels.assign(synthetic=tables.synthetic)
-    return Analysis(frames, effects, comparison, [*warnings, *study.warnings], _remarks(tables), _withheld(tables))
+    return Analysis(
+        tables=frames,
+        effects=effects,
+        comparison=comparison,
+        warnings=[*warnings, *study.warnings],
+        remarks=_remarks(tables),
+        withheld_by_measure=_withheld(tables),
+        descriptions=describe_columns(frames, tables.factor_names),
+    )
 
 
 def _check_channels_exist(tables: Tables) -> None:

@@ -25,13 +25,15 @@ _NOT_REPEATED = (CONDITION, PROTOCOL, "synthetic")
 
 def pooled_tables(study: Study, tables: Tables, effects: Sequence[AlertEffect]) -> dict[str, pd.DataFrame]:
     """Every table that has rows. In its `synthetic` column, a pooled row is true if any session is."""
-    frames = {name: tables.frame(name) for name, rows in tables.rows.items() if rows}
+    frames = {name: tables.frame(name) for name, rows in tables.rows.items() if rows and name not in tables.joined}
     for name in {"sessions", "conditions", "compared"} & frames.keys():
         frames[name] = _with_factors(frames[name], tables)
+    for name, by_session in tables.joined.items():
+        frames[name] = _for_a_mixed_model(by_session, tables)
     frames["measures"] = _long_form(frames, tables)
     pooled = {
         "excluded": _excluded_rows(study),
-        "reaction_times": _reaction_time_rows(tables.frame("trials")),
+        "reaction_times": _reaction_time_rows(frames.get("trials", pd.DataFrame())),
         "oddities": _oddity_rows(tables.rows.get("oddities", [])),
         "alert_effect": [asdict(effect) | {"found": effect.found} for effect in effects],
     }
@@ -74,6 +76,17 @@ def _with_factors(frame: pd.DataFrame, tables: Tables) -> pd.DataFrame:
             added[name] = [tables.factors[session].get(factor) for session in frame["session"]]
     pieces = [frame.iloc[:, :_KEY_COLUMNS], pd.DataFrame(added, frame.index), frame.iloc[:, _KEY_COLUMNS:]]
     return pd.concat(pieces, axis="columns")
+
+
+def _for_a_mixed_model(by_session: Sequence[pd.DataFrame], tables: Tables) -> pd.DataFrame:
+    """All sessions' rows, with the study's own columns at the end. One whose name the table has gets a prefix."""
+    frame = pd.concat(by_session, ignore_index=True)
+    added = {}
+    for factor, name in _factor_columns(tables).items():
+        if factor != PERIOD:
+            levels = {session: factors.get(factor) for session, factors in tables.factors.items()}
+            added[f"study_{name}" if name in frame else name] = frame["session"].map(levels)
+    return pd.concat([frame, pd.DataFrame(added, frame.index)], axis="columns")
 
 
 def _long_form(frames: Mapping[str, pd.DataFrame], tables: Tables) -> pd.DataFrame:

@@ -15,12 +15,15 @@ from experiments.events import markers
 from experiments.events.periods import Period, Span, detail
 from experiments.measures.alert_effect import AlertCase
 from experiments.measures.compared_blocks import compared_rows, condition_rows
+from experiments.measures.comparing.levels import period_of
 from experiments.measures.definitions.alert_responses import responses_of
 from experiments.measures.derived.conditions import BlockConditions, alert_rule_by_condition
 from experiments.measures.derived.driving import stretches_of
 from experiments.measures.derived.spectrogram import spectrogram_of
 from experiments.measures.derived.timeline import clipped, counted_spans, is_within, periods_of, trials_of
 from experiments.measures.measure import InputProblem, Measure, Row, Scope
+from experiments.measures.modelling.epochs import epoch_rows
+from experiments.measures.modelling.joining import joined_frames
 from experiments.measures.options import DEFAULT_OPTIONS, MeasureOptions
 from experiments.measures.registry import MEASURES
 from experiments.measures.tables import ALERT_KIND, PROTOCOL, Tables
@@ -44,7 +47,9 @@ def measure_session(
     by_block = BlockConditions.find(session.events)
     if len(by_block.order) < 2 and CONDITION in factors:
         by_block = BlockConditions()  # so that a correction in sessions.tsv holds
-    rows = _measured_rows(session, options)
+    recorded_minutes = _recorded_minutes(session)
+    rows = _measured_rows(session, recorded_minutes, options)
+    rows["epochs"] = epoch_rows(session, recorded_minutes, options)
     rows["conditions"] = condition_rows(session, by_block, options)
     rows["compared"], compared_spans = compared_rows(session, by_block, options)
 
@@ -53,15 +58,25 @@ def measure_session(
     for table, unlabelled in rows.items():
         with_conditions = _with_conditions(table, unlabelled, by_block, factors.get(CONDITION, ""))
         labelled[table] = [{**keys, **row, "synthetic": session.synthetic} for row in with_conditions]
+    frames = joined_frames(session, labelled, by_block, period_of(factors), options)
+    joined = {table: [frame] for table, frame in frames.items()}
+    del labelled["epochs"]
+    cases = _alert_cases(session, keys["subject"], by_block, compared_spans, options)
+    return Tables(labelled, {keys["session"]: factors}, [keys | _setup_row(session)], cases, options, joined)
+
+
+def _alert_cases(
+    session: Session, subject: str, by_block: BlockConditions, compared_spans: Sequence[Span], options: MeasureOptions
+) -> list[AlertCase]:
     cases = []
     for response in responses_of(session, options.keep_artifacts, options.channels):
         onset_s = response.trigger.onset_s
         is_compared = options.blocks.is_whole_session or is_within(onset_s, compared_spans)
-        cases.append(AlertCase(keys["subject"], keys["session"], response, by_block.at(onset_s), is_compared))
-    return Tables(labelled, {keys["session"]: factors}, [keys | _setup_row(session)], cases, options)
+        cases.append(AlertCase(subject, session.path.stem, response, by_block.at(onset_s), is_compared))
+    return cases
 
 
-def _measured_rows(session: Session, options: MeasureOptions) -> dict[str, list[Row]]:
+def _measured_rows(session: Session, recorded_minutes: set[int], options: MeasureOptions) -> dict[str, list[Row]]:
     """The rows of the tables of the whole session, by the table's name."""
     whole: Row = {
         "file": str(session.path),
@@ -71,7 +86,7 @@ def _measured_rows(session: Session, options: MeasureOptions) -> dict[str, list[
     }
     blocks = [(period, _block_row(period)) for period in periods_of(session)]
     busy_minutes = _busy_minutes(session, options)
-    minutes: dict[int, Row] = {minute: {} for minute in sorted(busy_minutes | _recorded_minutes(session))}
+    minutes: dict[int, Row] = {minute: {} for minute in sorted(busy_minutes | recorded_minutes)}
     overall: Row = {}
     remarks = [_remark_row("", InputProblem(text, absent=True)) for text in session.warnings]
     further_tables: dict[str, list[Row]] = {}
@@ -164,6 +179,8 @@ def _condition_of(row: Row, by_block: BlockConditions, of_the_session: str) -> s
     if by_block.order and "onset_s" in row:
         # An answer or a rating ends its block, and so has the time at which the next begins.
         return by_block.at(row["onset_s"] - _JUST_BEFORE_S if "value" in row else row["onset_s"])
+    if by_block.order and "time_s" in row:
+        return by_block.at(row["time_s"])
     if by_block.order and "minute" in row:
         return by_block.at(60 * row["minute"] + 30)
     return of_the_session

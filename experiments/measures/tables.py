@@ -23,6 +23,9 @@ class Tables:
     `factors` has, for each session's name, the text by which it can be compared, such as its condition; `setups` has
     a row a session on how it was recorded; and `alert_cases` has what followed each trigger. `options` are those
     that the sessions were measured with.
+
+    `joined` has the long tables for a mixed model, as a DataFrame for each session, since rows would take far more
+    memory. Where `rows` has a table of the same name, that lacks the joined columns, and is not written.
     """
 
     rows: dict[str, list[Row]] = field(default_factory=dict)
@@ -30,18 +33,21 @@ class Tables:
     setups: list[Row] = field(default_factory=list)
     alert_cases: list[AlertCase] = field(default_factory=list)
     options: MeasureOptions = DEFAULT_OPTIONS
+    joined: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
     @classmethod
     def join(cls, parts: Sequence[Tables]) -> Tables:
         """The tables of sessions with different names, one under the other."""
-        joined = cls(options=parts[0].options if parts else DEFAULT_OPTIONS)
+        study = cls(options=parts[0].options if parts else DEFAULT_OPTIONS)
         for part in parts:
             for table, rows in part.rows.items():
-                joined.rows.setdefault(table, []).extend(rows)
-            joined.factors.update(part.factors)
-            joined.setups.extend(part.setups)
-            joined.alert_cases.extend(part.alert_cases)
-        return joined
+                study.rows.setdefault(table, []).extend(rows)
+            for table, frames in part.joined.items():
+                study.joined.setdefault(table, []).extend(frames)
+            study.factors.update(part.factors)
+            study.setups.extend(part.setups)
+            study.alert_cases.extend(part.alert_cases)
+        return study
 
     def named(self, name: str) -> Tables:
         """The tables of a single session, under another name."""
@@ -49,6 +55,7 @@ class Tables:
         return replace(
             self,
             rows={table: _renamed(rows, name) for table, rows in self.rows.items()},
+            joined={table: [frame.assign(session=name)] for table, (frame,) in self.joined.items()},
             factors={name: factors},
             setups=_renamed(self.setups, name),
             alert_cases=[replace(case, session=name) for case in self.alert_cases],

@@ -132,6 +132,8 @@ class Study:
         table : str
             The name of the report's CSV file: ``"sessions"``, ``"blocks"``, ``"minutes"``, ``"subjects"`` and so on.
             ``"measures"`` is the long table, with a row for each value, as statsmodels and R take it.
+            ``"trials"``, ``"pvt_trials"`` and ``"epochs"`` (of 30 s) have covariates for a mixed model, such as time on
+            task and the last rating. ``"columns"`` says what each column of those tables is.
 
         Returns
         -------
@@ -152,7 +154,7 @@ class Study:
         if self._analysis is None:
             self._analysis = analyse(*self._measured(self._usual_blocks()))
             warn(self._analysis.withheld, MeasureWarning)
-        tables = self._analysis.tables
+        tables = self._analysis.tables | {"columns": self._analysis.descriptions}
         if table not in tables:
             raise InputError(f"This study has no table {table!r}. It has {', '.join(sorted(tables))}.")
         return tables[table].copy()

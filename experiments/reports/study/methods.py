@@ -14,6 +14,7 @@ from experiments.measures.comparing.levels import Pairing, observe
 from experiments.measures.comparing.scales import in_milliseconds, lapse_limits_s
 from experiments.measures.definitions.answers import scales_by_item
 from experiments.measures.derived.spectrogram import BANDS_HZ, WINDOW_S
+from experiments.measures.measure import Row
 from experiments.measures.tables import ALERT_KIND, Tables
 from experiments.study.study import Study
 from experiments.study.tables import CONDITION, GROUP
@@ -59,6 +60,7 @@ def methods_paragraph(study: Study, tables: Tables, analysis: Analysis) -> str:
         *_variation_and_blinding(designs),
         *_blocks(tables),
         *_signals(tables),
+        *_models(tables),
         *_alerts(tables),
         *_behaviour(sessions),
         *_scales(tables),
@@ -151,6 +153,28 @@ def _signal(tables: Tables, kind: str, rates_hz: list[float]) -> str:
     if kind == "EEG":
         name += f" ({_range(setup['eeg_channels'] for setup in tables.setups if kind in setup['rates_hz'])} channels)"
     return f"{name} at {_range(rates_hz)} Hz{_in_some(len(rates_hz), tables)}"
+
+
+def _models(tables: Tables) -> Iterator[str]:
+    """A sentence for each detector and way of training it."""
+    rows_by_use: dict[tuple[str, str], list[Row]] = {}
+    for row in tables.rows.get("models", ()):
+        rows_by_use.setdefault((row["model"], _how_trained(row)), []).append(row)
+    for (model, how_trained), rows in rows_by_use.items():
+        thresholds = sorted(row["threshold"] for row in rows)
+        at = f"a threshold of {thresholds[0]:.3g}"
+        if thresholds[0] != thresholds[-1]:
+            at = f"thresholds from {thresholds[0]:.3g} to {thresholds[-1]:.3g}"
+        sessions = {row["session"] for row in rows}
+        yield f"The detector {model}, {how_trained}, ran at {at}{_in_some(len(sessions), tables)}."
+
+
+def _how_trained(model: Row) -> str:
+    if model["target"] is None:
+        return "without training"
+    if model["trained_on_subjects"] == model["subject"]:
+        return f"trained for {model['target']} on the subject’s own recordings"
+    return f"trained for {model['target']} on recordings that included other subjects’"
 
 
 def _alerts(tables: Tables) -> Iterator[str]:

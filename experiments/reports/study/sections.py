@@ -21,6 +21,7 @@ _QUALITY = ("gaps", "missing_s", "faulty_channels", "unusable_spectrum_percent")
 _FRAMES = ("frames", "late_frames", "late_frames_percent", "worst_frame_p99_ms")
 _ALERT_LATENCIES = ("alert_latency_median_ms", "alert_latency_max_ms")
 _DECISION_LATENCIES = ("decision_latency_median_ms", "decision_latency_max_ms")
+_MODELS = ("threshold", "target", "trained_on", "trained_on_subjects", "fingerprint")
 _STREAMS = ("type", "channels", "samples", "rate_hz", "true_rate_hz", "gaps", "missing_s", "longest_gap_s")
 
 
@@ -63,6 +64,7 @@ def _of_a_session(frames: Frames) -> Sections:
         "reactions": [*_reaction_tables(frames), table("By block", by_drive, ["block"], _shown("reactions", session))],
         "spectrum": [table("Band power", by_drive, ["block"], [f"{band}_db" for band in BANDS_HZ])],
         "alerts": [],
+        "models": [table("Models", frames.get("models"), ["model"], _MODELS)],
         "ratings": [
             table("Ratings", frames.get("ratings"), ["onset_s", "rater"], ["value"]),
             table("Notes", frames.get("notes"), ["onset_s"], ["text"]),
@@ -109,6 +111,7 @@ def _of_a_study(frames: Frames) -> Sections:
         "overview": _overview_tables(frames),
         "reactions": [*_reaction_tables(frames), table("By session", sessions, keys, _shown("reactions", sessions))],
         "alerts": [table("Alerts by session", sessions[sessions[alert_counts].any(axis=1)], keys, alert_counts)],
+        "models": [table("Models by session", frames.get("models"), [*keys, "model"], _MODELS)],
         "ratings": [*sections["ratings"], table("Notes", frames.get("notes"), ["session", "onset_s"], ["text"])],
         "quality": [
             table("By session", sessions, keys, ["protocol", "duration_min", "runs", *quality]),

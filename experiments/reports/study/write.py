@@ -1,16 +1,19 @@
 """From a study to a page, a folder of tables and a folder of figures."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from acquisition.files import write_text
 from acquisition.progress import Progress, silent
 from acquisition.runs import join_runs
 from acquisition.session import Session
 from experiments.measures.alert_effect import DRAWS
 from experiments.measures.analysis import Analysis, analyse
+from experiments.measures.column_descriptions import description_files
 from experiments.measures.comparing.request import NO_CONTRAST, ContrastRequest
 from experiments.measures.derived.timeline import pauses_of
 from experiments.measures.options import MeasureOptions
@@ -71,8 +74,7 @@ def write_report(
     methods = methods_paragraph(study, tables, analysis)
     destination = Destination(out)
     with destination.draft(refresh=refresh) as draft:
-        for name, frame in analysis.tables.items():
-            write_table(frame, draft.tables / f"{name}.csv")
+        _write_tables(draft.tables, analysis)
         figures = save_figures(draft.figures, tables, analysis, only_session)
         _write_page(draft, study, tables, analysis, only_session, figures, methods)
     left_out = [note for note in study.notes if note not in study.warnings]
@@ -105,6 +107,13 @@ def _measure(
         return study, measure_entry(entry, session, options), session
     study, tables = measure_study(catalogue, options, jobs=jobs, progress=progress)
     return study, tables, study.sessions[0].read() if len(study) == 1 else None
+
+
+def _write_tables(folder: Path, analysis: Analysis) -> None:
+    for name, frame in analysis.tables.items():
+        write_table(frame, folder / f"{name}.csv")
+    for name, description in description_files(analysis.descriptions).items():
+        write_text(folder / f"{name}.json", json.dumps(description, indent=2, ensure_ascii=False) + "\n")
 
 
 def _write_page(

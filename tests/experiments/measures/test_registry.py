@@ -62,7 +62,7 @@ def yawners(monkeypatch, tmp_path):
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_registered_measure_is_in_the_tables_and_on_the_page_with_no_other_edit(yawners, count, tmp_path):
     written = write_report(open_study(yawners[:count]), tmp_path / "report.html")
-    page, tables = written.page.read_text(), {path.stem: pd.read_csv(path) for path in written.tables.iterdir()}
+    page, tables = written.page.read_text(), {path.stem: pd.read_csv(path) for path in written.tables.glob("*.csv")}
     assert tables["sessions"].yawn_s.tolist() == tables["blocks"].yawn_s.dropna().tolist() == [12] * count
     assert tables["minutes"][["minute", "yawn_s"]].to_numpy().tolist() == [[0, 8], [6, 4]] * count
     assert len(tables["yawns"]) == 3 * count

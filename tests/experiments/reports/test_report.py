@@ -47,7 +47,7 @@ def short(tmp_path_factory):
 
 def report(folder, *paths):
     written = write_report(open_study(paths), folder / "report.html")
-    return written.page.read_text(), {path.stem: pd.read_csv(path) for path in written.tables.iterdir()}
+    return written.page.read_text(), {path.stem: pd.read_csv(path) for path in written.tables.glob("*.csv")}
 
 
 def test_a_sessions_page_stands_alone_marks_synthetic_data_and_keeps_text_plain(short, tmp_path):
@@ -56,7 +56,7 @@ def test_a_sessions_page_stands_alone_marks_synthetic_data_and_keeps_text_plain(
     write_session(replace(session, events=(*session.events, *added)), tmp_path / "noted.xdf")
     assert "SYNTHETIC" in wakelane("report", tmp_path / "noted.xdf", "--out", tmp_path / "report.html").stdout
     page = (tmp_path / "report.html").read_text()
-    tables = {path.stem: pd.read_csv(path) for path in (tmp_path / "report_tables").iterdir()}
+    tables = {path.stem: pd.read_csv(path) for path in (tmp_path / "report_tables").glob("*.csv")}
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert not re.search("<script|<b>|<i>", page)
     assert AWKWARD in html.unescape(page) and "@SUM(1) <script>" in html.unescape(page)

@@ -1,0 +1,1 @@
+"""Tables for a mixed model: a row for each trial and each epoch, with what was known as it began."""
