@@ -26,6 +26,7 @@ MEASURES = {
     "spindles": _from_file("alpha_spindles"),
     "blinks": _from_file("blinks"),
     "heart": _from_file("heart"),
+    "models": _from_file("models"),
     "delays": _from_file("delays"),
     "quality": _from_file("data_quality"),
 }

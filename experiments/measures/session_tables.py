@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pydantic import ValidationError
 
 from acquisition.channels.kinds import eeg_channels
 from acquisition.runs import end_of
@@ -17,7 +18,7 @@ from experiments.measures.alert_effect import AlertCase
 from experiments.measures.compared_blocks import compared_rows, condition_rows
 from experiments.measures.comparing.levels import period_of
 from experiments.measures.definitions.alert_responses import responses_of
-from experiments.measures.derived.conditions import BlockConditions, alert_rule_by_condition
+from experiments.measures.derived.conditions import BlockConditions, alert_rules_in_blocks
 from experiments.measures.derived.driving import stretches_of
 from experiments.measures.derived.spectrogram import spectrogram_of
 from experiments.measures.derived.timeline import clipped, counted_spans, is_within, periods_of, trials_of
@@ -27,6 +28,7 @@ from experiments.measures.modelling.joining import joined_frames
 from experiments.measures.options import DEFAULT_OPTIONS, MeasureOptions
 from experiments.measures.registry import MEASURES
 from experiments.measures.tables import ALERT_KIND, PROTOCOL, Tables
+from experiments.protocol.alerts import Alerts
 from experiments.study.tables import CONDITION
 
 _JUST_BEFORE_S = 1e-6
@@ -192,13 +194,22 @@ def _recorded_factors(metadata: Mapping[str, Any]) -> dict[str, str]:
     factors = {}
     if protocol.get("name"):
         factors[PROTOCOL] = str(protocol["name"])
-    kinds_in_blocks = list(alert_rule_by_condition(metadata, "kinds").values())
-    if not kinds_in_blocks:
-        kinds_in_blocks = [protocol.get("alerts", {}).get("kinds")]
-    descriptions = {" and ".join(sorted(kinds or ())) for kinds in kinds_in_blocks}
+    descriptions = {_kind_of_alert(rules) for rules in alert_rules_in_blocks(metadata)}
     if len(descriptions) == 1 and "" not in descriptions:
         factors[ALERT_KIND] = descriptions.pop()
     return factors
+
+
+def _kind_of_alert(stored_rules: Mapping[str, Any]) -> str:
+    """Such as "tone and visual", "seat" or "sham tone". It is empty if the recording does not say."""
+    if "kinds" not in stored_rules:
+        return ""
+    try:
+        rules = Alerts.model_validate(stored_rules)
+    except ValidationError:
+        return ""
+    name = " and ".join(sorted(rules.kind_name.split("+")))
+    return f"sham {name}" if rules.is_sham else name
 
 
 def _setup_row(session: Session) -> Row:

@@ -102,9 +102,10 @@ def about_missing_blocks(observations: Sequence[Observation], choice: BlockChoic
     return warnings
 
 
-def about_lost_measures(of_whole_sessions: pd.DataFrame, values: pd.DataFrame, choice: BlockChoice) -> list[str]:
-    """Which of the sessions' measures the chosen blocks do not have. Both tables have a column for each measure."""
-    lost = [name for name in of_whole_sessions.columns if name not in values.columns]
+def about_lost_measures(of_whole_sessions: pd.DataFrame, contrasts: pd.DataFrame, choice: BlockChoice) -> list[str]:
+    """Which of the sessions' measures the chosen blocks do not have. `of_whole_sessions` has a column a measure."""
+    compared = set(contrasts["measure"])
+    lost = [name for name in of_whole_sessions.columns if name not in compared]
     if not lost:
         return []
     where = "both before and in the compared blocks" if choice.change_from else "in the compared blocks"

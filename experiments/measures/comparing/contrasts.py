@@ -83,18 +83,28 @@ def compare(
     contrasts = contrast_table(values, pairings).assign(
         blocks=blocks, change_from=change_from or None, synthetic=tables.synthetic
     )
+    warnings = _warnings(tables, column, observations, pairings, contrasts)
+    return Comparison(column, levels, tuple(pairings), values, contrasts, tuple(warnings), choice, blocks, change_from)
 
+
+def _warnings(
+    tables: Tables,
+    column: str,
+    observations: Sequence[Observation],
+    pairings: Sequence[Pairing],
+    contrasts: pd.DataFrame,
+) -> list[str]:
     warnings = about_scales(tables)
     for pairing in pairings:
         warnings += cautions.about_order(column, pairing, observations)
     for pairing in pairings:
         warnings += cautions.about_subjects(pairing, contrasts)
     warnings += cautions.about_missing_levels(column, observations)
+    choice = tables.options.blocks
     if not choice.is_whole_session:
         warnings += cautions.about_missing_blocks(observations, choice)
-        warnings += cautions.about_lost_measures(subject_values(observe(tables, column)), values, choice)
-    warnings += cautions.about_pooling(tables, column)
-    return Comparison(column, levels, tuple(pairings), values, contrasts, tuple(warnings), choice, blocks, change_from)
+        warnings += cautions.about_lost_measures(subject_values(observe(tables, column)), contrasts, choice)
+    return warnings + cautions.about_pooling(tables, column)
 
 
 def _check_blocks_exist(tables: Tables, choice: BlockChoice) -> None:

@@ -10,7 +10,7 @@ from acquisition.session import Session
 from acquisition.streams import Floats
 from experiments.events.lane_trials import FASTEST_S, Trial
 from experiments.measures.definitions.lane_keeping import summarise
-from experiments.measures.derived.alert_triggers import Trigger, is_manual, triggers_of
+from experiments.measures.derived.alert_triggers import Trigger, is_manual, sham_onsets_s, triggers_of
 from experiments.measures.derived.caching import once_per_session
 from experiments.measures.derived.driving import DrivingStretch, stretches_of
 from experiments.measures.derived.lane_and_wheel import first_correction
@@ -39,6 +39,9 @@ class AlertCounts:
     )
     manual_alerts: int = column(
         "Manual alerts", "", "The alerts that the operator gave by hand. They are never compared.", OURS, count=True
+    )
+    sham_alerts: int = column(
+        "Sham alerts", "", "The alerts that came at set times, whatever the driver's state.", OURS, count=True
     )
 
 
@@ -105,7 +108,8 @@ def measure(session: Session, scope: Scope) -> Measured:
     manual_s = [event.onset_s for event in perceived_events(session) if is_manual(event)]
     responses = responses_of(session, scope.keep_artifacts, scope.channels)
     rows = [_trigger_row(response, manual_s) for response in responses]
-    return Measured(overall=[AlertCounts(len(triggers) - withheld, withheld, len(manual_s))], tables={"triggers": rows})
+    counts = AlertCounts(len(triggers) - withheld, withheld, len(manual_s), len(sham_onsets_s(session)))
+    return Measured(overall=[counts], tables={"triggers": rows})
 
 
 def check(session: Session, scope: Scope) -> list[InputProblem]:

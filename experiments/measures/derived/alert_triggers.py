@@ -55,6 +55,11 @@ def is_manual(event: Event) -> bool:
     return event.name == markers.ALERT and event.details.get("source") == "operator"
 
 
+def sham_onsets_s(session: Session) -> list[float]:
+    """When the sham alerts came. They follow no trigger."""
+    return [event.onset_s for event in perceived_events(session) if event.name == markers.SHAM_ALERT]
+
+
 @once_per_session
 def triggers_of(session: Session) -> list[Trigger]:
     triggers = []

@@ -62,12 +62,21 @@ def conditions_of_events(events: Sequence[Event]) -> list[str]:
 
 def alert_rule_by_condition(metadata: Mapping[str, Any], key: str) -> dict[str, Any]:
     """The value of a key of the protocol's `[alerts]` in each condition that one of its blocks names."""
+    return {condition: rules.get(key) for condition, rules in _alert_rules_by_condition(metadata).items()}
+
+
+def alert_rules_in_blocks(metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The protocol's `[alerts]` in each condition that one of its blocks names; or else as they hold throughout."""
+    by_condition = _alert_rules_by_condition(metadata)
+    return list(by_condition.values()) or [metadata.get("protocol", {}).get("alerts", {})]
+
+
+def _alert_rules_by_condition(metadata: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     protocol = metadata.get("protocol", {})
-    usual = protocol.get("alerts", {}).get(key)
-    values = {}
+    rules = {}
     for block in protocol.get("blocks", ()):
         condition = block.get(CONDITION)
         if condition:
             changes = protocol.get("by_condition", {}).get(condition, {})
-            values[condition] = changes.get("alerts", {}).get(key, usual)
-    return values
+            rules[condition] = protocol.get("alerts", {}) | changes.get("alerts", {})
+    return rules

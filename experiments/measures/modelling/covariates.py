@@ -10,7 +10,7 @@ from acquisition.session import Session
 from acquisition.streams import DECISIONS, EEG, Floats
 from experiments.events.periods import Span, find_ratings
 from experiments.measures.definitions.band_power import eeg_is_in_counts
-from experiments.measures.derived.alert_triggers import is_manual, triggers_of
+from experiments.measures.derived.alert_triggers import is_manual, sham_onsets_s, triggers_of
 from experiments.measures.derived.spectrogram import BANDS_HZ, WINDOW_S, spectrogram_of
 from experiments.measures.derived.timeline import clipped, counted_spans, is_driving, perceived_events, without_pauses
 from experiments.measures.measure import OURS, MeasureColumn
@@ -52,7 +52,7 @@ COVARIATES = {
     "since_alert_s": MeasureColumn(
         "Time since the last alert",
         "s",
-        "The time since the last alert that was given, also by the operator. It is empty before the first.",
+        "The time since the last alert that was given, be it real, sham or manual. It is empty before the first.",
         OURS,
     ),
     "since_withheld_s": MeasureColumn(
@@ -75,6 +75,7 @@ def covariates_at(session: Session, times_s: Floats, options: MeasureOptions) ->
     triggers = triggers_of(session)
     alerts_s = [trigger.onset_s for trigger in triggers if not trigger.withheld]
     alerts_s += [event.onset_s for event in perceived_events(session) if is_manual(event)]
+    alerts_s += sham_onsets_s(session)
     return {
         "time_on_task_min": _time_on_task_s(session, times_s) / 60,
         "clock_time_h": _clock_time_h(session, times_s),
@@ -88,7 +89,8 @@ def covariates_at(session: Session, times_s: Floats, options: MeasureOptions) ->
 
 def _latest(onsets_s: Floats, values: Floats, times_s: Floats) -> Floats:
     """For each time, the value of the last of the rising onsets that is not after it. NaN before the first."""
-    return np.append(np.nan, values)[np.searchsorted(onsets_s, times_s, side="right")]
+    begun = np.searchsorted(onsets_s, times_s, side="right")
+    return np.asarray(np.append(np.nan, values)[begun], float)
 
 
 def _time_since(onsets_s: Sequence[float], times_s: Floats) -> Floats:
@@ -113,7 +115,7 @@ def _clock_time_h(session: Session, times_s: Floats) -> Floats:
         in_run = times_s >= earlier_end_s
         hours[in_run] = _start_h(run) + (times_s[in_run] - zero_s) / 3600
         earlier_end_s = end_of(run)
-    return np.fmod(hours + 24, 24)  # a time just before the zero may fall before midnight
+    return np.asarray(np.fmod(hours + 24, 24), float)  # a time just before the zero may fall before midnight
 
 
 def _start_h(run: Session) -> float:

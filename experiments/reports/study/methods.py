@@ -62,6 +62,7 @@ def methods_paragraph(study: Study, tables: Tables, analysis: Analysis) -> str:
         *_signals(tables),
         *_models(tables),
         *_alerts(tables),
+        *_sham_alerts(sessions),
         *_behaviour(sessions),
         *_scales(tables),
         *_delays(sessions),
@@ -187,6 +188,15 @@ def _alerts(tables: Tables) -> Iterator[str]:
     withheld = sum(case.trigger.withheld for case in cases)
     controls = f", and withheld in {withheld} of them as a control" if withheld else ""
     yield f"Alerts{what} were triggered by {_listed(causes, 'or')} in {_count(len(cases), 'case')}{controls}."
+
+
+def _sham_alerts(sessions: pd.DataFrame) -> Iterator[str]:
+    counts = sessions["sham_alerts"]
+    if counts.any():
+        yield (
+            f"In {_count(int((counts > 0).sum()), 'session')}, {_count(int(counts.sum()), 'sham alert')} came at set "
+            "times, whatever the driver’s state."
+        )
 
 
 def _behaviour(sessions: pd.DataFrame) -> Iterator[str]:

@@ -187,7 +187,7 @@ def _about_alerts(analysis: Analysis) -> dict[str, object]:
     effects = analysis.effects
     kinds = dict.fromkeys(effect.trigger for effect in effects)
     return {
-        "alerts": {kind: int(sessions[f"{kind}_alerts"].sum()) for kind in ("real", "withheld", "manual")},
+        "alerts": {kind: int(sessions[f"{kind}_alerts"].sum()) for kind in ("real", "withheld", "manual", "sham")},
         "disturbed": 0 if triggers is None else int((triggers["manual_alerts"] > 0).sum()),
         "effects": list(zip(sections.effect_tables(effects), kinds, strict=True)),
         "found": list(dict.fromkeys(heading(effect.outcome) for effect in effects if effect.found)),

@@ -52,6 +52,7 @@ def session():
         Event(85, "alert", details={"source": "own"}),
         *trial(100),
         Event(105, "withheld", details={"source": "own"}),
+        Event(120, "sham_alert", details={"source": "sham"}),
         *trial(130),
         Event(140, "session_end"),
     )
@@ -74,7 +75,7 @@ def test_a_trial_is_joined_with_what_was_known_as_it_began(session):
         "time_on_task_min": [10 / 60, 75 / 60, 105 / 60],
         "clock_time_h": [24 - 40 / 3600, 40 / 3600, 70 / 3600],
         "last_rating": [NAN, 4, 4],
-        "since_alert_s": [NAN, 15, 45],
+        "since_alert_s": [NAN, 15, 10],
         "since_withheld_s": [NAN, NAN, 25],
         "score_own": [19, 89, NAN],
     }
@@ -107,6 +108,18 @@ def test_the_period_is_the_sessions_or_that_of_the_blocks_condition(session):
     assert epochs[["condition", "period"]].to_numpy().tolist() == [["b", 1], ["b", 1], ["a", 2], ["a", 2]]
 
 
+@pytest.mark.parametrize(
+    ("rules", "kind"),
+    [
+        ({"kinds": ["device", "tone"], "device": "seat"}, "seat and tone"),
+        ({"kinds": ["tone"], "sham_times_s": [5]}, "sham tone"),
+    ],
+)
+def test_a_device_and_a_sham_are_kinds_of_alert_of_their_own(session, rules, kind):
+    tables = measure_session(replace(session, metadata={"protocol": {"alerts": rules}}))
+    assert tables.factors["noise-0"]["alert_kind"] == kind
+
+
 @pytest.mark.slow
 def test_a_report_describes_every_column_and_says_which_models_ran(session, tmp_path):
     study = wakelane.read_study(session)
@@ -119,4 +132,5 @@ def test_a_report_describes_every_column_and_says_which_models_ran(session, tmp_
     (row,) = study.measures().itertuples()
     assert (row.model, row.model_threshold) == ("own trained on first.xdf; plain", 0.25)
     assert "own, trained for deviation on the subject’s own recordings, ran at a threshold of 0.25." in page
+    assert (row.real_alerts, row.sham_alerts) == (1, 1) and "1 sham alert came at set times" in page
     assert "plain, without training, ran at a threshold of 2." in page
