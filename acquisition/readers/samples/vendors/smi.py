@@ -28,7 +28,8 @@ def open_samples(file: TextFile, options: ReadOptions) -> Table:
 
 def _with_message(cells: list[str], width: int) -> list[str]:
     time, row_type = cells[:2]
-    if row_type != "MSG":
+    is_message = row_type == "MSG" or (row_type != "SMP" and len(cells) < width)
+    if not is_message:
         return [time, "", *cells[1:]]
     message = " ".join(cells[3:]).removeprefix("# Message:").replace('"', "").strip()
     return [time, message, *[""] * (width - 1)]
