@@ -16,6 +16,7 @@ from detectors.learning.labelled import Fold, LabelledRows
 from detectors.learning.shrinkage import votes_by_merit
 from detectors.learning.thresholds import search_thresholds
 from detectors.methods.eyes import Eyes
+from detectors.methods.lane_only import LaneOnly
 from detectors.methods.spectral_vote import SpectralVote
 from detectors.signal.stages import TrailingStatistic
 
@@ -134,3 +135,26 @@ def test_selection_takes_no_feature_that_is_noise_or_a_copy(random):
     telling = drowsy + random.normal(0, 0.5, 200)
     features = np.column_stack([random.normal(size=200), telling, 2 * telling])
     assert stepwise_wilks(features, drowsy, most=3, f_enter=20, f_remove=0) == [1]
+
+
+def test_the_kernel_is_a_gaussian_of_the_given_width():
+    assert svm.kernel(np.array([[0.0, 0.0]]), np.array([[3.0, 4.0]]), width=2.0).item() == pytest.approx(
+        np.exp(-25 / 8)
+    )
+
+
+def test_a_feature_enters_at_the_f_of_adding_it_to_a_regression(random):
+    drowsy = np.arange(30) % 2 == 0
+    features = drowsy[:, None] + random.normal(0, [0.3, 0.6], (30, 2))
+    design = np.column_stack([np.ones(30), features])
+    without, with_it = (np.linalg.lstsq(design[:, :columns], 1.0 * drowsy)[1].item() for columns in (2, 3))
+    partial_f = (without - with_it) / (with_it / 27)
+    assert stepwise_wilks(features, drowsy, most=2, f_enter=0.99 * partial_f, f_remove=0) == [0, 1]
+    assert stepwise_wilks(features, drowsy, most=2, f_enter=1.01 * partial_f, f_remove=0) == [0]
+
+
+@pytest.mark.parametrize(("least_share", "score"), [(0.5, 2.0), (1.0, 1.0)])
+def test_without_steering_the_lane_alone_is_scored_unless_the_model_needs_whole_windows(least_share, score):
+    both = {"centre": np.zeros(4), "weights": np.zeros(4), "intercept": np.array(1.0)}
+    lane = {"lane_centre": np.zeros(4), "lane_weights": np.zeros(4), "lane_intercept": np.array(2.0)}
+    assert LaneOnly(least_share=least_share).score(np.array([[1.0, 1.0, 0.0, 0.0]]), both | lane).item() == score
