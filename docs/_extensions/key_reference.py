@@ -16,7 +16,7 @@ from experiments.protocol.protocol import Protocol
 type Fields = dict[str, FieldInfo]
 
 BOUNDS = {"ge": "at least", "gt": "over", "le": "at most", "lt": "under"}
-COMMON_BLOCK_KEYS = ("kind", "name", "condition")
+COMMON_BLOCK_KEYS = ("kind", "name", "condition", "visits")
 # A design fills in `by_condition`, and a file may not hold it. The blocks have a section for each kind.
 NOT_LISTED = ("by_condition", "blocks")
 

@@ -1,23 +1,31 @@
 """What a recording holds, and what is wrong with it."""
 
 from collections import Counter
+from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from acquisition.channels.kinds import kinds_of
+from acquisition.errors import InputError
+from acquisition.nesting import load_json
 from acquisition.progress import Progress, silent
 from acquisition.readers import ReadOptions, read_described
 from acquisition.readers.drafting import description_as_json
 from acquisition.readers.finding import find_recordings
 from acquisition.session import Session, Stream
 from acquisition.streams import EEG
+from detectors.core.model import FORMAT, load_model
+from detectors.registry import BUILT_IN
 from experiments.measures.derived.faults import fault_shares
 from experiments.study.entry import StudyEntry
+from experiments.study.model_summary import summarise_model, summarise_records
 from experiments.study.study import open_study
 
 _WORTH_A_WARNING = 0.05
 """The share of a channel's time from which a fault is named."""
+_MODEL_HEAD_BYTES = 200
+"""A model's file names its format first, so this much of it tells it from any other JSON."""
 _WORDS = {
     "railed": "clipped (railed)",
     "missing": "NaN",
@@ -44,6 +52,7 @@ def describe(session: Session) -> dict[str, Any]:
         "protocol": session.metadata.get("protocol", {}).get("name"),
         "seed": session.metadata.get("seed"),
         "models": [record["label"] for record in session.metadata.get("models", [])],
+        "model_details": [asdict(model) for model in summarise_records(session.metadata.get("models", []))],
         "streams": [_describe_stream(session, stream) for stream in session.streams],
         "events": dict(Counter(event.name for event in session.events)),
         "warnings": [*session.warnings, *quality_warnings(session)],
@@ -66,6 +75,39 @@ def _describe_stream(session: Session, stream: Stream) -> dict[str, Any]:
         "gaps": gaps,
         "missing": sum(missing_s for _, missing_s in session.missing(stream)),
     }
+
+
+def is_model_file(path: Path) -> bool:
+    if path.suffix.casefold() != ".json" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return FORMAT.encode() in file.read(_MODEL_HEAD_BYTES)
+
+
+def describe_model_file(path: Path) -> dict[str, Any]:
+    """Return what `inspect --json` prints of a model's file. A plug-in's model is described without its code."""
+    try:
+        document = load_json(path.read_bytes())
+        if document["detector"] in BUILT_IN:
+            load_model(path)  # it refuses a damaged model, and says why
+        summary = summarise_model(str(document["detector"]), document)
+        return {
+            "file": str(path),
+            "format_version": document["format_version"],
+            "detector": summary.label,
+            "settings": dict(document["settings"]),
+            "threshold": summary.threshold,
+            "target": summary.target,
+            "sessions": summary.sessions,
+            "subjects": summary.subjects,
+            "synthetic": summary.synthetic,
+            "rate": float(document["training"]["rate_hz"]) if summary.sessions else None,
+            "digest": summary.digest,
+        }
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"Cannot use {path} as a model. It is damaged. Train it again.") from error
 
 
 def holds_several(path: Path, options: ReadOptions) -> bool:

@@ -16,15 +16,18 @@ from experiments.protocol.blocks.base import Block
 from experiments.protocol.blocks.text import TrainBlock
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.design.keys import Factors
-from experiments.protocol.protocol import FORMAT_VERSION, DetectorEntry, Protocol
+from experiments.protocol.design.visits import check_each_model_has_its_file
+from experiments.protocol.detector_entry import OWN_MODEL_FILE, DetectorEntry
+from experiments.protocol.protocol import FORMAT_VERSION, Protocol
 
 DEFAULT = "lane-keeping"
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("built_in").glob("*.toml"))}
 
 _TABLES_BY_CHANNEL = ("rename", "kind", "unit", "scale")
-_TABLES_BY_LEVEL = ("conditions", "groups")
+_TABLES_BY_LEVEL = ("conditions", "groups", "visits")
 _KEYS_WITH_CHOICES = (
     *("kind", "kinds", "task", "trigger", "controls", "form", "eyes", "scale", "virtual", "by", "order", "commands"),
+    "when",
 )
 _DESIGN_HEADING = re.compile(rb"^[^\w#\n]*(conditions|groups)\s*[.\]=]", re.IGNORECASE | re.MULTILINE)
 _LONGEST_PROTOCOL_BYTES = 2**20
@@ -51,8 +54,11 @@ def load_design(name_or_path: str) -> Design:
     _check_top_keys(path, document)
     factors = _take_factors(path, document)
     design = Design(str(path), factors, document, partial(_validated, path))
-    protocols = [design.protocol(cell) for cell in design.cells]
+    protocols = []
+    for cell in design.cells:
+        protocols += [design.protocol(cell, period) for period in design.periods(cell)]
     with design.blaming(Cell()):
+        check_each_model_has_its_file(protocols)
         check_alert_keys_are_used([rules for protocol in protocols for rules in protocol.alerts_in_conditions])
     if any(protocol.announces_kind for protocol in protocols):  # so that codes mean the same in all its sessions
         return replace(design, validate=partial(_announcing_kind, design.validate))
@@ -138,7 +144,10 @@ def _alerts_in(folder: Path, rules: Alerts) -> Alerts:
 
 
 def _detector_in(folder: Path, entry: DetectorEntry) -> DetectorEntry:
-    model = str(folder / entry.model) if entry.model else ""
+    file = entry.model
+    if entry.train_on and not file:
+        file = OWN_MODEL_FILE
+    model = str(folder / file) if file else ""
     return entry.model_copy(update={"name": _plugin_in(folder, entry.name), "model": model})
 
 

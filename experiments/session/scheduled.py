@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from acquisition.errors import InputError
 from experiments.protocol.design.design import Cell, Design
+from experiments.protocol.protocol import Protocol
 from experiments.protocol.protocol_file import DEFAULT, declares_a_design, load_design
+from experiments.session.model_questions import about_models
+from experiments.session.own_models import OwnModels, model_file, models_at_hand, models_for_session
 from experiments.session.position import ProtocolPosition
 from experiments.session.resume import has_begun, resume
 from experiments.session.setup import Setup, Virtual, check_subject, set_up
@@ -25,15 +28,29 @@ from experiments.study.folder import (
     refuse_used_name,
     study_folder,
 )
-from experiments.study.schedule.allocation import DESIGN, Allocation, describe_allocation
+from experiments.study.schedule.allocation import (
+    DESIGN,
+    DETECTORS,
+    Allocation,
+    describe_allocation,
+    hidden_from_operator,
+)
 from experiments.study.schedule.claims import Claim, claims_of_others, make_claim, planning_lock
+from experiments.study.schedule.questions import Question
 from experiments.study.schedule.session_plan import SessionPlan, plan_session
 from experiments.study.study import open_study
-from experiments.study.table_search import absolute
+from experiments.study.table_search import absolute, shown
 from experiments.study.tables import PERIOD, SESSIONS_TABLE
 
 Overrides = Mapping[str, Mapping[str, object]]
 """What the command line overrules, by section and key; None where it does not."""
+
+
+class _Occasion(NamedTuple):
+    """A cell in one period, which together decide a session's blocks. The period is None where it is not known."""
+
+    cell: Cell
+    period: int | None
 
 
 def set_up_scheduled(
@@ -60,28 +77,37 @@ def set_up_scheduled(
     check_keeps_the_contrast(changes or {}, design.varied)
     plan, path = _plan_and_claim(design, protocol, subject.strip(), out, virtual is not None, condition, group)
     session_seed = _default_seed(design, plan) if seed is None else seed
-    protocols = {cell: design.protocol(cell).overruled(changes or {}) for cell in [*design.cells, plan.cell]}
+    due = _Occasion(plan.cell, plan.metadata.get(PERIOD))
+    protocols = {one: design.protocol(*one).overruled(changes or {}) for one in [*_all_occasions(design), due]}
     longest = max(own.minutes for own in protocols.values())
+    own_models = _own_models(design, protocols[due], plan, keep_artifacts=options.get("keep_artifacts", False))
 
-    def set_up_cell(cell: Cell) -> Setup:
+    def set_up_one(occasion: _Occasion) -> Setup:
+        own_protocol = protocols[occasion]
         length = minutes
         if minutes and longest:  # one factor for all, since their lengths may be what the conditions differ in
-            length = minutes * (protocols[cell].minutes / longest)
+            length = minutes * (own_protocol.minutes / longest)
         setup = set_up(
-            protocols[cell],
+            own_protocol,
             plan.subject,
             session_seed,
             path,
             minutes=length,
             virtual=virtual,
-            is_due=cell == plan.cell,
+            is_due=occasion == due,
+            own_models=own_models if occasion == due else models_at_hand(own_protocol, plan.subject),
             **options,
         )
         check(setup)
         return setup
 
-    setups = _set_up_each(design, protocols, set_up_cell)
-    return replace(setups[plan.cell], allocation=plan.metadata), plan
+    setup = replace(_set_up_each(design, protocols, set_up_one)[due], allocation=plan.metadata)
+    return setup, replace(
+        plan,
+        notes=(*plan.notes, *_notes_on_own_models(own_models, plan)),
+        questions=(*plan.questions, *about_models(setup, plan), *map(Question, own_models.warnings)),
+        new_models=own_models.trained,
+    )
 
 
 def resume_scheduled(
@@ -157,15 +183,52 @@ def _plan_and_claim(
     return plan, path
 
 
-def _set_up_each(design: Design, cells: Iterable[Cell], set_up_cell: Callable[[Cell], Setup]) -> dict[Cell, Setup]:
-    """Set up every cell. A mistake is blamed on its group or condition, unless all have the same one."""
+def _all_occasions(design: Design) -> list[_Occasion]:
+    occasions = []
+    for cell in design.cells:
+        occasions += [_Occasion(cell, period) for period in design.periods(cell)]
+    return occasions
+
+
+def _own_models(design: Design, protocol: Protocol, plan: SessionPlan, *, keep_artifacts: bool) -> OwnModels:
+    """Find or train the subject's own models for the session that is due."""
+    visits_to_come: tuple[str, ...] = ()
+    if plan.cell.visit:
+        visits_to_come = design.visits[design.visits.index(plan.cell.visit) :]
+    if plan.is_rehearsal:
+        return models_at_hand(protocol, plan.subject, visits_to_come)
+    try:
+        return models_for_session(
+            protocol, plan.subject, plan.earlier_sessions, visits_to_come, keep_artifacts=keep_artifacts
+        )
+    except InputError as error:  # the cause may be among the questions, as with a mistyped ID or an interrupted visit
+        raise InputError(" ".join([*(question.text for question in plan.questions), str(error)])) from error
+
+
+def _notes_on_own_models(own_models: OwnModels, plan: SessionPlan) -> list[str]:
+    if DETECTORS in hidden_from_operator(plan.metadata):
+        return []
+    notes = []
+    for path, model in own_models.trained.items():
+        notes.append(f"{plan.subject}'s own model, at threshold {model.threshold:.3g}, will be kept as {shown(path)}.")
+    for entry in own_models.awaited:
+        if not plan.cell.visit:
+            path = shown(model_file(entry, plan.subject))
+            notes.append(f"There is no {path}, so this rehearsal runs without it. To try its alerts, give --model.")
+    return notes
+
+
+def _set_up_each(
+    design: Design, occasions: Iterable[_Occasion], set_up_one: Callable[[_Occasion], Setup]
+) -> dict[_Occasion, Setup]:
+    """Set up all of them. A mistake is blamed on its group or condition, unless all have the same one."""
     setups = {}
     mistakes: list[tuple[Cell, InputError]] = []
-    for cell in cells:
+    for occasion in occasions:
         try:
-            setups[cell] = set_up_cell(cell)
+            setups[occasion] = set_up_one(occasion)
         except InputError as error:
-            mistakes.append((cell, error))
+            mistakes.append((occasion.cell, error))
     if not mistakes:
         return setups
     cell, mistake = mistakes[0]

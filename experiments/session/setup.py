@@ -17,10 +17,12 @@ from detectors.core.inputs import find_inputs
 from detectors.registry import load_detector
 from experiments.protocol.blocks.base import LONGEST_MINUTES
 from experiments.protocol.blocks.text import TrainBlock
+from experiments.protocol.detector_entry import DetectorEntry
 from experiments.protocol.protocol import VOTE, Protocol
 from experiments.session.alert_files import prepare_alerts
 from experiments.session.detection import DeployedModel, DetectorBank, with_baseline
-from experiments.study.tables import FIRST_RUN_ID
+from experiments.session.own_models import OwnModels, model_file, training_target, untrained_detector
+from experiments.study.tables import EXTRA_VISIT, FIRST_RUN_ID
 from experiments.training.detector_choice import (
     ModelLike,
     SettingsByDetector,
@@ -38,6 +40,7 @@ _SHORTEST_MINUTES = 0.01
 _LONGEST_ID = 100
 _TRAINING_MARGIN_S = 10.0
 """Driving that is needed beyond the least for training, since the first windows and the last are incomplete."""
+LEAST_DRIVING_TO_TRAIN_S = SMOOTH_S + SHORTEST_S + _TRAINING_MARGIN_S
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,11 @@ class Setup:
             detector = _detector_to_train(block)
             Extractor(detector, streams)
             refuse_own_input(detector, streams, Target(block.target))
+        for entry in self.protocol.detectors:
+            if entry.train_on and entry.train_on == self.allocation.get(EXTRA_VISIT):
+                detector = untrained_detector(entry, self.protocol)
+                Extractor(detector, streams)
+                refuse_own_input(detector, streams, training_target(entry))
         warnings = []
         for deployed in self.deployed_models():
             warnings += fit_warnings(deployed.pipeline(streams), streams)
@@ -143,6 +151,7 @@ def set_up(
     keep_artifacts: bool = False,
     baseline: str | None = None,
     is_due: bool = True,
+    own_models: OwnModels | None = None,
 ) -> Setup:
     """Join a protocol with what the command line adds to it.
 
@@ -157,12 +166,18 @@ def set_up(
     _check_training(protocol)
     protocol = prepare_alerts(protocol, subject, is_due=is_due)
 
-    names = list(dict.fromkeys([*detectors, *(entry.name for entry in protocol.detectors if entry.name)]))
-    model_files = [entry.model for entry in protocol.detectors if entry.model]
-    lineup = line_up([*models, *model_files], names, _all_settings(protocol, settings or {}))
-    follow = _detector_to_follow(protocol, list(lineup))
+    own_models = own_models or OwnModels()
+    running = [entry for entry in protocol.detectors if entry not in own_models.awaited]
+    names = list(dict.fromkeys([*detectors, *_detector_names(running)]))
+    model_files = [model_file(entry, subject) for entry in running if entry.model]
+    protocols_models = [own_models.trained.get(path, path) for path in model_files]
+    lineup = line_up([*models, *protocols_models], names, _all_settings(protocol, settings or {}))
+    # Alerts that are to follow an awaited model wait for it too, and do not follow another detector meanwhile.
+    awaited = _awaited_labels(protocol, own_models.awaited)
+    follow = _detector_to_follow(protocol, [*lineup, *awaited] if models else [*awaited, *lineup])
     deployed = [DeployedModel(label, model) for label, model in lineup.items()]
-    deployed = with_baseline(deployed, baseline, subject, keep_artifacts=keep_artifacts)
+    if is_due or not own_models.awaited:
+        deployed = with_baseline(deployed, baseline, subject, keep_artifacts=keep_artifacts)
     return Setup(
         protocol.overruled({"alerts": {"follow": follow}}),
         subject,
@@ -196,9 +211,27 @@ def _stretched(protocol: Protocol, minutes: float) -> Protocol:
     return protocol.lasting(minutes)
 
 
+def _detector_names(entries: Sequence[DetectorEntry]) -> list[str]:
+    """Return the detectors to load. A model with `train_on` names its own, and needs only a plug-in's code."""
+    return [entry.name for entry in entries if ".py:" in entry.name or (entry.name and not entry.train_on)]
+
+
+def _awaited_labels(protocol: Protocol, awaited: Sequence[DetectorEntry]) -> list[str]:
+    """Return the labels that the awaited models will have. One that is only a file's name may have any."""
+    labels: list[str] = []
+    for entry in awaited:
+        if entry.train_on:
+            training_target(entry)  # a mistake in it is found before the visit, and not after
+            labels.append(free_label(untrained_detector(entry, protocol).name, labels))
+        elif protocol.alerts.follow:
+            labels.append(protocol.alerts.follow)
+    return labels
+
+
 def _all_settings(protocol: Protocol, given: SettingsByDetector) -> SettingsByDetector:
     """Return the protocol's settings for each detector, with those that were given laid over them."""
-    settings = {load_detector(entry.name).name: dict(entry.settings) for entry in protocol.detectors if entry.settings}
+    untrained = [entry for entry in protocol.detectors if entry.settings and not entry.train_on]
+    settings = {load_detector(entry.name).name: dict(entry.settings) for entry in untrained}
     for name, values in given.items():
         settings[name] = {**settings.get(name, {}), **values}
     return settings
@@ -232,7 +265,7 @@ def _detector_to_train(block: TrainBlock) -> Detector:
 
 def _check_training(protocol: Protocol) -> None:
     """Refuse a `train` block with an unknown target, or with too little driving before it."""
-    needed_s = SMOOTH_S + SHORTEST_S + _TRAINING_MARGIN_S
+    needed_s = LEAST_DRIVING_TO_TRAIN_S
     driven_s = 0.0
     for block in protocol.blocks:
         if block.driving and block.minutes:

@@ -90,7 +90,7 @@ class SimulatedDrive:
             setup.subject,
             setup.seed,
             responds_to_alerts=virtual.responds_to_alerts,
-            start_s=virtual.start_s + done_s,
+            start_s=virtual.start_s + max(0.0, done_s),  # rounding may leave it just below 0
             sleep_deprivation=setup.protocol.virtual.sleep_deprivation,
         )
         sent = self.participant.streams

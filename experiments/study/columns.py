@@ -10,6 +10,7 @@ from experiments.study.files.recording_file import RecordingFile
 from experiments.study.tables import (
     CONDITION,
     EXCLUDE,
+    EXTRA_VISIT,
     FILE,
     FIRST_RUN_ID,
     GROUP,
@@ -110,7 +111,8 @@ def _recorded_names(column: str, header: Mapping[str, object]) -> list[str]:
 def _recorded_columns(file: RecordingFile) -> dict[str, str]:
     """An open `Session` that was read from a study may also bring that study's columns."""
     header = file.metadata
-    columns = {key: str(header[key]) for key in (CONDITION, GROUP, PERIOD) if header.get(key) not in (None, "")}
+    keys = (CONDITION, GROUP, PERIOD, EXTRA_VISIT)
+    columns = {key: str(header[key]) for key in keys if header.get(key) not in (None, "")}
     if file.opened is not None:
         return {**header.get(COLUMNS, {}), **columns}
     return columns

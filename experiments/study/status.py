@@ -12,27 +12,38 @@ import numpy as np
 from acquisition.errors import InputError, some
 from acquisition.progress import Progress, silent
 from acquisition.readers import ReadOptions
+from acquisition.session import Session
 from experiments.cache import Cache, key_of
-from experiments.protocol.design.design import Design
+from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.protocol_file import declares_a_design, load_design
 from experiments.study.columns import recorded_codes
 from experiments.study.entry import StudyEntry
 from experiments.study.files.recording_file import RecordingFile
 from experiments.study.files.same_signal import Signature
 from experiments.study.folder import PROTOCOL, SESSIONS, quoted
+from experiments.study.model_summary import ModelSummary, summarise_records
 from experiments.study.reading import Reading, read_entry
 from experiments.study.recording_quality import RecordingQuality, measure_quality
 from experiments.study.rehearsals import is_rehearsal_id
-from experiments.study.schedule.allocation import allocation_of
+from experiments.study.schedule.allocation import DETECTORS, allocation_of, hidden_from_operator
 from experiments.study.schedule.progress import StudyProgress, Subject
 from experiments.study.schedule.reservations import reserve
 from experiments.study.study import Study, open_study
 from experiments.study.table_search import shown
-from experiments.study.tables import CONDITION, EXCLUDE, GROUP, ORDER, PERIOD, SESSIONS_TABLE
+from experiments.study.tables import CONDITION, EXCLUDE, EXTRA_VISIT, GROUP, ORDER, PERIOD, SESSIONS_TABLE
 
 FORMAT_VERSION = 1
 
-type _Readings = Mapping[StudyEntry, Reading[RecordingQuality]]
+
+@dataclass(frozen=True)
+class _Contents:
+    """What is known of a session only by reading it."""
+
+    quality: RecordingQuality
+    models: list[ModelSummary]
+
+
+type _Readings = Mapping[StudyEntry, Reading[_Contents]]
 
 
 @dataclass(frozen=True)
@@ -123,17 +134,24 @@ def _read_all(catalogue: Study, being_recorded: Collection[Path], progress: Prog
     return readings
 
 
-def _cached_reading(entry: StudyEntry, cache: Cache, *, compare: bool) -> Reading[RecordingQuality]:
+def _cached_reading(entry: StudyEntry, cache: Cache, *, compare: bool) -> Reading[_Contents]:
     """A reading is kept until one of the session's files changes, since a study is looked at after every subject."""
     key = key_of("status", repr(entry.options), compare, [path.name for path in entry.files], _file_stamps(entry))
     kept = cache.get(key)
     if kept:
         with suppress(TypeError, KeyError):
             return _reading_from_facts(kept[0], kept[1])
-    reading = read_entry(entry, lambda _, runs: measure_quality(runs), compare=compare)
+    reading = read_entry(entry, _read_contents, compare=compare)
     if not reading.failures:
         cache.put(key, *_reading_as_facts(reading))
     return reading
+
+
+def _read_contents(entry: StudyEntry, runs: list[Session]) -> _Contents:
+    records = []
+    for run in runs:
+        records += run.metadata.get("models", [])
+    return _Contents(measure_quality(runs), summarise_records(records))
 
 
 def _file_stamps(entry: StudyEntry) -> list[tuple[str, int, int]]:
@@ -144,11 +162,12 @@ def _file_stamps(entry: StudyEntry) -> list[tuple[str, int, int]]:
     return [(str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for file in sorted(files)]
 
 
-def _reading_as_facts(reading: Reading[RecordingQuality]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _reading_as_facts(reading: Reading[_Contents]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a reading as the cache takes it: as JSON, and an array of traces for each run."""
     assert reading.result is not None
     facts = {
-        "quality": asdict(reading.result),
+        "quality": asdict(reading.result.quality),
+        "models": [asdict(model) for model in reading.result.models],
         "duration_s": reading.duration_s,
         "has_events": reading.has_events,
         "signatures": [(list(signature.traces), signature.digest) for signature in reading.signatures],
@@ -157,12 +176,13 @@ def _reading_as_facts(reading: Reading[RecordingQuality]) -> tuple[dict[str, Any
     return facts, traces
 
 
-def _reading_from_facts(facts: dict[str, Any], traces: Mapping[str, Any]) -> Reading[RecordingQuality]:
+def _reading_from_facts(facts: dict[str, Any], traces: Mapping[str, Any]) -> Reading[_Contents]:
     signatures = [
         Signature(dict(zip(channels, traces[f"run{n}"], strict=True)), digest)
         for n, (channels, digest) in enumerate(facts["signatures"])
     ]
-    return Reading(RecordingQuality(**facts["quality"]), {}, signatures, facts["duration_s"], facts["has_events"])
+    contents = _Contents(RecordingQuality(**facts["quality"]), [ModelSummary(**model) for model in facts["models"]])
+    return Reading(contents, {}, signatures, facts["duration_s"], facts["has_events"])
 
 
 def _is_rehearsal(entry: StudyEntry, design: Design | None) -> bool:
@@ -188,7 +208,7 @@ def _blinding(schedule: StudyProgress, *, unblind: bool) -> _Blinding:
 def _describe_sessions(
     study: Study, design: Design | None, blinding: _Blinding, readings: _Readings, being_recorded: Collection[Path]
 ) -> list[dict[str, Any]]:
-    reading_of_file: dict[RecordingFile, Reading[RecordingQuality]] = {}
+    reading_of_file: dict[RecordingFile, Reading[_Contents]] = {}
     for entry, reading in readings.items():
         reading_of_file |= dict.fromkeys(entry.recordings, reading)
     sessions = []
@@ -198,8 +218,19 @@ def _describe_sessions(
         session = _describe_session(entry, blinding)
         if _is_rehearsal(entry, design) and not entry.exclude:
             session[EXCLUDE] = "it is a rehearsal"
-        sessions.append(session | _state(entry, reading_of_file.get(entry.recordings[0]), being_recorded))
+        own_reading = reading_of_file.get(entry.recordings[0])
+        session["models"] = _shown_models(entry, own_reading, blinding)
+        sessions.append(session | _state(entry, own_reading, being_recorded))
     return sessions
+
+
+def _shown_models(entry: StudyEntry, reading: Reading[_Contents] | None, blinding: _Blinding) -> list[dict[str, Any]]:
+    """Return the models that ran, unless they would give a blinded condition away."""
+    if reading is None or reading.result is None:
+        return []
+    if blinding.blind and allocation_of(entry) and DETECTORS in hidden_from_operator(entry.metadata):
+        return []
+    return [asdict(model) for model in reading.result.models]
 
 
 def _describe_session(entry: StudyEntry, blinding: _Blinding) -> dict[str, Any]:
@@ -212,6 +243,7 @@ def _describe_session(entry: StudyEntry, blinding: _Blinding) -> dict[str, Any]:
         PERIOD: int(period) if period.isdecimal() else None,
         GROUP: blinding.shown(entry.value(GROUP)),
         CONDITION: _shown_conditions(entry, blinding),
+        EXTRA_VISIT: entry.value(EXTRA_VISIT),
         "overruled": allocation is not None and allocation.overruled,
         "synthetic": entry.is_synthetic,
         EXCLUDE: entry.exclude,
@@ -230,16 +262,14 @@ def _shown_conditions(entry: StudyEntry, blinding: _Blinding) -> str:
     return ", ".join(blinding.shown(name) for name in names)
 
 
-def _state(
-    entry: StudyEntry, reading: Reading[RecordingQuality] | None, being_recorded: Collection[Path]
-) -> dict[str, Any]:
+def _state(entry: StudyEntry, reading: Reading[_Contents] | None, being_recorded: Collection[Path]) -> dict[str, Any]:
     if entry.is_unreadable:
         return {"state": "unreadable", "quality": None, "error": entry.exclude}
     if reading is None:
         return {"state": "recording" if entry.files[-1].resolve() in being_recorded else "missing", "quality": None}
-    quality = reading.result
-    if quality is None:  # it was excluded before it was found to be damaged
+    if reading.result is None:  # it was excluded before it was found to be damaged
         return {"state": "unreadable", "quality": None, "error": reading.failures[0].message}
+    quality = reading.result.quality
     return {
         "state": "interrupted" if entry.was_interrupted else "complete",
         "quality": {"grade": quality.grade, **asdict(quality)},
@@ -251,10 +281,19 @@ def _describe_subject(schedule: StudyProgress, subject: Subject, blinding: _Blin
     return {
         "subject": subject.id,
         GROUP: _shown_group(schedule, subject, blinding),
-        "done": [_shown_conditions(entry, blinding) or entry.name for entry in subject.sessions],
+        "done": [_shown_session(entry, blinding) for entry in subject.sessions],
         "left": _left(schedule, subject, blinding),
         EXCLUDE: subject.exclude,
     }
+
+
+def _shown_session(entry: StudyEntry, blinding: _Blinding) -> str:
+    """The name of an extra visit is no secret, since everybody has it at the same point."""
+    return entry.value(EXTRA_VISIT) or _shown_conditions(entry, blinding) or entry.name
+
+
+def _shown_cell(cell: Cell, blinding: _Blinding) -> str:
+    return cell.visit or ", ".join(map(blinding.shown, cell.conditions or [cell.group]))
 
 
 def _shown_group(schedule: StudyProgress, subject: Subject, blinding: _Blinding) -> str:
@@ -272,7 +311,7 @@ def _shown_group(schedule: StudyProgress, subject: Subject, blinding: _Blinding)
 def _left(schedule: StudyProgress, subject: Subject, blinding: _Blinding) -> list[str]:
     if not schedule.design:
         return [blinding.shown(name) for name in _conditions_lacked(schedule, subject)]
-    return [", ".join(map(blinding.shown, cell.conditions or [cell.group])) for cell in schedule.due(subject)]
+    return [_shown_cell(cell, blinding) for cell in schedule.due(subject)]
 
 
 def _conditions_lacked(schedule: StudyProgress, subject: Subject) -> list[str]:
@@ -300,7 +339,7 @@ def _sessions_left(schedule: StudyProgress) -> int | None:
     if not schedule.design:
         return None
     of_enrolled = sum(len(schedule.due(subject)) for subject in schedule.subjects.values())
-    return of_enrolled + _subjects_to_enrol(schedule) * len(schedule.design.sessions(schedule.design.conditions))
+    return of_enrolled + _subjects_to_enrol(schedule) * len(schedule.design.timetable("", schedule.design.conditions))
 
 
 def _any_is_synthetic(sessions: Sequence[dict[str, Any]]) -> bool:

@@ -34,6 +34,8 @@ FIRST_RUN_ID = "first_run_id"
 SYNTHETIC = "synthetic"
 ORDER = "order"
 OVERRULED = "overruled"
+EXTRA_VISIT = "extra_visit"
+"""The name of a visit outside the crossover, such as a calibration. Contrasts leave such a session out."""
 
 _KNOWN_COLUMNS = {
     SESSIONS_TABLE: (FILE, SUBJECT, SESSION, CONDITION, PERIOD, EXCLUDE, RECORDING_ID),

@@ -33,7 +33,7 @@ def train_on_study(
     If the user names neither a detector nor a model to start from, it is the one that the sessions' protocol names.
     Failing that it is the default, which scripts written for earlier releases rely on.
     """
-    runs, notes = _runs_to_train_on(study, target)
+    runs, notes = runs_to_train_on(study, target)
     warn_of_study(notes)
     if detector is None and start is None:
         detector = detector_in_protocols(runs)
@@ -54,7 +54,7 @@ def train_on_study(
     return model
 
 
-def _runs_to_train_on(study: Study, target: Target) -> tuple[list[Session], list[str]]:
+def runs_to_train_on(study: Study, target: Target) -> tuple[list[Session], list[str]]:
     """The runs that have the target, and the notes and warnings that the user should see.
 
     Every session must have the target, though each of its runs need not. A target that selects sessions, as a column

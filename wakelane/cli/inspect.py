@@ -1,3 +1,4 @@
+import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,7 +17,7 @@ _HEADINGS_SHOWN = 8
 
 @reads_recordings
 def command(
-    file: Annotated[Path, Argument(help="A session, any other recording, a label file, or a folder of them.")],
+    file: Annotated[Path, Argument(help="A session, any other recording, a label file, a folder of them, or a model.")],
     as_json: options.Json = False,
     events: Annotated[
         Path | None,
@@ -34,8 +35,11 @@ def command(
     how: How,
 ) -> None:
     """Show what a recording holds, and what is wrong with it."""
-    from experiments.exchange.inspection import describe_file, describe_folder, holds_several
+    from experiments.exchange.inspection import describe_file, describe_folder, holds_several, is_model_file
 
+    if is_model_file(file) and not (events or draft):
+        _show_model_file(file, as_json)
+        return
     if events:
         _require_new_events_file(events)
     if draft:
@@ -53,6 +57,22 @@ def command(
         terminal.print_json(found)
     else:
         print_as_text(found)
+
+
+def _show_model_file(path: Path, as_json: bool) -> None:
+    from acquisition.errors import some
+    from experiments.exchange.inspection import describe_model_file
+
+    model = describe_model_file(path)
+    if as_json:
+        terminal.print_json(model)
+        return
+    synthetic = ", SYNTHETIC" if model["synthetic"] else ""
+    print(f"{path}: a {model['detector']} model at threshold {model['threshold']:.3g}{synthetic}")
+    if model["sessions"]:
+        print(f"Trained for {model['target']} at {model['rate']:g} Hz on {some(model['sessions'])}")
+        print(f"Subjects: {some(model['subjects'])}")
+    terminal.print_table(["setting", "value"], [(key, json.dumps(value)) for key, value in model["settings"].items()])
 
 
 def _require_new_events_file(path: Path) -> None:
@@ -86,6 +106,8 @@ def _write_draft(path: Path, file: Path, how: How) -> None:
 
 
 def _print_recording(found: Any) -> None:
+    from experiments.study.model_summary import ModelSummary
+
     about = [f"{found['duration'] / 60:.1f} minutes"]
     if found["subject"]:
         about.insert(0, f"subject {found['subject']}")
@@ -97,6 +119,8 @@ def _print_recording(found: Any) -> None:
     if found["events"]:
         counts = list(found["events"].items())[:_EVENTS_SHOWN]
         print("Events: " + ", ".join(f"{name} × {count}" for name, count in counts))
+    for model in found["model_details"]:
+        print(f"Model: {ModelSummary(**model).in_words}")
     if found["table"]:
         _print_table_description(found["table"])
     terminal.warn(found["warnings"])

@@ -7,6 +7,7 @@ from wakelane.cli import options, terminal
 from wakelane.cli.reading import How, reads_recordings
 
 _MOST_CHANNELS = 4
+_MOST_SESSIONS = 2
 
 
 @reads_recordings
@@ -29,6 +30,7 @@ def command(
         return
     _print_filled([_subject_row(subject) for subject in status["subjects"]])
     _print_filled([_session_row(session) for session in status["sessions"]])
+    _print_filled(_model_rows(status["sessions"]))
     print(_summary(status))
     terminal.warn(status["warnings"])
 
@@ -65,10 +67,40 @@ def _session_row(session: Any) -> dict[str, str]:
     return {
         "session": session["name"],
         "subject": session["subject"],
-        "condition": session["condition"],
+        "condition": session["condition"] or session["extra_visit"],
         "min": f"{quality['minutes']:.1f}" if quality else "",
         "quality": _grade(quality) if quality else "",
         "remarks": "; ".join(remarks),
+    }
+
+
+def _model_rows(sessions: list[Any]) -> list[dict[str, str]]:
+    """Return a row for each subject's model, with the sessions that count in which it ran."""
+    sessions_by_model: dict[tuple[str, str, str], list[Any]] = {}
+    models: dict[tuple[str, str, str], Any] = {}
+    for session in sessions:
+        if session["exclude"]:
+            continue
+        for model in session["models"]:
+            key = (session["subject"], model["label"], model["digest"])
+            models.setdefault(key, model)
+            sessions_by_model.setdefault(key, []).append(session)
+    return [_model_row(model, sessions_by_model[key]) for key, model in models.items()]
+
+
+def _model_row(model: Any, sessions: list[Any]) -> dict[str, str]:
+    from acquisition.errors import some
+
+    if model["trained_on_the_spot"]:
+        trained_on = "the session itself"
+    else:
+        trained_on = some(model["sessions"], _MOST_SESSIONS)
+    return {
+        "subject": sessions[0]["subject"],
+        "model": model["label"],
+        "trained on": trained_on,
+        "threshold": f"{model['threshold']:.3g}",
+        "ran in periods": ", ".join(str(session["period"] or session["name"]) for session in sessions),
     }
 
 

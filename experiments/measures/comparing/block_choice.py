@@ -13,7 +13,7 @@ from experiments.measures.derived.planned_drives import planned_drives
 from experiments.measures.options import BlockChoice, PlannedDrive
 from experiments.measures.tables import ALERT_KIND
 from experiments.study.study import Study
-from experiments.study.tables import CONDITION, GROUP
+from experiments.study.tables import CONDITION, EXTRA_VISIT, GROUP
 
 ALL = "all"
 """What `--blocks` takes for whole sessions."""
@@ -41,13 +41,14 @@ def choose_blocks(
 
 def _drives_in_which_levels_act(study: Study, column: str) -> set[PlannedDrive]:
     """There are none if the levels may act on the whole session."""
+    compared = [entry for entry in study.sessions if not entry.value(EXTRA_VISIT)]
     if column == ALERT_KIND:
-        return _drives_with_alerts([entry.metadata for entry in study.sessions])
+        return _drives_with_alerts([entry.metadata for entry in compared])
     if column not in (CONDITION, GROUP):
         return set()
     headers = []
     changed_keys: set[str] = set()
-    for entry in study.sessions:
+    for entry in compared:
         changes = _changes_by_level(entry.metadata, column)
         level = entry.value(column)
         if level and level not in changes:

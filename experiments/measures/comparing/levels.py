@@ -17,6 +17,7 @@ from experiments.measures.tables import Tables
 from experiments.study.study import Study
 from experiments.study.tables import (
     CONDITION,
+    EXTRA_VISIT,
     GROUP,
     PARTICIPANT,
     PARTICIPANTS_TABLE,
@@ -146,6 +147,8 @@ def _observations(
     observations = []
     for name, rows in rows_by_session.items():
         factors = tables.factors[name]
+        if factors.get(EXTRA_VISIT) and column != EXTRA_VISIT:
+            continue  # a visit outside the crossover, such as a calibration
         for row in rows:
             if PERIOD in row:  # only the row of one condition among a session's several has it
                 level, period = row[CONDITION], row[PERIOD]

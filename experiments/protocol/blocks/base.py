@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from experiments.protocol.section import ProtocolSection
 from experiments.protocol.texts import Texts
@@ -111,7 +111,20 @@ class Block(ProtocolSection):
         description="The one condition in which the block is run, or `each`. Where conditions change by block, each "
         "unbroken stretch of blocks with a `condition` is run once for each condition, in the subject's order.",
     )
+    visits: tuple[int | str, ...] = Field(
+        (),
+        exclude_if=lambda visits: not visits,
+        description="The only visits in which the block is run: numbers, which count the subject's sessions from 1, or "
+        "names under `[visits]`. `[1]` is the first visit. Left out, the block is run in all.",
+    )
     minutes: float | None = Field(None, gt=0, le=LONGEST_MINUTES, description="How long the block lasts, in minutes.")
+
+    @field_validator("visits", mode="before")
+    @classmethod
+    def _lists_visits(cls, visits: Any) -> Any:
+        if not (isinstance(visits, list | tuple) and visits and all(map(_is_a_visit, visits))):
+            raise ValueError('give a list of numbers from 1 or of names, such as [1] or ["calibration"]')
+        return visits
 
     @property
     def alerting(self) -> bool:
@@ -136,3 +149,9 @@ class UntimedBlock(Block):
     """A block that ends when its task is done, and so has no key `minutes`."""
 
     minutes: None = Field(None, exclude=True)
+
+
+def _is_a_visit(value: object) -> bool:
+    if isinstance(value, str):
+        return bool(value)
+    return type(value) is int and value >= 1

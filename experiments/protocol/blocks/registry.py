@@ -34,8 +34,9 @@ _KIND_ALONE = create_model("block", kind=(_ANY_KIND, ...))
 
 
 def keys_of(kind: str) -> set[str]:
-    """Return the keys of a kind of block, without `kind` and `condition`."""
-    return {key for key, field in BLOCK_KINDS[kind].model_fields.items() if not field.exclude} - {"kind", "condition"}
+    """Return the keys of a kind of block, without those that say what it is and when it is run."""
+    keys = {key for key, field in BLOCK_KINDS[kind].model_fields.items() if not field.exclude}
+    return keys - {"kind", "condition", "visits"}
 
 
 def _as_its_kind(table: Any) -> Block:

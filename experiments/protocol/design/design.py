@@ -10,8 +10,9 @@ from itertools import product
 
 from acquisition.errors import InputError, suggest
 from experiments.protocol.design import overlay
-from experiments.protocol.design.keys import DesignRules, Factors, leaves
+from experiments.protocol.design.keys import AFTER, BEFORE, WHEN, DesignRules, Factors, leaves
 from experiments.protocol.design.schedule import shuffled
+from experiments.protocol.design.visits import check_visits_are_declared, numbered_visits, with_blocks_of_visit
 from experiments.protocol.protocol import Protocol
 from experiments.protocol.spellings import as_declared
 
@@ -21,10 +22,14 @@ _CODES = [letter + digit for letter, digit in product("HJKLMNPRTUVWXY", "34679")
 
 @dataclass(frozen=True)
 class Cell:
-    """What one session is run in: one condition or, by block, all of them in order. Either may be empty."""
+    """What one session is run in: one condition or, by block, all of them in order. Either may be empty.
+
+    An extra visit outside the crossover has its name in `visit`, and no conditions.
+    """
 
     group: str = ""
     conditions: tuple[str, ...] = ()
+    visit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,11 @@ class Design:
         return tuple(self.factors.groups)
 
     @property
+    def visits(self) -> tuple[str, ...]:
+        """The names of the extra visits, in the order in which they come."""
+        return self.factors.visits_that_come(BEFORE) + self.factors.visits_that_come(AFTER)
+
+    @property
     def declared(self) -> bool:
         return bool(self.conditions or self.groups)
 
@@ -62,7 +72,25 @@ class Design:
         cells = []
         for group in self.groups or [""]:
             cells += [Cell(group, conditions) for conditions in self.sessions(self.conditions, repeats=1)]
+            cells += [Cell(group, visit=name) for name in self.visits]
         return cells
+
+    def timetable(self, group: str, order: Sequence[str]) -> list[Cell]:
+        """Return every session of a subject who has this group and order, with the extra visits."""
+        before = [Cell(group, visit=name) for name in self.factors.visits_that_come(BEFORE)]
+        crossover = [Cell(group, conditions) for conditions in self.sessions(order)]
+        after = [Cell(group, visit=name) for name in self.factors.visits_that_come(AFTER)]
+        return before + crossover + after
+
+    def periods(self, cell: Cell) -> list[int]:
+        """Return the periods in which a cell can be due. Of those that no block names, the first stands for all."""
+        numbered = numbered_visits(self._with_all_blocks(cell))
+        if not self.declared:
+            return sorted({1, *numbered})
+        timetable = self.timetable(cell.group, self.conditions)
+        periods = [period for period, planned in enumerate(timetable, 1) if planned.visit == cell.visit]
+        others = [period for period in periods if period not in numbered]
+        return sorted([*numbered.intersection(periods), *others[:1]])
 
     def sessions(self, order: Sequence[str], repeats: int | None = None) -> list[tuple[str, ...]]:
         """Return the conditions of each session of a subject who has this order."""
@@ -71,21 +99,41 @@ class Design:
             once = [tuple(order)]
         return once * (repeats or self.rules.repeats)
 
-    def protocol(self, cell: Cell) -> Protocol:
-        """Return the protocol of a session in this cell. A mistake is named by its group, condition and key."""
+    def protocol(self, cell: Cell, period: int | None = None) -> Protocol:
+        """Return the protocol of a session in this cell. A mistake is named by its group, condition and key.
+
+        `period` counts the subject's sessions from 1. Left out, it is the first in which the cell can be due.
+        """
+        protocol = self._with_all_blocks(cell)
+        with self.blaming(Cell()):
+            before = self.factors.visits_that_come(BEFORE)
+            check_visits_are_declared(protocol, before, self.factors.visits_that_come(AFTER))
+        with self.blaming(cell):
+            return with_blocks_of_visit(protocol, cell.visit, period or self.periods(cell)[0])
+
+    def _with_all_blocks(self, cell: Cell) -> Protocol:
+        """Return a cell's protocol with the blocks of all visits."""
         if not self.declared:
             with self.blaming(cell):
                 return self.validate(self.document)
         of_group = self._group_document(cell.group)
+        document = self._visit_document(of_group, cell) if cell.visit else self._crossover_document(of_group, cell)
+        with self.blaming(cell):
+            # Which alerts were withheld may be all that tells two conditions apart.
+            return self.validate(document).overruled({"alerts": {"blind": self.rules.blind or None}})
+
+    def _crossover_document(self, of_group: overlay.Document, cell: Cell) -> overlay.Document:
         of_conditions = [self._condition_document(of_group, cell.group, name) for name in cell.conditions or [""]]
         with self.blaming(cell):
             if self.by_block:
                 changes = {name: self.factors.conditions[name] for name in cell.conditions}
-                document = overlay.for_blocks(of_group, changes)
-            else:
-                document = overlay.for_session(of_conditions[0], self.condition_of(cell))
-            # Which alerts were withheld may be all that tells two conditions apart.
-            return self.validate(document).overruled({"alerts": {"blind": self.rules.blind or None}})
+                return overlay.for_blocks(of_group, changes)
+            return overlay.for_session(of_conditions[0], self.condition_of(cell))
+
+    def _visit_document(self, of_group: overlay.Document, cell: Cell) -> overlay.Document:
+        changes = {key: value for key, value in self.factors.visits[cell.visit].items() if key != WHEN}
+        with self.blaming(cell):
+            return overlay.for_extra_visit(overlay.overlaid(of_group, changes))
 
     def _group_document(self, group: str) -> overlay.Document:
         with self.blaming(Cell()):
@@ -125,7 +173,7 @@ class Design:
 
     def condition_of(self, cell: Cell) -> str:
         """Return the session's condition as it is recorded. Where there are only groups, they are the conditions."""
-        if self.by_block:
+        if self.by_block or cell.visit:
             return ""
         return cell.conditions[0] if cell.conditions else cell.group
 
@@ -140,6 +188,8 @@ class Design:
                 places.append(f"groups.{cell.group}")
             if len(cell.conditions) == 1:
                 places.append(f"conditions.{cell.conditions[0]}")
+            if cell.visit:
+                places.append(f"visits.{cell.visit}")
             raise InputError(f"{', '.join(places)}: {error}") from error
 
     @cached_property
@@ -192,6 +242,9 @@ class Design:
         values["conditions"] = self.conditions
         values["groups"] = self.groups
         values.update(leaves({"conditions": self.factors.conditions, "groups": self.factors.groups}))
+        if self.visits:
+            values["visits"] = self.visits
+            values.update(leaves({"visits": self.factors.visits}))
         return {key: _digest(value) for key, value in values.items()}
 
     def changes_since(self, fingerprint: Mapping[str, str]) -> list[str]:

@@ -6,10 +6,14 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from experiments.protocol.section import ProtocolSection
-from experiments.protocol.spellings import near_matches
+from experiments.protocol.spellings import as_declared, near_matches
 
 EACH = "each"
 """As a block's `condition`: the block is run once in each."""
+WHEN = "when"
+"""The key of an extra visit that says whether it comes before or after the conditions."""
+BEFORE = "before"
+AFTER = "after"
 _LONGEST_NAME = 40
 _RESERVED = (EACH, "n/a", "#n/a")
 _MOST_LEVELS = 26
@@ -75,8 +79,20 @@ class Factors(ProtocolSection):
         "A group's changes are made before a condition's. Without conditions, the group is also recorded as the "
         "condition.",
     )
+    visits: dict[str, dict[str, Any]] = Field(
+        {},
+        max_length=_MOST_LEVELS,
+        description="A `[visits.NAME]` for each extra visit outside the crossover, such as a calibration, with the "
+        "keys that it changes. Every subject does these once, in the order of the file, before the conditions; with "
+        '`when = "after"`, a visit comes after them. It has no condition, skips the blocks that have one, and is left '
+        "out of contrasts.",
+    )
 
-    @field_validator("conditions", "groups", mode="before")
+    def visits_that_come(self, when: str) -> tuple[str, ...]:
+        """Return the names of the extra visits that come `BEFORE` or `AFTER` the conditions."""
+        return tuple(name for name, keys in self.visits.items() if keys.get(WHEN, BEFORE) == when)
+
+    @field_validator("conditions", "groups", "visits", mode="before")
     @classmethod
     def _are_named_tables(cls, levels: Any) -> Any:
         if not isinstance(levels, dict) or not all(isinstance(level, dict) for level in levels.values()):
@@ -94,6 +110,17 @@ class Factors(ProtocolSection):
             raise ValueError('design.by = "block" needs conditions. Add a [conditions.NAME] for each')
         if "design" in self.model_fields_set and not (self.conditions or self.groups):
             raise ValueError("design has nothing to schedule. Add a [conditions.NAME] or a [groups.NAME] for each")
+        return self
+
+    @model_validator(mode="after")
+    def _visits_lie_outside_the_conditions(self) -> Self:
+        if self.visits and not (self.conditions or self.groups):
+            raise ValueError("visits come before or after the conditions, and there are none. Add a [conditions.NAME]")
+        for name, keys in self.visits.items():
+            if keys.get(WHEN, BEFORE) not in (BEFORE, AFTER):
+                raise ValueError(f'visits.{name}.{WHEN} must be "{BEFORE}" or "{AFTER}"')
+            if as_declared(name, [*self.conditions, *self.groups]):
+                raise ValueError(f"{name} is the name of a visit, and of a condition or a group. Rename one")
         return self
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from experiments.protocol.design.keys import EACH, Changes, leaves
 
 Document = dict[str, Any]
 
-_FIXED_FOR_ALL = ("format_version", "name", "design", "conditions", "groups", "by_condition")
+_FIXED_FOR_ALL = ("format_version", "name", "design", "conditions", "groups", "visits", "by_condition")
 _DETECTORS_GO_ON = (
     "the detectors and the rule that turns their decisions into triggers run unbroken through a session, "
     "so that it can be replayed"
@@ -67,6 +67,14 @@ def for_session(document: Document, condition: str) -> Document:
     for block in _blocks(document):
         if block.get("condition") in (None, EACH, condition):
             blocks.append(_without(block, "condition"))
+    return document | {"blocks": blocks}
+
+
+def for_extra_visit(document: Document) -> Document:
+    """Return the document of a visit outside the crossover, without the blocks that belong to conditions."""
+    blocks = [block for block in _blocks(document) if "condition" not in block]
+    if not blocks:
+        raise InputError("Every block has a condition, so none is run in this visit. Add one without.")
     return document | {"blocks": blocks}
 
 

@@ -7,11 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from acquisition.errors import InputError
 from experiments.study.entry import StudyEntry
-from experiments.study.tables import CONDITION, GROUP, PERIOD
+from experiments.study.tables import CONDITION, EXTRA_VISIT, GROUP, PERIOD
 
 DESIGN = "design"
 """The key of the `Allocation` in a session's metadata."""
-ALLOCATION_KEYS = (CONDITION, GROUP, PERIOD, DESIGN)
+ALLOCATION_KEYS = (CONDITION, GROUP, PERIOD, EXTRA_VISIT, DESIGN)
 """The metadata that a resumed run takes over."""
 BLOCK_NAMES = "block names"
 DETECTORS = "detectors"
@@ -67,7 +67,9 @@ def describe_allocation(metadata: Mapping[str, Any]) -> str:
         parts["group"] = [metadata[GROUP]]
     if metadata.get(CONDITION) and allocation.conditions:
         parts["condition"] = [metadata[CONDITION]]
-    if allocation.by == "block":
+    if metadata.get(EXTRA_VISIT):
+        parts["visit"] = [metadata[EXTRA_VISIT]]
+    elif allocation.by == "block":
         parts["conditions"] = allocation.order
     return ", ".join(f"{label} {' then '.join(map(allocation.shown, names))}" for label, names in parts.items())
 

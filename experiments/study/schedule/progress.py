@@ -12,7 +12,7 @@ from pathlib import Path
 
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.design.schedule import Slot, slot
-from experiments.protocol.spellings import without_prefix
+from experiments.protocol.spellings import as_declared, without_prefix
 from experiments.study.entry import StudyEntry
 from experiments.study.exclusions import exclusion
 from experiments.study.rehearsals import is_rehearsal_id
@@ -20,7 +20,7 @@ from experiments.study.schedule.allocation import allocation_of
 from experiments.study.schedule.reservations import read_reservations
 from experiments.study.study import Study
 from experiments.study.table_search import Tables
-from experiments.study.tables import CONDITION, GROUP, ORDER, PARTICIPANTS_TABLE, PERIOD, Row
+from experiments.study.tables import CONDITION, EXTRA_VISIT, GROUP, ORDER, PARTICIPANTS_TABLE, PERIOD, Row
 
 
 @dataclass
@@ -109,14 +109,14 @@ class StudyProgress:
         design = self.design
         if not (design and subject.slot) or subject.exclude:
             return []
-        done = Counter(declared_condition(design, entry) for entry in subject.sessions if _is_in_design(entry))
+        done = Counter(_what_was_done(design, entry) for entry in subject.sessions if _is_in_design(entry))
         left = []
-        for conditions in design.sessions(subject.slot.order):
-            condition = conditions[0] if conditions and not design.by_block else ""
-            if done[condition] > 0:
-                done[condition] -= 1
+        for cell in design.timetable(subject.slot.group, subject.slot.order):
+            name = cell.conditions[0] if cell.conditions and not design.by_block else cell.visit
+            if done[name] > 0:
+                done[name] -= 1
             else:
-                left.append(Cell(subject.slot.group, conditions))
+                left.append(cell)
         return left
 
     def _history(self, study: Study, synthetic: bool | None) -> list[StudyEntry]:
@@ -184,6 +184,14 @@ def declared_condition(design: Design, entry: StudyEntry) -> str:
     return design.meant(entry.value(CONDITION), design.conditions) or ""
 
 
+def _what_was_done(design: Design, entry: StudyEntry) -> str:
+    """Return the name of a session's extra visit, or else its `declared_condition`."""
+    visit = entry.value(EXTRA_VISIT)
+    if visit:
+        return as_declared(visit, design.visits) or visit
+    return declared_condition(design, entry)
+
+
 def _declared_group(design: Design, entry: StudyEntry) -> str:
     return design.meant(entry.value(GROUP) or entry.value(CONDITION), design.groups) or ""
 
@@ -205,7 +213,8 @@ def _oldest_first(entries: list[StudyEntry]) -> list[StudyEntry]:
 
 def _is_in_design(entry: StudyEntry) -> bool:
     """A pilot from before the design was declared is not."""
-    return allocation_of(entry) is not None or any(entry.value(column) for column in (CONDITION, GROUP, ORDER))
+    columns = (CONDITION, GROUP, ORDER, EXTRA_VISIT)
+    return allocation_of(entry) is not None or any(entry.value(column) for column in columns)
 
 
 def _recorded_slot(design: Design, entry: StudyEntry, reservations: dict[str, int]) -> Slot | None:

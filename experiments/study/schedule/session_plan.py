@@ -7,9 +7,11 @@ from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.readers.naming import bids_entity
+from detectors.core.model import Model
 from experiments.protocol.design.design import Cell, Design
 from experiments.protocol.design.schedule import Slot
-from experiments.protocol.spellings import without_prefix
+from experiments.protocol.spellings import as_declared, without_prefix
+from experiments.study.entry import StudyEntry
 from experiments.study.files.provenance import read_header
 from experiments.study.folder import SESSIONS
 from experiments.study.rehearsals import is_rehearsal_id
@@ -22,6 +24,7 @@ from experiments.study.study import Study, open_study
 from experiments.study.tables import (
     CONDITION,
     EXCLUDE,
+    EXTRA_VISIT,
     FIRST_RUN_ID,
     GROUP,
     ORDER,
@@ -53,6 +56,10 @@ class SessionPlan:
     """Every subject's slot, to be reserved once the session begins."""
     last_number: int = 0
     """The highest number among the subject's sessions so far, whether they count or not."""
+    earlier_sessions: tuple[StudyEntry, ...] = ()
+    """The subject's sessions that count, oldest first."""
+    new_models: Mapping[Path, Model] = field(default_factory=dict)
+    """The models that were trained for this session, to be stored in these files once it begins."""
 
     @property
     def allocation(self) -> Allocation | None:
@@ -62,19 +69,36 @@ class SessionPlan:
     def slot(self) -> int | None:
         return self.allocation.slot if self.allocation else None
 
+    @property
+    def is_rehearsal(self) -> bool:
+        return is_rehearsal_id(self.subject) or (self.allocation is not None and self.slot is None)
+
     def enter(self, file: Path, *, synthetic: bool) -> list[str]:
-        """List the recording in the study's table, and return warnings. A virtual rehearsal is not listed."""
-        is_rehearsal = self.allocation is not None and self.slot is None
-        if self.folder is None or (synthetic and (is_rehearsal or is_rehearsal_id(self.subject))):
-            return []
+        """Store the new models, list the recording in the study's table, and return warnings.
+
+        A virtual rehearsal is not listed.
+        """
+        warnings = self._store_new_models()
+        if self.folder is None or (synthetic and self.is_rehearsal):
+            return warnings
         cells = self._cells(file)
         if synthetic:
             cells[SYNTHETIC] = "yes"
         with planning_lock():
-            warnings = add_session_row(self.folder, file, cells)
+            warnings += add_session_row(self.folder, file, cells)
             if not synthetic:
                 warnings += reserve(self.folder, self.slots)
             release_claim()
+        return warnings
+
+    def _store_new_models(self) -> list[str]:
+        """A failure is only a warning, since the session is under way and holds its models itself."""
+        warnings = []
+        for path, model in self.new_models.items():
+            try:
+                model.save(path)
+            except (InputError, OSError) as error:
+                warnings.append(f"{self.subject}'s model could not be stored, but this session has it. {error}")
         return warnings
 
     def _cells(self, file: Path) -> dict[str, object]:
@@ -85,6 +109,8 @@ class SessionPlan:
             if allocation and self.metadata.get(column):
                 cells[column] = allocation.shown(self.metadata[column])
         cells[PERIOD] = self.metadata.get(PERIOD)
+        if EXTRA_VISIT in self.metadata:
+            cells[EXTRA_VISIT] = self.metadata[EXTRA_VISIT]
         header = read_header(file)
         cells[RECORDING_ID] = header.get("id")
         if FIRST_RUN_ID in header:
@@ -161,6 +187,9 @@ def _asked_for(design: Design, condition: str | None, group: str | None) -> Cell
         return Cell(asked_group)
     if not design.declared:
         raise InputError(f"--condition: {design.source} declares no conditions. Add a [conditions.NAME] for each.")
+    visit = as_declared(condition.strip(), design.visits)
+    if visit:
+        return Cell(asked_group, visit=visit)
     if not design.conditions:
         return Cell(design.find(condition, design.groups, "--condition"))
     names = condition.split(",") if design.by_block else [condition]
@@ -198,10 +227,11 @@ def _real_session(progress: StudyProgress, subject: str, asked: Cell, claims: Se
     questions += about_changes(progress)
     questions += about_claims(claims, subject, designed=progress.design is not None)
     if progress.design is None:
-        return SessionPlan(subject, metadata={PERIOD: person.next_period}, questions=tuple(questions))
-    claimed = [claim.slot for claim in claims if claim.slot and claim.subject != subject]
-    plan = _scheduled(progress.design, progress, person, asked, claimed)
-    return replace(plan, questions=(*questions, *plan.questions))
+        plan = SessionPlan(subject, metadata={PERIOD: person.next_period})
+    else:
+        claimed = [claim.slot for claim in claims if claim.slot and claim.subject != subject]
+        plan = _scheduled(progress.design, progress, person, asked, claimed)
+    return replace(plan, questions=(*questions, *plan.questions), earlier_sessions=tuple(person.sessions))
 
 
 def _scheduled(
@@ -212,10 +242,11 @@ def _scheduled(
     drawn = person.slot or progress.free_slot(given_group, claimed=claimed)
     # A newcomer who is overruled takes a slot that fits, which keeps the square whole.
     slot = person.slot or progress.free_slot(asked.group or given_group, asked.conditions, claimed=claimed)
-    planned = design.sessions(drawn.order)
+    planned = design.timetable(drawn.group, drawn.order)
     due = progress.due(replace(person, slot=drawn, row=None))
-    scheduled = due[0] if due else Cell(drawn.group, planned[len(person.sessions) % len(planned)])
-    cell = Cell(asked.group or slot.group, asked.conditions or scheduled.conditions)
+    scheduled = due[0] if due else _beyond_the_schedule(planned, person)
+    chosen = asked if asked.conditions or asked.visit else scheduled
+    cell = replace(chosen, group=asked.group or slot.group)
     overruled = cell != scheduled or not due
 
     metadata = _metadata(design, cell, slot, overruled=overruled) | {PERIOD: person.next_period}
@@ -229,6 +260,13 @@ def _scheduled(
         questions.append(_all_done(person.id, len(planned)))
     slots = progress.reserved | {without_prefix(person.id): slot.number}
     return SessionPlan(person.id, cell, metadata, notes=(note,), questions=tuple(questions), slots=slots)
+
+
+def _beyond_the_schedule(planned: Sequence[Cell], person: Subject) -> Cell:
+    """Return the next session of one who has done them all: their order of conditions begins again."""
+    crossover = [cell for cell in planned if not cell.visit]
+    done = [entry for entry in person.sessions if not entry.value(EXTRA_VISIT)]
+    return crossover[len(done) % len(crossover)]
 
 
 def _all_done(subject: str, sessions: int) -> Question:
@@ -248,7 +286,8 @@ def _rehearsal(design: Design, folder: Path | None, subject: str, asked: Cell) -
     if design.rules.blind:  # the first in the file would tell which code that one has
         groups.sort(key=design.shown)
         conditions.sort(key=design.shown)
-    cell = Cell(asked.group or groups[0], asked.conditions or design.sessions(conditions)[0])
+    chosen = asked if asked.conditions or asked.visit else Cell(conditions=design.sessions(conditions)[0])
+    cell = replace(chosen, group=asked.group or groups[0])
     metadata = _metadata(design, cell, None, overruled=False)
     note = f"A rehearsal of {describe_allocation(metadata)}. It does not count, and takes no place in the schedule."
     return SessionPlan(subject, cell, metadata, folder, (note,))
@@ -274,5 +313,7 @@ def _metadata(design: Design, cell: Cell, slot: Slot | None, *, overruled: bool)
         metadata[CONDITION] = design.condition_of(cell)
     if cell.group:
         metadata[GROUP] = cell.group
+    if cell.visit:
+        metadata[EXTRA_VISIT] = cell.visit
     metadata[DESIGN] = allocation.model_dump(mode="json")
     return metadata
