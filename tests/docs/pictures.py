@@ -43,8 +43,8 @@ def first_session(page, folder):
 
 
 def study(page, folder):
-    _save_first_figure(folder / "sleep-study" / "report.html", "contrasts", "report-contrasts.png")
-    shutil.copy(folder / "sleep-study" / "study-figure.png", IMAGES)
+    _save_first_figure(folder / "alert-study" / "report.html", "contrasts", "report-contrasts.png")
+    shutil.copy(folder / "alert-study" / "study-figure.png", IMAGES)
 
 
 def notebook(page, folder):

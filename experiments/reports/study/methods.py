@@ -17,7 +17,7 @@ from experiments.measures.derived.spectrogram import BANDS_HZ, WINDOW_S
 from experiments.measures.measure import Row
 from experiments.measures.tables import ALERT_KIND, Tables
 from experiments.study.study import Study
-from experiments.study.tables import CONDITION, GROUP
+from experiments.study.tables import CONDITION, EXTRA_VISIT, GROUP
 from experiments.training.eye_closure import LONGEST_BLINK_S, SHUT
 
 _SIGNALS = {"Gyro": "head motion", "Vehicle": "the vehicle", "Eyelid": "the eyelids"}
@@ -81,6 +81,7 @@ def _sample(study: Study, tables: Tables, sessions: pd.DataFrame) -> Iterator[st
         f"We analysed {_count(len(sessions), 'session')} of {_count(len(tables.subjects), 'subject')}, lasting "
         f"{_range(sessions['duration_min'])} minutes."
     )
+    yield from _extra_visits(study)
     resumed = int((sessions["runs"] > 1).sum())
     if resumed:
         yield f"Runs were joined end to end in {_count(resumed, 'session')} recorded in several files."
@@ -91,6 +92,13 @@ def _sample(study: Study, tables: Tables, sessions: pd.DataFrame) -> Iterator[st
     unreadable = sum(entry.is_unreadable for entry in study.excluded)
     if unreadable:
         yield f"{_count(unreadable, 'recording')} could not be read."
+
+
+def _extra_visits(study: Study) -> Iterator[str]:
+    counts = Counter(entry.value(EXTRA_VISIT) for entry in study.sessions if entry.value(EXTRA_VISIT))
+    if counts:
+        visits = _listed(f"{name} ({_count(count, 'session')})" for name, count in counts.items())
+        yield f"Visits outside the crossover entered no contrast: {visits}."
 
 
 def _levels(tables: Tables) -> Iterator[str]:
