@@ -68,7 +68,7 @@ def _show_model_file(path: Path, as_json: bool) -> None:
         terminal.print_json(model)
         return
     synthetic = ", SYNTHETIC" if model["synthetic"] else ""
-    print(f"{path}: a {model['detector']} model at threshold {model['threshold']:.3g}{synthetic}")
+    print(f"{path}: a model of {model['detector']} at threshold {model['threshold']:.3g}{synthetic}")
     if model["sessions"]:
         print(f"Trained for {model['target']} at {model['rate']:g} Hz on {some(model['sessions'])}")
         print(f"Subjects: {some(model['subjects'])}")

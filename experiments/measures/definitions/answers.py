@@ -1,6 +1,7 @@
 """The answers to a lab's own questionnaires: a long table, and a column for each item.
 
-Answers share a column only if they are to an item of the same name, on the same scale.
+Answers share a column only if they are to an item of the same name, on the same scale. Where one session asks
+different questions under one name, the second is `NAME_question_2`.
 """
 
 import math
@@ -66,7 +67,31 @@ def _answers(session: Session) -> list[Row]:
     for event in session.events:
         if event.name == ANSWER and not math.isnan(detail(event, "value")):
             rows.append(_row(event, session))
+    _number_different_questions(rows, session)
     return rows
+
+
+def _number_different_questions(answers: Sequence[Row], session: Session) -> None:
+    """Rename the answers to a second question that has the name and the scale of an earlier one, but other words."""
+    wordings: dict[tuple[str, str], list[str]] = {}
+    for answer in answers:
+        wording = _wording_of(answer, session)
+        seen = wordings.setdefault((answer["item"], scale_of(answer)), [])
+        if wording and wording not in seen:
+            seen.append(wording)
+        if wording and wording != seen[0]:
+            answer["item"] += f"_question_{seen.index(wording) + 1}"
+
+
+def _wording_of(answer: Row, session: Session) -> str:
+    """Return the question as the session's protocol words it, or empty text if the recording does not say."""
+    blocks = session.metadata.get("protocol", {}).get("blocks", [])
+    if answer["block"] is None or not 1 <= answer["block"] <= len(blocks):
+        return ""
+    for item in blocks[answer["block"] - 1].get("items", ()):
+        if item.get("name") == answer["item"]:
+            return " ".join(str(item.get("text", "")).casefold().split())
+    return ""
 
 
 def _row(event: Event, session: Session) -> Row:

@@ -235,7 +235,7 @@ class TestWithoutADesign:
     def test_inspect_shows_a_models_file(self):
         change_threshold(MODEL, 0.125)
         shown = command("inspect", MODEL)
-        assert "a spectral-regression model at threshold 0.125, SYNTHETIC" in shown and CALIBRATION.name in shown
+        assert "a model of spectral-regression at threshold 0.125, SYNTHETIC" in shown and CALIBRATION.name in shown
         described = json.loads(command("inspect", MODEL, "--json"))
         assert (described["subjects"], described["target"], described["rate"]) == (["V01"], "deviation", 250)
 
