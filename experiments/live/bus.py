@@ -6,9 +6,11 @@ Each process has an inbox, whose messages wait until it is there to take them. T
 the feed (samples, decisions, markers, health) and the supervisor the status, to whoever keeps up.
 """
 
+import atexit
 import json
 import secrets
 import socket
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -34,6 +36,8 @@ _RECONNECT_EVERY_MS = 20
 
 _to_json = json.JSONEncoder(default=vars).encode
 _field_types = cache(get_type_hints)
+_reservations = ExitStack()
+atexit.register(_reservations.close)
 
 
 @dataclass(frozen=True)
@@ -48,19 +52,28 @@ class Addresses:
 
     @classmethod
     def free(cls) -> Addresses:
-        """Choose a free port for each channel."""
-        with ExitStack() as probes:  # each port stays taken until all are chosen
-            return cls({name: _bind_any_port(probes.enter_context(socket.socket())) for name in _CHANNELS})
+        """Choose a free port for each channel. On Linux they stay reserved until the next session's are chosen."""
+        _reservations.close()
+        ports = {name: _reserve_any_port(_reservations.enter_context(socket.socket())) for name in _CHANNELS}
+        if sys.platform != "linux":  # other systems would not let the session's own processes have them
+            _reservations.close()
+        return cls(ports)
 
     def url(self, name: str) -> str:
         return f"tcp://127.0.0.1:{self.ports[name]}"
 
 
-def _bind_any_port(probe: socket.socket) -> int:
+def _reserve_any_port(probe: socket.socket) -> int:
+    """Bind a free port without listening on it.
+
+    Once the probe allows reuse, Linux lets ZeroMQ listen there, but gives the port to no other session's probe. So it
+    is still free seconds later, when the process that needs it has started.
+    """
     while True:
         port = secrets.choice(_PORTS)
         with suppress(OSError):
             probe.bind(("127.0.0.1", port))
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             return port
 
 

@@ -241,7 +241,7 @@ class TestWithoutADesign:
 
     def test_inspect_needs_no_plugin_and_refuses_a_damaged_model(self):
         MODEL.write_text(MODEL.read_text().replace("spectral-regression", "my-plugin"))
-        assert "a my-plugin model" in command("inspect", MODEL)
+        assert "a model of my-plugin" in command("inspect", MODEL)
         MODEL.write_text(MODEL.read_text()[:300])
         with pytest.raises(InputError, match="It is damaged"):
             command("inspect", MODEL)
